@@ -1,0 +1,1 @@
+"""What lies between QGIS and the core: parameters in, layers out."""

@@ -1,0 +1,29 @@
+"""The names that parameters and files may take. Dialogs read them before numpy is loaded."""
+
+FAMILIES = ("product-sum", "product", "sum", "metric", "sum-metric", "gneiting")
+STRUCTURES = (
+    "spherical",
+    "exponential",
+    "gaussian",
+    "powered-exponential",
+    "rational-quadratic",
+    "matern",
+    "hole-effect",
+    "dampened-hole",
+    "power",
+    "linear",
+)
+ESTIMATORS = (
+    "classical",
+    "cressie-hawkins",
+    "madogram",
+    "rodogram",
+    "covariogram",
+    "correlogram",
+)
+METHODS = ("ordinary", "simple", "external-drift", "universal")
+DRIFT_TERMS = ("x", "y", "t", "xx", "yy", "tt", "xy", "xt", "yt")
+SCHEMES = ("station", "observation", "time", "forecast")
+TRANSFORMS = ("none", "square-root", "log", "box-cox")
+TREND_METHODS = ("moving-average", "harmonics", "surface", "median-polish")
+TIME_UNITS = ("second", "minute", "hour", "day", "week", "month", "year")

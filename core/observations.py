@@ -1,0 +1,119 @@
+"""Clean readings, ready for statistics, and the places and times to estimate."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from .clock import Clock
+from .frame import Frame
+
+
+@dataclass(frozen=True)
+class Covariate:
+    """One column of drift: a number, or the 0/1 dummy for one category of a field or raster."""
+
+    name: str
+    category: str | None = None
+
+    def __str__(self) -> str:
+        return self.name if self.category is None else f"{self.name}={self.category}"
+
+
+@dataclass(frozen=True, eq=False)
+class Sites:
+    """The distinct places of a data set, in an order that does not depend on the row order."""
+
+    positions: np.ndarray  # (sites, 3), in the frame
+    coordinates: np.ndarray  # (sites, 2), in the frame's CRS
+    names: np.ndarray  # text
+    groups: np.ndarray  # 0, 1, ...; sites that share a station id leave a jack-knife together
+
+    def __len__(self) -> int:
+        return len(self.positions)
+
+
+@dataclass(frozen=True, eq=False)
+class Observations:
+    """Finite values, at most one for each site and time, sorted by time and then by site."""
+
+    sites: Sites
+    site: np.ndarray  # int64 index into sites
+    time: np.ndarray  # on the clock's axis
+    value: np.ndarray
+    covariates: np.ndarray  # (observations, len(covariate_columns))
+    row: np.ndarray  # the first input row, from 0, that gave each observation
+    clock: Clock
+    frame: Frame
+    name: str = "value"
+    covariate_columns: tuple[Covariate, ...] = ()
+    mean: np.ndarray | None = None  # a known mean for each observation, for simple kriging
+
+    def __len__(self) -> int:
+        return len(self.value)
+
+    @property
+    def positions(self) -> np.ndarray:
+        """The position of every observation."""
+        return self.sites.positions[self.site]
+
+    @cached_property
+    def times(self) -> np.ndarray:
+        """The distinct times, ascending."""
+        return np.unique(self.time)
+
+    @cached_property
+    def time_index(self) -> np.ndarray:
+        """Each observation's place in `times`."""
+        return np.searchsorted(self.times, self.time)
+
+    @cached_property
+    def step(self) -> float | None:
+        """The spacing of a regular series, with or without gaps; None for irregular times."""
+        gaps = np.diff(self.times)
+        if not len(gaps):
+            return None
+        step = float(np.round(gaps.min(), 9))
+        if step <= 0 or np.median(gaps) > 2.5 * step:
+            return None
+        steps = (self.times - self.times[0]) / step
+        return step if np.abs(steps - np.round(steps)).max() < 1e-3 else None
+
+    @cached_property
+    def is_panel(self) -> bool:
+        """Whether these are station data: fixed sites, read again and again at shared times."""
+        sites = np.count_nonzero(np.bincount(self.site))
+        return len(self) >= 1.5 * sites and len(self) >= 0.1 * sites * len(self.times)
+
+    def select(self, chosen: np.ndarray) -> Observations:
+        """The observations of a mask or an ascending index. Sites keep their numbers."""
+        return replace(
+            self,
+            site=self.site[chosen],
+            time=self.time[chosen],
+            value=self.value[chosen],
+            covariates=self.covariates[chosen],
+            row=self.row[chosen],
+            mean=None if self.mean is None else self.mean[chosen],
+        )
+
+    def with_values(self, value: np.ndarray) -> Observations:
+        """The same places and times with other values, such as residuals."""
+        return replace(self, value=value)
+
+
+@dataclass(frozen=True, eq=False)
+class Targets:
+    """Places and times to estimate, in the frame and on the clock of the observations."""
+
+    positions: np.ndarray  # (targets, 3)
+    coordinates: np.ndarray  # (targets, 2), in the frame's CRS
+    time: np.ndarray
+    covariates: np.ndarray  # (targets, covariate columns); NaN where unknown
+    row: np.ndarray  # the input row, from 0, of each target
+    mean: np.ndarray | None = None
+
+    def __len__(self) -> int:
+        return len(self.time)

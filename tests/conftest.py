@@ -1,0 +1,14 @@
+"""Makes the checkout importable as `chronokrige`, whatever its folder is called."""
+
+import importlib.util
+import sys
+from pathlib import Path
+
+ROOT = Path(__file__).resolve().parents[1]
+
+if "chronokrige" not in sys.modules:
+    spec = importlib.util.spec_from_file_location(
+        "chronokrige", ROOT / "__init__.py", submodule_search_locations=[str(ROOT)]
+    )
+    sys.modules["chronokrige"] = importlib.util.module_from_spec(spec)
+    spec.loader.exec_module(sys.modules["chronokrige"])
