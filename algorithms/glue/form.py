@@ -47,12 +47,15 @@ class Form:
         minimum: float | None = None,
         integer: bool = False,
         advanced: bool = False,
+        maximum: float | None = None,
     ) -> None:
         kinds = QgsProcessingParameterNumber.Type
         kind = kinds.Integer if integer else kinds.Double
         parameter = QgsProcessingParameterNumber(key, label, kind, default, default is None)
         if minimum is not None:
             parameter.setMinimum(minimum)
+        if maximum is not None:
+            parameter.setMaximum(maximum)
         self.add(parameter, help, advanced)
 
     def text(

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from contextlib import ExitStack
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -14,7 +15,10 @@ from ...core.feedback import Feedback
 
 @dataclass
 class Job:
-    """Reads parameters as plain Python values. An empty parameter reads as None."""
+    """Reads parameters as plain Python values. An empty parameter reads as None.
+
+    ``resources`` closes open writers when the run ends, before ``staging`` puts files in place.
+    """
 
     algorithm: QgsProcessingAlgorithm
     parameters: dict[str, Any]
@@ -22,6 +26,7 @@ class Job:
     feedback: Feedback
     staging: Staging
     results: dict[str, Any] = field(default_factory=dict)
+    resources: ExitStack = field(default_factory=ExitStack)
 
     def text(self, key: str) -> str | None:
         if self.algorithm.parameterDefinition(key) is None:
@@ -30,6 +35,10 @@ class Job:
 
     def choice(self, key: str) -> str | None:
         return self.text(key)
+
+    def given(self, key: str) -> bool:
+        """Whether the caller set a parameter, or asked for an output."""
+        return key in self.parameters
 
     def number(self, key: str) -> float | None:
         if self.text(key) is None:
@@ -46,9 +55,15 @@ class Job:
     def fields(self, key: str) -> tuple[str, ...]:
         if self.algorithm.parameterDefinition(key) is None:
             return ()
-        return tuple(self.algorithm.parameterAsFields(self.parameters, key, self.context))
+        # QGIS 3.32 renamed the method.
+        read = (
+            getattr(self.algorithm, "parameterAsStrings", None) or self.algorithm.parameterAsFields
+        )
+        return tuple(name for name in read(self.parameters, key, self.context) if name)
 
     def file(self, key: str) -> str | None:
+        if self.algorithm.parameterDefinition(key) is None:
+            return None
         return self.algorithm.parameterAsFile(self.parameters, key, self.context) or None
 
     def write_text(self, key: str, compose: Callable[[], str]) -> None:

@@ -1,0 +1,62 @@
+"""Starts QGIS's programs with a private profile, as a user would from a terminal."""
+
+import json
+import os
+import shutil
+import subprocess
+from pathlib import Path
+
+ROOT = Path(__file__).resolve().parents[1]
+
+
+def private_environment(folder):
+    """Variables that keep QGIS, and every file it writes, away from the user's own profile."""
+    runtime = Path(folder) / "runtime"
+    runtime.mkdir(mode=0o700, parents=True, exist_ok=True)
+    return {
+        "QT_QPA_PLATFORM": "offscreen",
+        "QGIS_CUSTOM_CONFIG_PATH": str(folder),
+        "XDG_RUNTIME_DIR": str(runtime),
+    }
+
+
+class Profile:
+    """An empty QGIS profile. The system's Python comes first on its path, as QGIS expects."""
+
+    def __init__(self, folder):
+        self.folder = Path(folder)
+        self.plugins = self.folder / "profiles" / "default" / "python" / "plugins"
+        self.plugins.mkdir(parents=True)
+        self.environment = {**os.environ, **private_environment(folder)}
+        self.environment["PATH"] = os.defpath + os.pathsep + os.environ["PATH"]
+        for name in ("PYTHONPATH", "QGIS_PLUGINPATH"):
+            self.environment.pop(name, None)
+
+    def link_checkout(self):
+        (self.plugins / "chronokrige").symlink_to(ROOT)
+        self.enable()
+        return self
+
+    def enable(self):
+        settings = self.folder / "profiles" / "default" / "QGIS" / "QGIS3.ini"
+        settings.parent.mkdir(exist_ok=True)
+        settings.write_text("[PythonPlugins]\nchronokrige=true\n")
+
+    def process(self, *arguments, **environment):
+        """Call qgis_process. Debian 12's wrapper script is broken, so its binary is preferred."""
+        program = shutil.which("qgis_process.bin") or "qgis_process"
+        return subprocess.run(
+            [program, *map(str, arguments)],
+            env={**self.environment, **environment},
+            capture_output=True,
+            text=True,
+            timeout=600,
+            check=False,
+        )
+
+    def run(self, algorithm, **parameters):
+        """Run an algorithm id or a model file to success, and return its results."""
+        pairs = [f"{key}={value}" for key, value in parameters.items()]
+        done = self.process("run", algorithm, "--json", "--", *pairs)
+        assert done.returncode == 0, done.stdout + done.stderr
+        return json.loads(done.stdout)["results"]
