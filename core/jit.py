@@ -21,7 +21,7 @@ _OPTIONS = {"nogil": True, "error_model": "numpy", "fastmath": {"reassoc", "cont
 
 def kernel(function: Function) -> Function:
     """Compile a function on its first call. It runs without the interpreter lock."""
-    folder = _cache_folder()
+    folder = _cache_folder(_fingerprint(function.__globals__))
     if folder is None:
         return cast(Function, numba.njit(**_OPTIONS)(function))
     # numba reads the folder when it decorates; other plugins keep their own setting.
@@ -32,22 +32,29 @@ def kernel(function: Function) -> Function:
         numba.config.CACHE_DIR = previous
 
 
-@cache
-def _cache_folder() -> Path | None:
-    """A writable folder for this exact code, or None.
+def _fingerprint(module: dict[str, Any]) -> str:
+    """A digest of a module's source, its constants, and the modules whose kernels it imports.
 
-    numba's own cache remembers module names and misses changes to a kernel in another file, so
-    the folder is named after the package and the source of every kernel.
+    numba's own cache remembers module names, and misses a change made in another file.
     """
-    digest = hashlib.sha256(f"{__name__} {numba.__version__} {sorted(_OPTIONS)}".encode())
-    for path in sorted(Path(__file__).parent.rglob("*.py")):
-        source = path.read_bytes()
-        if b"@kernel" in source:
-            digest.update(source)
+    digest = hashlib.sha256(f"{module['__name__']} {numba.__version__}".encode())
+    digest.update(Path(__file__).read_bytes() + Path(module["__file__"]).read_bytes())
+    for name, value in list(module.items()):
+        source = getattr(value, "py_func", None)
+        if isinstance(value, (int, float)):
+            digest.update(f"{name}={value}".encode())
+        elif source is not None and source.__globals__ is not module:
+            digest.update(_fingerprint(source.__globals__).encode())
+    return digest.hexdigest()[:16]
+
+
+@cache
+def _cache_folder(fingerprint: str) -> Path | None:
+    """A writable folder for one version of a module's kernels, or None."""
     try:
         chosen = [os.environ.get(k) for k in ("NUMBA_CACHE_DIR", "XDG_CACHE_HOME", "LOCALAPPDATA")]
         root = Path(next(filter(None, chosen), None) or Path.home() / ".cache")
-        folder = root / "chronokrige" / digest.hexdigest()[:16]
+        folder = root / "chronokrige" / fingerprint
         folder.mkdir(parents=True, exist_ok=True)
         tempfile.TemporaryFile(dir=folder).close()
     except (OSError, RuntimeError):

@@ -1,0 +1,1 @@
+"""Kriging: a factorised path for station data, and a general one for everything else."""

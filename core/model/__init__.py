@@ -1,0 +1,1 @@
+"""Space-time covariance models and their files."""

@@ -1,0 +1,156 @@
+"""A space-time model: its family, its variograms, and how it is to be used."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..clock import Clock, Duration
+from ..errors import ChronoKrigeError
+from ..observations import Observations
+from . import covariance, validity
+from .recipe import Cycle, Transform
+from .settings import Settings
+from .structures import UNBOUNDED, Marginal
+
+
+@dataclass(frozen=True)
+class Model:
+    """A valid covariance model. Ranges are in metres and in ``time_unit``.
+
+    With Cs, Ct and Cj the covariances of ``space``, ``time`` and ``joint``:
+
+    ============ ===================================================================
+    product-sum  k1·Cs·Ct + k2·Cs + k3·Ct (De Cesare, Myers and Posa 2001)
+    product      global_sill·Cs·Ct / (Ss·St)
+    sum          Cs + Ct
+    metric       Cj(√(h² + (space_per_time·u)²))
+    sum-metric   Cs + Ct + Cj
+    gneiting     Cs(h / ψ^(interaction/2)) / ψ, with ψ = 1 + the variogram ``time``
+    ============ ===================================================================
+
+    ``noise`` adds a variance that no two readings share. The remaining fields record how the
+    model is used: on which scale, after which cycles, with which covariates and settings, the
+    factor that calibrates its variance, and the least value that an estimate may take.
+    """
+
+    family: str
+    space: Marginal = Marginal()
+    time: Marginal = Marginal()
+    joint: Marginal = Marginal()
+    global_sill: float | None = None
+    space_per_time: float | None = None
+    interaction: float | None = None
+    noise: float = 0.0
+    time_unit: str | None = "day"
+    settings: Settings = Settings()
+    transform: Transform = Transform()
+    cycles: tuple[Cycle, ...] = ()
+    variance_scale: float = 1.0
+    minimum: float | None = None
+    covariates: tuple[str, ...] = ()
+    fit: Mapping[str, Any] = field(default_factory=dict, compare=False)
+    # Stands in for the sill of power and linear structures; see `for_observations`.
+    ceiling: float = field(default=0.0, compare=False, repr=False)
+
+    def __post_init__(self) -> None:
+        validity.check(self)
+
+    @property
+    def k(self) -> tuple[float, float, float]:
+        """The factors of Cs·Ct, Cs and Ct."""
+        if self.global_sill is None:
+            return 0.0, 1.0, 1.0
+        space, time, sill = self.space.sill, self.time.sill, self.global_sill
+        if self.family == "product":
+            return sill / (space * time), 0.0, 0.0
+        k1 = (space + time - sill) / (space * time)
+        return k1, max(sill - time, 0.0) / space, max(sill - space, 0.0) / time
+
+    @property
+    def splits(self) -> bool:
+        """Whether the covariance is made of Cs and Ct alone, apart from the noise."""
+        return self.family in ("product-sum", "product", "sum")
+
+    @property
+    def is_bounded(self) -> bool:
+        """Whether the variogram has a sill, as simple kriging and simulation need."""
+        return self.family == "gneiting" or all(
+            marginal.is_bounded for marginal in (self.space, self.time, self.joint)
+        )
+
+    @cached_property
+    def packed(self) -> np.ndarray:
+        """The model as the functions of `covariance` take it."""
+        joint = replace(self.joint, nugget=self.joint.nugget + self.noise)
+        speed = self.space_per_time or 0.0
+        return covariance.pack(
+            self.time, self.space, joint, self.k, speed, self.interaction, self.ceiling
+        )
+
+    @cached_property
+    def sill(self) -> float:
+        """The variance of one reading, noise included."""
+        return float(self.covariance(np.zeros((4, 1)))[0])
+
+    def covariance(self, lags: np.ndarray) -> np.ndarray:
+        """The covariance at ``lags`` of shape (4, ...): east, north, up and time."""
+        return covariance.evaluate(self.packed, lags)
+
+    def variogram(self, h: ArrayLike, u: ArrayLike, azimuth: ArrayLike = 0.0) -> np.ndarray:
+        """γ at distance ``h`` along ``azimuth`` and time lag ``u``. The arguments broadcast."""
+        distance, angle = np.asarray(h, dtype=float), np.radians(azimuth)
+        lags = np.broadcast_arrays(distance * np.sin(angle), distance * np.cos(angle), 0.0, u)
+        return self.sill - self.covariance(np.array(lags))
+
+    def on_clock(self, clock: Clock) -> Model:
+        """The same model in the time unit of a data set."""
+        if self.time_unit == clock.unit:
+            return self
+        if self.time_unit is None:
+            raise ChronoKrigeError(
+                f"The model's times are plain numbers but the data's are in {clock.unit}s; "
+                "set units.time in the model file, or fit a model to these data."
+            )
+        factor = clock.length(Duration(1.0, self.time_unit))
+
+        def named(duration: Duration) -> Duration:
+            return Duration(duration.amount, duration.unit or self.time_unit)
+
+        window = self.settings.window
+        return replace(
+            self,
+            time=self.time.stretched(factor),
+            space_per_time=self.space_per_time and self.space_per_time / factor,
+            time_unit=clock.unit,
+            settings=replace(self.settings, window=window and named(window)),
+            cycles=tuple(replace(cycle, period=named(cycle.period)) for cycle in self.cycles),
+        )
+
+    def for_observations(self, observations: Observations) -> Model:
+        """The model on the data's clock, with a covariance that is positive definite on them.
+
+        A variogram without a sill is subtracted from a constant, which ordinary kriging does
+        not feel. For r^ω the constant must pass a multiple of Γ(1 − ω/2) times the variogram
+        across the data.
+        """
+        model = self.on_clock(observations.clock)
+        if model.is_bounded:
+            return model
+        distance = float(np.linalg.norm(np.ptp(observations.sites.positions, axis=0)))
+        span = float(np.ptp(observations.time))
+        diagonal = math.hypot(distance, span * (model.space_per_time or 0.0))
+        ceiling = sum(
+            s.sill * (1 + lag / s.range / min(s.ratio, 1)) ** (s.shape or 1)
+            * math.gamma(1 - (s.shape or 1) / 2)
+            for axis, lag in ((model.space, distance), (model.time, span), (model.joint, diagonal))
+            for s in axis.structures
+            if s.type in UNBOUNDED
+        )  # fmt: skip
+        return replace(model, ceiling=2 * ceiling)
