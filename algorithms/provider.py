@@ -30,7 +30,7 @@ class Provider(QgsProcessingProvider):
         return QIcon(self.svgIconPath())
 
     def supportedOutputRasterLayerExtensions(self) -> list[str]:
-        return ["tif", "nc"]
+        return ["tif", "tiff", "nc"]
 
     def defaultRasterFileExtension(self) -> str:
         return "tif"

@@ -4,9 +4,24 @@ import json
 import os
 import shutil
 import subprocess
+import sys
 from pathlib import Path
 
 ROOT = Path(__file__).resolve().parents[1]
+# The desktop would otherwise fetch its news feed. The key differs between versions.
+OFFLINE = """
+[core]
+NewsFeed\\httpsfeedqgisorg\\disabled=true
+httpsfeedqgisorg\\disabled=true
+[app]
+news-feed\\items\\httpsfeedqgisorg\\disabled=true
+"""
+
+
+def build_zip(path, *options):
+    command = [sys.executable, ROOT / "scripts" / "package", "--output", path, *options]
+    subprocess.run(command, check=True, capture_output=True)
+    return path
 
 
 def private_environment(folder):
@@ -27,6 +42,9 @@ class Profile:
         self.folder = Path(folder)
         self.plugins = self.folder / "profiles" / "default" / "python" / "plugins"
         self.plugins.mkdir(parents=True)
+        self.settings = self.folder / "profiles" / "default" / "QGIS" / "QGIS3.ini"
+        self.settings.parent.mkdir()
+        self.settings.write_text(OFFLINE)
         self.environment = {**os.environ, **private_environment(folder)}
         self.environment["PATH"] = os.defpath + os.pathsep + os.environ["PATH"]
         for name in ("PYTHONPATH", "QGIS_PLUGINPATH"):
@@ -34,13 +52,21 @@ class Profile:
 
     def link_checkout(self):
         (self.plugins / "chronokrige").symlink_to(ROOT)
-        self.enable()
+        self.settings.write_text(OFFLINE + "[PythonPlugins]\nchronokrige=true\n")
         return self
 
-    def enable(self):
-        settings = self.folder / "profiles" / "default" / "QGIS" / "QGIS3.ini"
-        settings.parent.mkdir(exist_ok=True)
-        settings.write_text("[PythonPlugins]\nchronokrige=true\n")
+    def desktop(self, script, timeout=300, **environment):
+        """Run a Python script inside the QGIS desktop, on a virtual screen."""
+        screen = ["xvfb-run", "--auto-servernum", "--server-args=-screen 0 1600x1000x24"]
+        options = ["--nologo", "--noversioncheck", "--profiles-path", self.folder, "--code", script]
+        return subprocess.run(
+            [*screen, "timeout", "--kill-after=10", str(timeout), "qgis", *options],
+            env={**self.environment, "QT_QPA_PLATFORM": "xcb", **environment},
+            cwd=self.folder,
+            capture_output=True,
+            text=True,
+            check=False,
+        )
 
     def process(self, *arguments, **environment):
         """Call qgis_process. Debian 12's wrapper script is broken, so its binary is preferred."""

@@ -94,6 +94,10 @@ class Algorithm(QgsProcessingAlgorithm):
     def initAlgorithm(self, configuration: Any = None) -> None:
         self.define(Form(self))
 
+    def validateInputCrs(self, parameters: dict[str, Any], context: Any) -> bool:
+        """Every input is transformed, so QGIS need not ask about unmatching CRSs."""
+        return True
+
     def checkParameterValues(self, parameters: dict[str, Any], context: Any) -> tuple[bool, str]:
         parameters = without_blanks(parameters)
         try:

@@ -9,7 +9,11 @@ from __future__ import annotations
 import math
 from typing import Any
 
-from qgis.core import QgsProcessingAlgorithm, QgsProcessingParameterDefinition
+from qgis.core import (
+    QgsProcessingAlgorithm,
+    QgsProcessingOutputLayerDefinition,
+    QgsProcessingParameterDefinition,
+)
 from qgis.core import QgsProcessingParameterNumber as Number
 from qgis.PyQt.QtCore import QVariant
 
@@ -23,6 +27,8 @@ def without_blanks(parameters: dict[str, Any]) -> dict[str, Any]:
 
 
 def _is_blank(value: Any) -> bool:
+    if isinstance(value, QgsProcessingOutputLayerDefinition):
+        return not value.sink.expressionString() and _is_blank(value.sink.staticValue())
     if isinstance(value, str):
         return not value.strip()
     return value is None or (isinstance(value, QVariant) and value.isNull())
