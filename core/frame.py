@@ -11,7 +11,10 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 from rasterio import warp
+from rasterio._err import CPLE_BaseError, CPLE_NotSupportedError
 from rasterio.crs import CRS
+
+from .errors import ChronoKrigeError
 
 SAME_PLACE = 1e-4  # metres; positions closer than this are one place
 LONLAT = "EPSG:4326"
@@ -22,15 +25,38 @@ _ECCENTRICITY_SQUARED = 6.694_379_990_14e-3
 def transform(
     x: ArrayLike, y: ArrayLike, source: str | None, target: str | None
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Coordinates in another CRS. A missing CRS is taken to be the other one."""
+    """Coordinates in another CRS. A missing CRS is taken to be the other one.
+
+    A point that has no place in the other CRS becomes NaN.
+    """
     x, y = np.asarray(x, dtype=float), np.asarray(y, dtype=float)
     if source is None or target is None or source == target or not x.size:
         return x, y
     before, after = CRS.from_user_input(source), CRS.from_user_input(target)
     if before == after:
         return x, y
-    new_x, new_y = warp.transform(before, after, x.tolist(), y.tolist())
-    return np.array(new_x), np.array(new_y)
+    known = np.isfinite(x) & np.isfinite(y)
+    moved = np.full((2, *x.shape), np.nan)
+    if known.any():
+        moved[:, known] = _warp(before, after, x[known], y[known])
+    moved[:, ~np.isfinite(moved).all(axis=0)] = np.nan
+    return moved[0], moved[1]
+
+
+def _warp(before: CRS, after: CRS, x: np.ndarray, y: np.ndarray) -> np.ndarray:
+    """One point out of bounds fails a whole call, so such points are found by halving."""
+    try:
+        return np.array(warp.transform(before, after, x.tolist(), y.tolist()))
+    except CPLE_NotSupportedError:
+        raise ChronoKrigeError(
+            f"There is no transformation from {before.to_string()[:40]} to "
+            f"{after.to_string()[:40]}; give all layers a CRS that is tied to the Earth."
+        ) from None
+    except (CPLE_BaseError, SystemError):
+        if len(x) == 1:
+            return np.full((2, 1), np.nan)
+        halves = zip(np.array_split(x, 2), np.array_split(y, 2))
+        return np.hstack([_warp(before, after, *half) for half in halves])
 
 
 @dataclass(frozen=True)

@@ -8,6 +8,7 @@ MAX_CELLS = 100_000_000
 MAX_BANDS = 65_535  # the most a GeoTIFF holds
 MAX_PAIRS = 50_000_000_000
 MAX_NEIGHBOURS = 12_000  # observations in one kriging system
+MAX_CATEGORIES = 50  # of one covariate
 MAX_POINTS = 50_000_000  # rows of one output table
 
 

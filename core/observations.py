@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
@@ -17,6 +17,7 @@ class Covariate:
 
     name: str
     category: str | None = None
+    baseline: str | None = field(default=None, compare=False)  # the category without a dummy
 
     def __str__(self) -> str:
         return self.name if self.category is None else f"{self.name}={self.category}"

@@ -1,0 +1,1 @@
+"""The one reading layer: tables as users have them become observations and targets."""

@@ -1,0 +1,107 @@
+"""Covariate fields as columns of drift: numbers as they are, categories as 0/1 dummies."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from ..errors import ChronoKrigeError
+from ..feedback import Feedback
+from ..limits import MAX_CATEGORIES
+from ..observations import Covariate
+from .numbers import parse_numbers, read_numbers, warn_of_codes
+from .table import Column, Table, counted, listed, quoted
+
+_NO_CATEGORY = ("NA", "N/A", "NULL", "NaN", "nan", "#N/A")  # "none" can be a category
+
+
+def read_covariate(
+    column: Column, nodata: tuple[float, ...], feedback: Feedback
+) -> tuple[np.ndarray, np.ndarray | None]:
+    """Numbers and None, or indices into the categories and those. NaN stands for unknown."""
+    if not parse_numbers(column, feedback).is_text:
+        values = read_numbers(column, feedback, nodata)
+        warn_of_codes(column, values, feedback)
+        return values, None
+    index, categories = column.labels()
+    unknown = (index < 0) | np.isin(categories, _NO_CATEGORY)[index]
+    return np.where(unknown, np.nan, index), categories
+
+
+def expand(
+    name: str, values: np.ndarray, categories: np.ndarray | None, feedback: Feedback
+) -> dict[Covariate, np.ndarray]:
+    """The drift columns of one field. The first category is the baseline, and has no dummy."""
+    if categories is None:
+        return {Covariate(name): values}
+    present = np.unique(values).astype(int)
+    if len(present) > MAX_CATEGORIES:
+        raise ChronoKrigeError(
+            f"The covariate {quoted(name)} has {len(present):,} categories, over the limit of "
+            f"{MAX_CATEGORIES}; merge them into fewer, or leave the field out."
+        )
+    if len(present) == 1:
+        raise _constant(name)
+    baseline = categories[present[0]]
+    feedback.info(
+        f"The covariate {quoted(name)} is text, so {listed(categories[present[1:]])} "
+        f"became 0/1 columns against {quoted(baseline)}."
+    )
+    return {
+        Covariate(name, categories[one], baseline): 1.0 * (values == one) for one in present[1:]
+    }
+
+
+def require_independent(columns: Sequence[Covariate], values: np.ndarray) -> None:
+    """Refuse a covariate that is constant, or that follows from those before it."""
+    basis = np.empty((len(values), 0))
+    for index, column in enumerate(columns):
+        if np.ptp(values[:, index]) <= 1e-12 * np.abs(values[:, index]).max():
+            raise _constant(str(column))
+        centred = values[:, index] - values[:, index].mean()
+        rest = centred - basis @ (basis.T @ centred)
+        if np.linalg.norm(rest) < 1e-5 * np.linalg.norm(centred):
+            earlier = listed(dict.fromkeys(other.name for other in columns[:index]))
+            raise ChronoKrigeError(
+                f"The covariate {quoted(str(column))} is collinear with {earlier}, so their "
+                "effects cannot be told apart; leave one of them out."
+            )
+        basis = np.column_stack([basis, rest / np.linalg.norm(rest)])
+
+
+def covariates_like(
+    table: Table, columns: Sequence[Covariate], nodata: tuple[float, ...], feedback: Feedback
+) -> np.ndarray:
+    """The observations' drift columns for the rows of another table; NaN where it lacks them."""
+    values = np.full((len(table), len(columns)), np.nan)
+    for name in dict.fromkeys(column.name for column in columns):
+        if table.find(name) is None:
+            continue
+        field = table.column(name, "COVARIATE_FIELDS")
+        places = [index for index, column in enumerate(columns) if column.name == name]
+        if columns[places[0]].category is None:
+            values[:, places[0]] = read_numbers(field, feedback, nodata)
+        else:
+            values[:, places] = _dummies(field, [columns[index] for index in places], feedback)
+    return values
+
+
+def _dummies(field: Column, columns: list[Covariate], feedback: Feedback) -> np.ndarray:
+    codes, texts = field.distinct
+    dummies = np.array([[text == column.category for column in columns] for text in texts])
+    known = dummies.any(axis=1) | np.array([text == columns[0].baseline for text in texts])
+    new = (~known & np.array([bool(text) for text in texts]))[codes]
+    if new.any():
+        feedback.warn(
+            f"No observation has the category of {quoted(field.name)} in "
+            f"{counted(new.sum(), 'target row')}, such as {field.example(new)}; they get no estimate."
+        )
+    return np.where(known[:, None], dummies, np.nan)[codes]
+
+
+def _constant(name: str) -> ChronoKrigeError:
+    return ChronoKrigeError(
+        f"The covariate {quoted(name)} is constant over the observations, so it explains nothing; "
+        "leave it out."
+    )

@@ -1,0 +1,191 @@
+"""Numbers written as text, with one decimal mark for a whole column."""
+
+from __future__ import annotations
+
+import re
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..errors import ChronoKrigeError
+from ..feedback import Feedback
+from .table import MISSING, Column, as_text, counted, quoted
+
+LIKELY_CODES = (-99, -99.9, -99.99, -999, -999.9, -999.99, -999.25, -9999, -9999.9, -9999.99)
+LIKELY_CODES += (-99999, -999999, -8888, -32767, -32768, 999, 999.9, 9999, 9999.9, 99999, 32767)
+_HUGE = 1e20  # fill values such as 1e21 or -3.4e38
+_SPELLING = str.maketrans(
+    {"\u2212": "-", "\u2013": "-", "\u2019": " ", "'": " ", "D": "e", "d": "e"}
+    | dict.fromkeys("\u00a0\u2009\u202f", " ")
+)
+_EITHER = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
+_CENSORED = re.compile(r"[<>\u2264\u2265].*|b?\.?[dq]\.?l\.?|n\.?d\.?|lo[dq]", re.IGNORECASE)
+_INFINITE = re.compile(r"[-+]?(inf|infinity|\u221e)", re.IGNORECASE)
+
+
+def _number_pattern(decimal: str, group: str) -> re.Pattern[str]:
+    whole = (
+        rf"(?:\d+|[1-9]\d{{0,2}}(?:[{group} ]\d{{3}})+|[1-9]\d?(?:[{group}]\d\d)+[{group}]\d{{3}})"
+    )
+    return re.compile(rf"[-+]?(?:{whole}(?:[{decimal}]\d*)?|[{decimal}]\d+)(?:[eE][-+]?\d+)?")
+
+
+_WRITTEN_WITH = {".": _number_pattern(".", ","), ",": _number_pattern(",", ".")}
+
+
+@dataclass(frozen=True, eq=False)
+class Numbers:
+    """A column as floats, NaN wherever it has no finite number, and masks that say why."""
+
+    values: np.ndarray
+    censored: np.ndarray  # such as <0.5
+    unreadable: np.ndarray  # other text that does not stand for a missing value
+
+    @property
+    def is_text(self) -> bool:
+        """Whether words outnumber numbers."""
+        return bool(self.unreadable.sum() > np.isfinite(self.values).sum())
+
+
+def parse_numbers(column: Column, feedback: Feedback) -> Numbers:
+    """The numbers of a column of any type."""
+    if column.values.dtype.kind in "fiub":
+        values = column.values.astype(float)
+        nothing = np.zeros(len(values), dtype=bool)
+        return Numbers(np.where(np.isfinite(values), values, np.nan), nothing, nothing)
+    codes, texts = column.distinct
+    spelt = [text.translate(_SPELLING).strip() for text in texts]
+    mark = _decimal_mark(column, spelt, feedback)
+    values = np.array([_number(text, mark) for text in spelt])
+    censored, unreadable = np.zeros((2, len(texts)), dtype=bool)
+    for index in np.flatnonzero(np.isnan(values)):
+        text = texts[index]
+        if text.casefold() not in MISSING and not _INFINITE.fullmatch(text):
+            (censored if _CENSORED.fullmatch(text) else unreadable)[index] = True
+    values[np.isinf(values)] = np.nan
+    return Numbers(values[codes], censored[codes], unreadable[codes])
+
+
+def parse_number(text: str) -> float | None:
+    """One finite number with either decimal mark, or None. ``1,500`` could be two, so is None."""
+    text = text.translate(_SPELLING).strip()
+    if "," in text and _EITHER.fullmatch(text):
+        return None
+    readings = (_number(text, mark) for mark in ".,")
+    return next((number for number in readings if np.isfinite(number)), None)
+
+
+def is_number(text: str) -> bool:
+    return bool(_marks(text.translate(_SPELLING).strip()))
+
+
+def read_numbers(column: Column, feedback: Feedback, nodata: tuple[float, ...] = ()) -> np.ndarray:
+    """A column that should hold numbers. Whatever is not one becomes NaN, and is reported."""
+    numbers = parse_numbers(column, feedback)
+    name = quoted(column.name)
+    if numbers.is_text:
+        raise ChronoKrigeError(
+            f"The field {name} holds text that is not a number, such as "
+            f"{column.example(numbers.unreadable)}; choose a numeric field, or remove the text."
+        )
+    if numbers.unreadable.any():
+        feedback.warn(
+            f"Left out {counted(numbers.unreadable.sum(), 'row')} where {name} is not a number, "
+            f"such as {column.example(numbers.unreadable)}."
+        )
+    if numbers.censored.any():
+        feedback.warn(
+            f"Left out {counted(numbers.censored.sum(), 'censored value')} of {name}, such as "
+            f"{column.example(numbers.censored)}, which biases the estimates; "
+            "to keep them, replace each by a number, such as half the detection limit."
+        )
+    coded = np.zeros(len(numbers.values), dtype=bool)
+    for code in nodata:  # the tolerance lets -99.9 match itself after a trip through float32
+        coded |= np.isclose(numbers.values, code, rtol=1e-7, atol=0)
+    if coded.any():
+        feedback.info(f"Left out {counted(coded.sum(), 'row')} where {name} is the NODATA code.")
+    return np.where(coded, np.nan, numbers.values)
+
+
+def warn_of_codes(column: Column, values: np.ndarray, feedback: Feedback) -> None:
+    """Warn of customary no-data codes that lie far outside the other values."""
+    suspect = np.abs(values) >= _HUGE
+    for code in LIKELY_CODES:
+        suspect |= np.abs(values - code) < 1e-3
+    others = values[~suspect & np.isfinite(values)]
+    if len(others):
+        low, high = others.min(), others.max()
+        floor = 0 if low >= 0 else low - 0.5 * (high - low)
+        suspect &= (values < floor) | (values > high + 0.5 * (high - low))
+    if suspect.any():
+        feedback.warn(
+            f"The field {quoted(column.name)} has {counted(suspect.sum(), 'value')} like "
+            f"{column.example(suspect)}, which looks like a no-data code but was kept; "
+            f"if it is one, set NODATA to {values[np.argmax(suspect)]:.8g}."
+        )
+
+
+def _number(text: str, mark: str) -> float:
+    if not _WRITTEN_WITH[mark].fullmatch(text):
+        return np.nan
+    return float(text.replace("," if mark == "." else ".", "").replace(" ", "").replace(",", "."))
+
+
+def _marks(text: str) -> str:
+    """The decimal marks under which a text is a number."""
+    return "".join(mark for mark, pattern in _WRITTEN_WITH.items() if pattern.fullmatch(text))
+
+
+def _proofs(texts: list[str]) -> dict[str, int]:
+    """For each decimal mark, the first text that is a number under that mark alone."""
+    proofs: dict[str, int] = {}
+    for index, text in enumerate(texts):
+        if ("," in text or ("." in text and "." not in proofs)) and len(marks := _marks(text)) == 1:
+            proofs.setdefault(marks, index)
+    return proofs
+
+
+def _decimal_mark(column: Column, texts: list[str], feedback: Feedback) -> str:
+    codes, name = column.distinct[0], quoted(column.name)
+    proofs = _proofs(texts)
+    if len(proofs) == 2:
+        point, comma = (column.example(codes == proofs[mark]) for mark in ".,")
+        raise ChronoKrigeError(
+            f"The field {name} mixes decimal points ({point}) and decimal commas ({comma}); "
+            "write all of its numbers in one way."
+        )
+    doubtful = np.array([bool(_EITHER.fullmatch(text)) for text in texts])
+    if proofs or not doubtful.any():
+        mark = next(iter(proofs), ".")
+    else:
+        mark = _likely_mark(column, texts, doubtful)
+    grouped = doubtful & np.array([mark not in text for text in texts])
+    if grouped.any():
+        feedback.warn(
+            f"In the field {name}, numbers like {column.example(grouped[codes])} were read as "
+            "thousands; if they are decimals, write the whole table with one decimal mark."
+        )
+    elif mark == ",":
+        feedback.info(f"The field {name} was read with decimal commas.")
+    return mark
+
+
+def _likely_mark(column: Column, texts: list[str], doubtful: np.ndarray) -> str:
+    """The decimal mark of a column like ``1,234``, from the rest of its table."""
+    elsewhere: set[str] = set()
+    for values in column.table.columns.values():
+        if values.dtype == object:
+            sample = values[:: len(values) // 500 + 1]
+            elsewhere.update(_proofs([as_text(cell).translate(_SPELLING) for cell in sample]))
+    if not any("," in text for text, doubt in zip(texts, doubtful) if doubt):
+        whole = any(text.lstrip("-").isdigit() for text in texts)
+        return "," if elsewhere == {","} and whole else "."
+    if len(elsewhere) == 1:
+        return elsewhere.pop()
+    if column.table.delimiter == ";":
+        return ","
+    raise ChronoKrigeError(
+        f"In the field {quoted(column.name)}, the comma of "
+        f"{column.example(doubtful[column.distinct[0]])} could mark decimals or thousands; "
+        "save the numbers with decimal points and no thousands separator."
+    )

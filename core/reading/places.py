@@ -1,0 +1,133 @@
+"""Gives each row of a table its point, from geometry or from two fields."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterable
+from dataclasses import replace
+
+import numpy as np
+
+from ..errors import ChronoKrigeError
+from ..feedback import Feedback
+from ..frame import LONLAT
+from .ground import looks_like_degrees, looks_swapped, parse_crs
+from .numbers import read_numbers
+from .table import Table, listed, quoted
+
+_LONGITUDE = r"(decimal|station)?(lon|long|lng|longitude|longitud)(dd|deg|degrees|e|wgs84)?"
+_LATITUDE = r"(decimal|station)?(lat|latitude|latitud)(dd|deg|degrees|n|wgs84)?"
+_PROJECTED = r"(point|coord|utm)?({})(coord|coordinate|utm)?(m|ft)?"
+_PLANAR = (_PROJECTED.format("x|east|easting"), _PROJECTED.format("y|north|northing"))
+_GEOGRAPHIC = (_LONGITUDE, _LATITUDE)
+
+
+def coordinate_fields(names: Iterable[str], planar_first: bool) -> tuple[str, str] | None:
+    """The one pair of fields that is named like x and y, or like longitude and latitude."""
+    names = list(names)
+    for patterns in (_PLANAR, _GEOGRAPHIC) if planar_first else (_GEOGRAPHIC, _PLANAR):
+        xs, ys = ([name for name in names if _is_named(name, one)] for one in patterns)
+        if len(xs) == len(ys) == 1:
+            return xs[0], ys[0]
+    return None
+
+
+def locate(
+    table: Table,
+    x: str | None,
+    y: str | None,
+    crs: str | None,
+    feedback: Feedback,
+    nodata: tuple[float, ...] = (),
+) -> Table:
+    """The table with its points and CRS. The fields ``x`` and ``y`` come before geometry."""
+    if (x is None) != (y is None):
+        raise ChronoKrigeError("Only one of X_FIELD and Y_FIELD is set; give both, or neither.")
+    if x is None and table.points is not None:
+        if table.crs and crs and parse_crs(crs) != parse_crs(table.crs):
+            feedback.warn(f"INPUT_CRS was not used for {table.name}, which has a CRS of its own.")
+        return _checked(replace(table, crs=table.crs or crs), feedback)
+    if x is None or y is None:
+        x, y = _detect(table, crs, feedback)
+    columns = table.column(x, "X_FIELD"), table.column(y, "Y_FIELD")
+    if columns[0].name == columns[1].name:
+        raise ChronoKrigeError(f"X_FIELD and Y_FIELD are both {quoted(x)}; choose two fields.")
+    points = np.column_stack([read_numbers(column, feedback, nodata) for column in columns])
+    named = [[_is_named(name, one) for one in _GEOGRAPHIC] for name in (x, y)]
+    if any(_is_named(x, ys) and _is_named(y, xs) for xs, ys in (_PLANAR, _GEOGRAPHIC)):
+        feedback.warn(f"X_FIELD is {quoted(x)} and Y_FIELD is {quoted(y)}, which looks swapped.")
+    if crs is None and all(map(any, named)) and looks_like_degrees(points):
+        feedback.warn(
+            f"There is no CRS for {table.name}, so {quoted(x)} and {quoted(y)} were taken as "
+            "WGS 84 degrees (EPSG:4326); set INPUT_CRS to confirm or change that."
+        )
+        crs = LONLAT
+    return _checked(replace(table, points=points, crs=crs or table.crs), feedback)
+
+
+def warn_of_no_crs(table: Table, feedback: Feedback) -> None:
+    if table.crs is None and table.points is not None:
+        hint = " (EPSG:4326 if they are degrees, as they may be)" * looks_like_degrees(table.points)
+        feedback.warn(
+            f"There is no CRS for {table.name}, so its coordinates were taken as metres and the "
+            f"results have no CRS; set INPUT_CRS{hint}."
+        )
+
+
+def _is_named(name: str, pattern: str) -> bool:
+    return re.fullmatch(pattern, re.sub(r"[\W_]", "", name.casefold())) is not None
+
+
+def _detect(table: Table, crs: str | None, feedback: Feedback) -> tuple[str, str]:
+    pair = coordinate_fields(table.columns, crs is not None and not parse_crs(crs).is_geographic)
+    if pair is None:
+        raise ChronoKrigeError(
+            f"There are no points in {table.name}; set X_FIELD and Y_FIELD to the two of its "
+            f"fields ({listed(table.columns)}) that hold the coordinates, and INPUT_CRS."
+        )
+    feedback.info(
+        f"The coordinates of {table.name} were taken from the fields {listed(pair)}; "
+        "X_FIELD and Y_FIELD choose others."
+    )
+    return pair
+
+
+def _checked(table: Table, feedback: Feedback) -> Table:
+    """Set the coordinates against their CRS. A row with one coordinate has none."""
+    if table.points is None:
+        return table
+    whole = (np.abs(table.points) < 1e12).all(axis=1)
+    points = np.where(whole[:, None], table.points, np.nan)
+    if table.crs is None or not whole.any():
+        return replace(table, points=points)
+    if parse_crs(table.crs).is_geographic:
+        points = _as_degrees(table, points, feedback)
+    elif looks_like_degrees(points):
+        feedback.warn(
+            f"The coordinates of {table.name} look like degrees, but its CRS is not in degrees; "
+            "if they are longitude and latitude, assign EPSG:4326."
+        )
+    elif looks_swapped(points, table.crs):
+        feedback.warn(
+            f"The points of {table.name} lie far outside the area of their CRS, but inside it "
+            "with x and y swapped; check the order of the coordinates."
+        )
+    return replace(table, points=points)
+
+
+def _as_degrees(table: Table, points: np.ndarray, feedback: Feedback) -> np.ndarray:
+    wrong = (np.abs(points[:, 0]) > 360) | (np.abs(points[:, 1]) > 90)
+    if not wrong.any():
+        return points
+    row = int(np.argmax(wrong))
+    example = f"({points[row, 0]:.10g}, {points[row, 1]:.10g}) in {table.where(row)}"
+    if looks_like_degrees(points[:, ::-1]) and wrong.sum() > 0.5 * np.isfinite(points[:, 0]).sum():
+        feedback.warn(
+            f"The x and y of {table.name} are swapped, as the latitude of {example} shows; "
+            "they were read the other way round."
+        )
+        return points[:, ::-1]
+    raise ChronoKrigeError(
+        f"The point {example} of {table.name} is not a longitude and latitude, as its CRS says; "
+        "assign the right CRS, or correct the point if x and y are swapped."
+    )

@@ -1,0 +1,141 @@
+"""Rows and columns as they were found, before any of them is interpreted."""
+
+from __future__ import annotations
+
+import unicodedata
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from ..errors import ChronoKrigeError
+from ..feedback import Note
+
+MISSING = frozenset(
+    {"", "na", "n/a", "n.a.", "nan", "nat", "null", "none", "<na>", "#n/a", "#nv", "\\n"}
+    | {"-", "--", "---", "\u2013", "\u2014", ".", "?"}
+)
+
+
+@dataclass(frozen=True, eq=False)
+class Table:
+    """Named columns of numbers, datetime64 or objects, and a point for each row if it has one."""
+
+    columns: Mapping[str, np.ndarray]
+    points: np.ndarray | None = None  # (rows, 2) in ``crs``; NaN for a row without geometry
+    crs: str | None = None
+    name: str = "the input"
+    lines: np.ndarray | None = None  # each row's line in a text file, from 1
+    delimiter: str | None = None
+    notes: tuple[Note, ...] = ()  # what was assumed in reading the file
+
+    def __len__(self) -> int:
+        if self.points is not None:
+            return len(self.points)
+        return len(next(iter(self.columns.values()), ()))
+
+    def find(self, name: str) -> str | None:
+        """The column of that name, whatever its letter case or padding."""
+        return find_name(name, self.columns)
+
+    def column(self, name: str, key: str) -> Column:
+        """The column that the parameter ``key`` names."""
+        found = require_name(name, self.columns, key, self.name)
+        return Column(found, self.columns[found], self)
+
+    def where(self, row: int) -> str:
+        """A row as its user would look it up."""
+        return f"row {row + 1}" if self.lines is None else f"line {self.lines[row]}"
+
+
+@dataclass(frozen=True, eq=False)
+class Column:
+    """One field of a table, which can quote its own rows in a message."""
+
+    name: str
+    values: np.ndarray
+    table: Table
+
+    @cached_property
+    def distinct(self) -> tuple[np.ndarray, list[str]]:
+        """Each row's index into the distinct trimmed texts, of which the last is empty."""
+        codes, found = pd.factorize(self.values)
+        return codes % (len(found) + 1), [*map(as_text, found), ""]
+
+    def labels(self) -> tuple[np.ndarray, np.ndarray]:
+        """Each row's index into the sorted distinct texts, or -1 where it is empty."""
+        codes, texts = self.distinct
+        names, index = np.unique(np.array(texts, dtype=object), return_inverse=True)
+        return index[codes] - 1, names[1:]
+
+    def only(self, rows: np.ndarray) -> Column:
+        """The column with every row outside a mask emptied."""
+        return replace(self, values=np.where(rows, self.values.astype(object), None))
+
+    def example(self, rows: np.ndarray) -> str:
+        """The first row of a mask, such as ``'<0.5' in line 7``."""
+        row = int(np.argmax(rows))
+        return f"{quoted(as_text(self.values[row]))} in {self.table.where(row)}"
+
+
+def lone_column(text: str, key: str) -> Column:
+    """The text of a parameter as a column of one row."""
+    return Table({key: np.array([text], dtype=object)}).column(key, key)
+
+
+def as_text(value: object) -> str:
+    """A cell as trimmed text. Whole numbers lose their ``.0``."""
+    if isinstance(value, str):
+        return value.strip().strip("\ufeff\u200b")
+    if value is None or value != value:
+        return ""
+    return str(value).removesuffix(".0")
+
+
+def quoted(text: str) -> str:
+    return f"'{text}'" if len(text) <= 40 else f"'{text[:37]}...'"
+
+
+def counted(count: float, noun: str) -> str:
+    """A count with its noun, such as ``1 row`` or ``1,200 rows``."""
+    return f"{count:,.0f} {noun}{'' if count == 1 else 's'}"
+
+
+def listed(names: Iterable[str], most: int = 12) -> str:
+    names = list(names)
+    return ", ".join(map(quoted, names[:most])) + (", ..." if len(names) > most else "")
+
+
+def find_name(name: str, names: Iterable[str]) -> str | None:
+    names = list(names)
+    if name in names:
+        return name
+    alike = [other for other in names if _folded(other) == _folded(name)]
+    return alike[0] if len(alike) == 1 else None
+
+
+def require_name(name: str, names: Iterable[str], key: str, owner: str) -> str:
+    names = list(names)
+    found = find_name(name, names)
+    if found is None:
+        raise ChronoKrigeError(
+            f"There is no field {quoted(name)} in {owner}; "
+            f"set {key} to one of its fields ({listed(names) or 'it has none'})."
+        )
+    return found
+
+
+def unused_name(name: str, taken: Iterable[str]) -> str:
+    """``name``, or ``name_2`` and so on where it is taken in any letter case."""
+    used = {other.casefold() for other in taken}
+    candidate, number = name, 1
+    while candidate.casefold() in used:
+        number += 1
+        candidate = f"{name}_{number}"
+    return candidate
+
+
+def _folded(name: str) -> str:
+    return " ".join(unicodedata.normalize("NFKC", as_text(name)).casefold().split())

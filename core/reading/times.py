@@ -1,0 +1,197 @@
+"""A column of times in any spelling. One spelling serves the whole column."""
+
+from __future__ import annotations
+
+import re
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ..clock import SECONDS
+from ..errors import ChronoKrigeError
+from ..feedback import Feedback
+from .numbers import is_number, parse_numbers
+from .spellings import DIGITS, WORDED, Spelling, from_format
+from .table import MISSING, Column, quoted
+
+_SINCE = re.compile(r"(second|minute|hour|day|week)s? since (.+)", re.IGNORECASE)
+_ISO = re.compile(r"\d{4}-\d\d-\d\d(?:[T ]\d\d:\d\d(?::\d\d(?:\.\d{1,3})?)?)?")
+_FIRST, _LAST = -62_135_596_800, 253_402_300_799  # the years 1 to 9999
+_MANY = 2_000  # distinct times from which numpy's ISO parser is worth trying
+
+
+@dataclass(frozen=True, eq=False)
+class Times:
+    """An instant for each row, NaN where it is empty. ``unit`` is the finest that was written."""
+
+    instants: np.ndarray
+    dated: bool = True
+    unit: str | None = "day"
+
+
+def parse_times(
+    column: Column,
+    feedback: Feedback,
+    time_format: str | None = None,
+    unit: str | None = None,
+    dated: bool | None = None,
+) -> Times:
+    """Read a column of times. ``unit`` is that of plain numbers; ``dated=False`` expects them."""
+    if column.values.dtype.kind == "M":
+        stamps = column.values.astype("datetime64[ms]")
+        return Times(np.where(np.isnat(stamps), np.nan, stamps.astype("int64") / 1000))
+    texts = [_tidy(text) for text in column.distinct[1]]
+    if time_format and (since := _SINCE.fullmatch(time_format.strip())):
+        return _counted_since(column, since[1].lower(), since[2], feedback)
+    if time_format:
+        return _read_as(column, texts, (from_format(time_format),), feedback, given=True)
+    filled = [text for text in texts if text]
+    if 2 * sum(map(is_number, filled[:200])) <= len(filled[:200]) and filled:
+        return _read_iso(column, texts) or _read_as(column, texts, WORDED, feedback)
+    numbers = _plain_numbers(column, feedback)
+    if dated is not False and (spelling := _digit_spelling(numbers, unit)):
+        digits = ["" if np.isnan(number) else f"{number:.0f}" for number in _each(column, numbers)]
+        return _read_as(column, digits, (spelling,), feedback)
+    return Times(numbers, dated=False, unit=unit)
+
+
+def _tidy(text: str) -> str:
+    return "" if text.casefold() in MISSING else " ".join(text.split())
+
+
+def _each(column: Column, values: np.ndarray) -> np.ndarray:
+    """The values of the rows, once for each distinct text."""
+    codes, texts = column.distinct
+    each = np.full(len(texts), np.nan)
+    each[codes] = values
+    return each
+
+
+def _plain_numbers(column: Column, feedback: Feedback) -> np.ndarray:
+    numbers = parse_numbers(column, feedback)
+    wrong = numbers.unreadable | numbers.censored | (np.abs(numbers.values) > 1e18)
+    if wrong.any():
+        raise ChronoKrigeError(
+            f"The times in {quoted(column.name)} are numbers, but {column.example(wrong)} is not "
+            "one that can be a time; write the whole column in one way."
+        )
+    return numbers.values
+
+
+def _digit_spelling(numbers: np.ndarray, unit: str | None) -> Spelling | None:
+    """The spelling under which plain numbers are dates, such as 2005 or 20050131."""
+    distinct = np.unique(numbers[np.isfinite(numbers)])
+    if not len(distinct) or (distinct % 1).any():
+        return None
+    sample = np.append(distinct[:: len(distinct) // 500 + 1], distinct[-1])
+    for spelling in DIGITS:
+        share = np.mean([spelling.read(f"{number:.0f}") is not None for number in sample])
+        # One impossible day among full dates is a slip to report, not a sign of step numbers.
+        if spelling is DIGITS[-1] and share > 0.6:
+            return spelling
+        if share == 1 and unit in (None, spelling.unit):
+            return spelling
+    return None
+
+
+def _counted_since(column: Column, unit: str, start: str, feedback: Feedback) -> Times:
+    origin = WORDED[0].read(_tidy(start))
+    if origin is None:
+        raise ChronoKrigeError(
+            f"TIME_FORMAT counts from {quoted(start)}, which is not a date; "
+            "write it like 'days since 1899-12-30'."
+        )
+    instants = np.round(origin[0] + _plain_numbers(column, feedback) * SECONDS[unit], 3)
+    wrong = (instants < _FIRST) | (instants > _LAST)
+    if wrong.any():
+        raise ChronoKrigeError(
+            f"Counted in {unit}s, {column.example(wrong)} of {quoted(column.name)} is outside the "
+            "years 1 to 9999; correct the unit in TIME_FORMAT."
+        )
+    return Times(instants)
+
+
+def _read_iso(column: Column, texts: list[str]) -> Times | None:
+    """A short cut for many distinct ISO 8601 times, all in UTC or all without an offset."""
+    filled = [text for text in texts if text]
+    if len(filled) < _MANY or len({text.endswith("Z") for text in filled}) > 1:
+        return None
+    bare = [text.removesuffix("Z") for text in texts]
+    if not all(_ISO.fullmatch(text) for text in bare if text):
+        return None
+    try:
+        stamps = np.array(bare, dtype="datetime64[ms]")
+    except ValueError:
+        return None
+    return parse_times(replace(column, values=stamps[column.distinct[0]]), Feedback())
+
+
+def _read_as(
+    column: Column,
+    texts: list[str],
+    spellings: tuple[Spelling, ...],
+    feedback: Feedback,
+    given: bool = False,
+) -> Times:
+    codes, name = column.distinct[0], quoted(column.name)
+    readings = [(one, found) for one in spellings if (found := _read_all(one, texts)) is not None]
+    if not readings:
+        raise _misfit(column, texts, spellings, given)
+    spelling, found = readings[0]
+    instants, zoned = found[codes].T
+    for other, rival in readings[1:]:
+        differ = np.abs(rival[codes, 0] - instants) > 0
+        if differ.any():
+            year = "%y" if "y" in spelling.pattern.groupindex else "%Y"
+            raise ChronoKrigeError(
+                f"The dates in {name}, such as {column.example(differ)}, are ambiguous: they could "
+                f"be {spelling.name} or {other.name}; set TIME_FORMAT, such as %d/%m/{year} or "
+                f"%m/%d/{year}."
+            )
+    if spelling is not WORDED[0] and not given:
+        feedback.info(f"The times in {name} were read as {spelling.name}.")
+    if "y" in spelling.pattern.groupindex:
+        feedback.warn(f"The two-digit years in {name} were taken to lie from 1969 to 2068.")
+    if (zoned == 1).any() and (zoned == 0).any():
+        feedback.warn(
+            f"Only some times in {name} have a UTC offset; those without, such as "
+            f"{column.example(zoned == 0)}, were taken as UTC."
+        )
+    elif (zoned == 1).any():
+        feedback.info(f"The times in {name} have UTC offsets, and are now in UTC.")
+    return Times(np.round(instants, 3), unit=spelling.unit)
+
+
+def _read_all(spelling: Spelling, texts: list[str]) -> np.ndarray | None:
+    """The instant and the offset flag of each text, if the spelling fits them all."""
+    found = []
+    for text in texts:
+        reading = spelling.read(text) if text else (np.nan, np.nan)
+        if reading is None:
+            return None
+        found.append(reading)
+    return np.array(found, dtype=float)
+
+
+def _misfit(
+    column: Column, texts: list[str], spellings: tuple[Spelling, ...], given: bool
+) -> ChronoKrigeError:
+    """The error for a column that no spelling fits, quoting a row that the best one misses."""
+    sample = texts[:: len(texts) // 500 + 1]
+    best = max(spellings, key=lambda one: sum(one.read(text) is not None for text in sample))
+    fits = np.array([best.read(text) is not None for text in texts])
+    wrong = (~fits & np.array([bool(text) for text in texts]))[column.distinct[0]]
+    subject = f"The time {column.example(wrong)} of the field {quoted(column.name)}"
+    if given:
+        return ChronoKrigeError(
+            f"{subject} does not fit TIME_FORMAT {quoted(best.name)}; correct the one or the other."
+        )
+    if fits.any():
+        return ChronoKrigeError(
+            f"{subject} is not a valid date in the {best.name} form of the other rows; "
+            "correct it, so that one format serves the whole column."
+        )
+    return ChronoKrigeError(
+        f"{subject} is neither a date nor a number; choose another field, or describe it in "
+        "TIME_FORMAT, such as %d/%m/%Y %H:%M."
+    )
