@@ -1,0 +1,1 @@
+"""Cycles and trends, taken off the values before kriging and added back afterwards."""

@@ -1,0 +1,76 @@
+"""Carries the stations' trends to the places between them, with the error of doing so."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy.spatial import KDTree
+from scipy.spatial.distance import cdist
+
+from ..frame import SAME_PLACE
+
+LOCAL_SHARES = (0.05, 0.3, 0.6, 0.8, 0.95)
+LOCAL_REACH = 0.05  # of the station spacing
+NUGGET = 1e-4  # keeps two stations a millimetre apart from tilting the map around them
+TRIAL_STATIONS = 200
+
+
+@dataclass(frozen=True, eq=False)
+class Interpolator:
+    """Ordinary kriging with the variogram  scale * (p * (1 - exp(-h / 0.05 d)) + (1 - p) * h / d).
+
+    d is the median distance from a station to its nearest neighbour. The local share p stands for
+    what is peculiar to a site, such as a kerbside. It acts as a nugget, but leaves the surface
+    continuous and exact at the stations.
+    """
+
+    positions: np.ndarray
+    spacing: float
+    local_share: float
+    scale: float = 1.0
+    inverse: np.ndarray | None = None  # of the kriging matrix, for scale 1
+
+    def weights(self, positions: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The weights (places, stations), and the error variance at each place."""
+        right = np.ones((len(positions), len(self.positions) + 1))
+        right[:, :-1] = self._variogram(cdist(positions, self.positions))
+        solution = right @ self.inverse
+        variance = np.einsum("ij,ij->i", solution, right)
+        return solution[:, :-1], self.scale * np.maximum(variance, 0)
+
+    def solved(self) -> Interpolator:
+        matrix = np.ones((len(self.positions) + 1,) * 2)
+        matrix[:-1, :-1] = self._variogram(cdist(self.positions, self.positions))
+        matrix[-1, -1] = 0
+        return replace(self, inverse=np.linalg.inv(matrix))
+
+    def left_out(self, series: np.ndarray) -> tuple[float, float]:
+        """Mean squared error and mean kriging variance of leaving out each station (Dubrule 1983)."""
+        block = np.asarray(self.inverse)[:-1, :-1]
+        diagonal = np.diag(block)
+        return float(np.mean((series @ block / diagonal) ** 2)), float(np.mean(-1 / diagonal))
+
+    def _variogram(self, distance: np.ndarray) -> np.ndarray:
+        lag = distance / self.spacing
+        local = 1 - np.exp(np.maximum(lag / -LOCAL_REACH, -40))
+        apart = NUGGET * (distance > SAME_PLACE)
+        return self.local_share * local + (1 - self.local_share) * lag + apart
+
+
+def fit_interpolator(positions: np.ndarray, series: np.ndarray) -> Interpolator:
+    """Choose the local share and the scale by leaving stations out of ``series`` (times, stations)."""
+    if len(positions) < 2:
+        return Interpolator(positions, 1.0, LOCAL_SHARES[0], scale=0.0).solved()
+    nearest = KDTree(positions).query(positions, k=2)[0][:, 1]
+    # Twin sites would make the spacing tiny, however far apart the pairs are.
+    spacing = float(np.median(nearest[nearest >= 1e-3 * nearest.max()])) or 1.0
+    spacing = max(spacing, float(np.ptp(positions, axis=0).max()) / (10 * len(positions)))
+    central = np.linalg.norm(positions - np.median(positions, axis=0), axis=1)
+    trial = np.sort(np.argsort(central, kind="stable")[:TRIAL_STATIONS])
+    candidates = [Interpolator(positions[trial], spacing, p).solved() for p in LOCAL_SHARES]
+    best = min(candidates, key=lambda candidate: candidate.left_out(series[:, trial])[0])
+    if len(trial) < len(positions):
+        best = replace(best, positions=positions).solved()
+    error, variance = best.left_out(series)
+    return replace(best, scale=error / variance)

@@ -1,0 +1,134 @@
+"""The part of a trend that each station has for itself: a level and a cycle in each segment."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ..observations import Observations
+from .harmonics import Waves
+from .moving_average import Phases
+from .segments import Segments
+
+THIN = 0.1  # a level needs this share of the readings that the best-covered station has
+SWEEPS = 20
+
+
+@dataclass(frozen=True, eq=False)
+class StationTable:
+    """``levels`` (stations, segments) and ``cycles`` (stations, segments, coefficients)."""
+
+    segments: Segments
+    shape: Phases | Waves
+    levels: np.ndarray
+    cycles: np.ndarray
+
+    def at(self, station: np.ndarray, times: np.ndarray) -> np.ndarray:
+        """Level plus cycle, for stations and times that broadcast against each other."""
+        cell = station * len(self.segments) + self.segments.index(times)
+        value = self.levels.ravel()[cell]
+        for coefficient, weight in self.shape.terms(times):
+            value += weight * self.cycles.ravel()[cell * len(self.shape) + coefficient]
+        return value
+
+    def series(self, times: np.ndarray) -> np.ndarray:
+        """The values (times, stations) of every station."""
+        return self.at(np.arange(len(self.levels)), times[:, None])
+
+    def select(self, chosen: np.ndarray) -> StationTable:
+        return replace(self, levels=self.levels[chosen], cycles=self.cycles[chosen])
+
+    def blend(self, weights: np.ndarray) -> StationTable:
+        """The table of other places, each a row of ``weights`` on the stations."""
+        return replace(
+            self, levels=weights @ self.levels, cycles=np.tensordot(weights, self.cycles, axes=1)
+        )
+
+
+@dataclass(frozen=True, eq=False)
+class OwnEstimates:
+    """What each site's own readings say about each segment, before anything is borrowed."""
+
+    segments: Segments
+    shape: Phases | Waves
+    cycles: np.ndarray  # NaN where the readings give none
+    counts: np.ndarray  # (sites, segments)
+    totals: np.ndarray  # of the values
+    exposure: np.ndarray  # like cycles: each coefficient's weight, summed over the readings
+
+    @property
+    def has_cycle(self) -> np.ndarray:
+        return ~np.isnan(self.cycles).any(axis=2)
+
+    @property
+    def has_level(self) -> np.ndarray:
+        return self.counts > THIN * self.counts.max(axis=0)
+
+    @property
+    def borrows(self) -> bool:
+        """Whether the trend under any reading depends on the values of another site."""
+        no_cycle = ~self.has_cycle.any(axis=1, keepdims=True)
+        no_level = ~self.has_level & (len(self.segments) > 1)
+        return bool(((self.counts > 0) & (no_cycle | no_level)).any())
+
+    def complete(self, lenders: np.ndarray) -> StationTable:
+        """A table without holes. Only the sites among ``lenders`` fill those of other sites.
+
+        The level is the mean of the readings less the cycle, so that residuals average zero.
+        """
+        cycles = self._complete_cycles(lenders)
+        sums = self.totals - np.einsum("sgk,sgk->sg", cycles, self.exposure)
+        own = sums / np.maximum(self.counts, 1)
+        levels = np.where(self.has_level, own, _additive_levels(sums, self.counts, lenders))
+        return StationTable(self.segments, self.shape, levels, cycles)
+
+    def _complete_cycles(self, lenders: np.ndarray) -> np.ndarray:
+        """A missing cycle is the site's own of the nearest segment, else the network's mean."""
+        known = self.has_cycle
+        cycles = np.take_along_axis(self.cycles, _nearest(known)[:, :, None], axis=1)
+        sources = known.any(axis=1) & lenders
+        cycles[~known.any(axis=1)] = cycles[sources].mean(axis=0) if sources.any() else 0
+        return cycles
+
+
+def own_estimates(
+    observations: Observations,
+    kept: np.ndarray,
+    segments: Segments,
+    shape: Phases | Waves,
+    cycles: np.ndarray,
+) -> OwnEstimates:
+    """Sum up the ``kept`` readings of each site and segment beside their ``cycles``."""
+    times, when = observations.times, observations.time_index[kept]
+    cell = observations.site[kept] * len(segments) + segments.index(times)[when]
+    table = cycles.shape[:2]
+    counts = np.bincount(cell, minlength=table[0] * table[1])
+    totals = np.bincount(cell, observations.value[kept], len(counts))
+    exposure = np.zeros(cycles.size)
+    for coefficient, weight in shape.terms(times):
+        entry = cell * len(shape) + np.broadcast_to(coefficient, times.shape)[when]
+        exposure += np.bincount(entry, weight[when], cycles.size)
+    sums = counts.reshape(table), totals.reshape(table), exposure.reshape(cycles.shape)
+    return OwnEstimates(segments, shape, cycles, *sums)
+
+
+def _additive_levels(sums: np.ndarray, counts: np.ndarray, lenders: np.ndarray) -> np.ndarray:
+    """Each segment's level across the network, plus each site's usual departure from it."""
+    lent_sums, lent_counts = sums[lenders], counts[lenders]
+    per_site, per_segment = np.maximum(counts.sum(axis=1), 1), lent_counts.sum(axis=0)
+    network = np.zeros(sums.shape[1])
+    for _ in range(SWEEPS):
+        departure = (lent_sums.sum(axis=1) - lent_counts @ network) / per_site[lenders]
+        network = (lent_sums.sum(axis=0) - departure @ lent_counts) / np.maximum(per_segment, 1)
+    network = network[_nearest(per_segment[None] > 0)[0]]
+    return ((sums.sum(axis=1) - counts @ network) / per_site)[:, None] + network
+
+
+def _nearest(known: np.ndarray) -> np.ndarray:
+    """For each entry, the nearest column in its row that is known; the earlier of two."""
+    count = known.shape[1]
+    columns = np.arange(count)
+    before = np.maximum.accumulate(np.where(known, columns, -2 * count), axis=1)
+    after = np.minimum.accumulate(np.where(known, columns, 3 * count)[:, ::-1], axis=1)[:, ::-1]
+    return np.where(columns - before <= after - columns, before, after).clip(0, count - 1)
