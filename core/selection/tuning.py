@@ -1,0 +1,60 @@
+"""Tunes the spatial variogram to the errors of left-out stations.
+
+The likelihood is the better guide when the model is right. When it is not, as when two close
+stations of different kinds set the nugget for a whole city, cross-validation is the more robust
+(Bachoc 2013). Only the nugget and the range are tuned, so that little can be fitted to chance.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+from scipy import optimize
+
+from ..feedback import Feedback
+from ..model.model import Model
+from ..model.structures import Marginal
+from .blocks import Blocks
+from .deviance import leave_one_out
+from .likelihood import lag_covariances
+
+# The loss, given the observations' numbers and their left-out errors and variances.
+Loss = Callable[[np.ndarray, np.ndarray, np.ndarray], float]
+
+_NUGGETS = (np.log(0.01), np.log(30.0))
+_EVALUATIONS = 30
+
+
+def tune_space(
+    space: Marginal, blocks: Blocks, values: np.ndarray, loss: Loss, feedback: Feedback
+) -> Marginal:
+    """The variogram of unit sill and the same type that best estimates each station of a time.
+
+    ``blocks`` hold one time each. The nugget is measured against the rise of the structure over a
+    middling distance, which keeps it apart from the range however long that is.
+    """
+    structure, usual = space.structures[0], blocks.space.usual
+
+    def marginal(vector: np.ndarray) -> Marginal:
+        unit = replace(structure, sill=1.0, range=usual * float(np.exp(vector[1])))
+        rise = float(Model("sum", Marginal(0.0, (unit,))).variogram(usual, 0.0))
+        nugget = rise * float(np.exp(vector[0]))
+        return Marginal(nugget / (1 + nugget), (replace(unit, sill=1 / (1 + nugget)),))
+
+    def objective(vector: np.ndarray) -> float:
+        feedback.check()
+        covariances = lag_covariances(Model("sum", marginal(vector)), blocks)
+        return loss(*leave_one_out(blocks, values, covariances))
+
+    ranges = np.log(np.array([blocks.space.shortest, blocks.space.longest]) / usual)
+    simplex = [[-1.0, 1.0], [0.0, 1.0], [-1.0, 2.0]]
+    best = optimize.minimize(
+        objective,
+        simplex[0],
+        method="Nelder-Mead",
+        bounds=[_NUGGETS, tuple(ranges)],
+        options={"initial_simplex": simplex, "maxfev": _EVALUATIONS, "xatol": 0.2, "fatol": np.inf},
+    )
+    return marginal(best.x)
