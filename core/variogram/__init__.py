@@ -1,0 +1,1 @@
+"""Sample variograms in space and time."""
