@@ -1,0 +1,116 @@
+"""Fits a model to a sample variogram by weighted least squares."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from ..blocks import single_threaded_blas
+from ..feedback import Feedback
+from ..model.model import Model
+from ..model.structures import Marginal
+from ..model.validity import GNEITING_SPACE
+from ..variogram.sample import SampleVariogram
+from .assembly import Scales
+from .expected import ClassLags
+from .outline import Outline, Term
+from .preparation import complete_outline, scales_of, usable_classes
+from .review import fit_statistics, review
+from .search import EXACT, Fit, Search
+from .starts import starting_groups
+from .weights import class_weights
+
+# What may replace the exponential where no structure is named, and the share of the misfit that
+# it must stay under. Smooth structures must be clearly better, since kriging trusts them most.
+_RIVALS = (
+    (Term("spherical"), 0.98),
+    (Term("matern", shape=1.5), 0.7),
+    (Term("gaussian"), 0.6),
+    (None, 1.02),
+)
+_FLAT_SILL = 1e-12
+
+
+def fit_model(
+    sample: SampleVariogram,
+    family: str = "product-sum",
+    outline: Outline = Outline(),
+    feedback: Feedback = Feedback(),
+) -> Model:
+    """The valid model of a family that lies closest to a sample variogram.
+
+    The marginals are fitted first, then the global sill, then all parameters together, and once
+    more with the weights that this model implies. ``outline`` names structures and holds values.
+    """
+    outline.check(family)
+    sample = usable_classes(sample, feedback)
+    if not sample.gamma.any():
+        feedback.warn(
+            "The sample variogram is zero throughout, so the values are constant and the map "
+            "will be flat; the model is a vanishing nugget."
+        )
+        flat = Marginal(_FLAT_SILL)
+        return Model("product", flat, flat, global_sill=_FLAT_SILL, time_unit=sample.time_unit)
+    scales = scales_of(sample)
+    family, outline, open_axes = complete_outline(sample, family, outline, feedback)
+    with single_threaded_blas():
+        fit = _fit(sample, family, outline, open_axes, scales, feedback)
+    review(fit, sample, open_axes, feedback)
+    feedback.progress(1)
+    return replace(fit.model, covariates=sample.covariates, fit=fit_statistics(fit.model, sample))
+
+
+def _fit(
+    sample: SampleVariogram,
+    family: str,
+    outline: Outline,
+    open_axes: tuple[str, ...],
+    scales: Scales,
+    feedback: Feedback,
+) -> Fit:
+    lags = ClassLags.of(sample)
+    # The classes' own values would favour those that are low by chance; shrink them to the mean.
+    trust = sample.pairs / (sample.pairs + 30)
+    likely = trust * sample.gamma + (1 - trust) * np.average(sample.gamma, weights=sample.pairs)
+    search = Search(family, scales, lags, sample.gamma, class_weights(sample, likely), feedback)
+    groups = starting_groups(sample, family, outline, scales)
+    fit = search.refine(outline, search.best_of(outline, groups[0]))
+    for done, group in enumerate(groups[1:], 1):
+        feedback.progress(0.5 * done / len(groups))
+        other = search.refine(outline, search.best_of(outline, group))
+        fit = other if other.misfit < 0.99 * fit.misfit - EXACT else fit
+    for axis in open_axes:
+        fit = _choose_structure(search, fit, axis)
+    search = replace(search, weights=class_weights(sample, lags.gamma(fit.model)))
+    return search.refine(fit.outline, fit.guess, tolerance=1e-10)
+
+
+def _choose_structure(search: Search, fit: Fit, axis: str) -> Fit:
+    best, score = fit, fit.misfit
+    for rival, share in _rivals(search, fit, axis):
+        if (rival.misfit - EXACT) / share < score:
+            best, score = rival, rival.misfit / share
+    return best
+
+
+def _rivals(search: Search, fit: Fit, axis: str) -> Iterator[tuple[Fit, float]]:
+    """Fits with each other structure, or none, in place of the first one of an axis."""
+    form, marginal = getattr(fit.outline, axis), getattr(fit.guess, axis)
+    for term, share in _RIVALS:
+        if term is None and form.nugget is not None:
+            continue
+        if search.family == "gneiting" and term is not None and term.type not in GNEITING_SPACE:
+            continue
+        first, *others = marginal.structures
+        if term is None:
+            terms, start = form.terms[1:], Marginal(marginal.nugget + first.sill, tuple(others))
+        else:
+            terms, start = (term, *form.terms[1:]), marginal
+        outline = replace(fit.outline, **{axis: replace(form, terms=terms)})
+        rival = search.refine(outline, replace(fit.guess, **{axis: start}))
+        found = getattr(rival.model, axis)
+        unstable = found.nugget + rival.model.noise < 1e-3 * found.sill
+        if term is None or term.type != "gaussian" or not unstable:
+            yield rival, share

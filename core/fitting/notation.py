@@ -1,0 +1,153 @@
+"""Structures as a line of text: ``nugget(18) + exponential(102, 1626 km)``.
+
+The two values are sill and range; ``sill``, ``range``, ``shape``, ``azimuth`` and ``ratio`` may
+also be named, and ``zonal`` stands alone. A value that is left out, or ``?``, is a gap.
+"""
+
+from __future__ import annotations
+
+import difflib
+import math
+import re
+from collections.abc import Iterator
+from typing import Any, NoReturn
+
+from ..choices import STRUCTURES
+from ..clock import Clock, Duration
+from ..errors import ChronoKrigeError
+from ..model.model import Model
+from ..model.structures import Marginal, Structure
+from ..model.validity import PARTS
+from ..reading.durations import parse_duration
+from .outline import Axis, Term
+
+METRES = {"": 1.0, "m": 1.0, "km": 1000.0, "ft": 0.3048, "mi": 1609.344}
+_KEYS = ("sill", "range", "shape", "azimuth", "ratio")
+_TERM = re.compile(r"\s*([^\W\d][\w\- ]*?)\s*(?:\(([^()]*)\))?\s*(?:[+,;]|$)")
+_NUMBER = re.compile(r"([-+]?(?:\d+\.?\d*|\.\d+)(?:e[-+]?\d+)?)\s*(.*)")
+
+
+def parse_axis(text: str | None, axis: str, clock: Clock) -> Axis:
+    """Read the structures of ``space``, ``time`` or ``joint``, with time ranges on ``clock``."""
+    key = f"{axis.upper()}_STRUCTURES"
+    nuggets: list[float | None] = []
+    terms: list[Term] = []
+    for name, given in _split(text or "", key):
+        values: dict[str, Any] = {"zonal": True} if given.pop("zonal", None) else {}
+        for word, value in given.items():
+            if value not in ("", "?"):
+                timed = word == "range" and axis == "time"
+                values[word] = _duration(value, key, clock) if timed else _number(value, word, key)
+        if name != "nugget":
+            # Numbers that are out of bounds are refused by the structure they are meant for.
+            Structure(name, **{"sill": 1.0, "range": 1.0, **values})
+            terms.append(Term(name, **values))
+        elif nuggets or set(values) - {"sill"}:
+            _refuse(key, "may have one nugget with one value", axis)
+        else:
+            nuggets.append(values.get("sill"))
+            Marginal(nuggets[0] or 0.0)
+    # A nugget alone leaves the structure open; "none" says that there is none.
+    closed = any(part.strip() == "none" for part in re.split("[+,;]", (text or "").lower()))
+    return Axis(tuple(terms) if terms or closed else None, nuggets[0] if nuggets else None)
+
+
+def first_time_unit(text: str | None) -> str | None:
+    """The unit of the first range in a line of time structures that names one."""
+    for _, given in _split(text or "", "TIME_STRUCTURES"):
+        if given.get("range", "?") not in ("", "?"):
+            unit = parse_duration(given["range"], "TIME_STRUCTURES").unit
+            if unit is not None:
+                return unit
+    return None
+
+
+def spell_model(model: Model) -> dict[str, str]:
+    """The parameters of ``definemodel`` that give a model's variogram, to six figures."""
+    axes, numbers = PARTS[model.family]
+    spelt = {"FAMILY": model.family}
+    for axis in axes:
+        spelt[f"{axis.upper()}_STRUCTURES"] = _spell(getattr(model, axis), axis, model.time_unit)
+    spelt |= {key.upper(): f"{getattr(model, key):.6g}" for key in numbers}
+    if model.family == "product-sum":
+        # Rounding must not move a global sill at its bound out of the valid interval.
+        sills = [
+            sum(float(f"{sill:.6g}") for sill in (m.nugget, *(s.sill for s in m.structures)))
+            for m in (model.space, model.time)
+        ]
+        spelt["GLOBAL_SILL"] = f"{max(float(spelt['GLOBAL_SILL']), *sills):.15g}"
+    if model.noise:
+        spelt["NOISE"] = f"{model.noise:.6g}"
+    if model.time_unit and (model.space_per_time or not model.time.structures):
+        spelt["TIME_UNIT"] = model.time_unit
+    return spelt
+
+
+def _spell(marginal: Marginal, axis: str, time_unit: str | None) -> str:
+    terms = [f"nugget({marginal.nugget:.6g})"]
+    for s in marginal.structures:
+        length = f"{s.range / 1000:.6g} km" if s.range >= 3000 else f"{s.range:.6g} m"
+        if axis == "time":
+            length = str(Duration(float(f"{s.range:.6g}"), time_unit))
+        values = [f"{s.sill:.6g}", length]
+        values += [] if s.shape is None else [f"shape={math.floor(s.shape * 1e6) / 1e6:.10g}"]
+        if not s.is_isotropic:
+            values += [f"azimuth={s.azimuth:.6g}", "zonal" if s.zonal else f"ratio={s.ratio:.6g}"]
+        terms.append(f"{s.type}({', '.join(values)})")
+    return " + ".join(terms)
+
+
+def _split(text: str, key: str) -> Iterator[tuple[str, dict[str, str]]]:
+    """Each term's type, and the text of its values by name."""
+    text, place = text.strip().lower().replace("é", "e"), 0
+    axis = key.split("_")[0].lower()
+    while place < len(text):
+        match = _TERM.match(text, place)
+        if match is None:
+            _refuse(key, f"cannot be read from '{text[place:].strip()[:40]}'", axis)
+        place, name = match.end(), re.sub(r"[\s_]+", "-", match[1])
+        if name == "none":
+            continue
+        if name not in (*STRUCTURES, "nugget"):
+            near = difflib.get_close_matches(name, (*STRUCTURES, "nugget"), 1, 0.7)
+            remedy = f"did you mean {near[0]}?" if near else f"use {', '.join(STRUCTURES)}."
+            if re.search(r"\d", name):
+                _refuse(key, f"cannot be read from '{match[1][:40]}'", axis)
+            raise ChronoKrigeError(f"{key} names the unknown structure '{name}'; {remedy}")
+        yield name, _name_values(match[2] or "", key, axis)
+
+
+def _name_values(text: str, key: str, axis: str) -> dict[str, str]:
+    given: dict[str, str] = {}
+    for place, part in enumerate(text.split(",") if text.strip() else ()):
+        word, equals, value = (piece.strip() for piece in part.partition("="))
+        if word == "zonal" and not equals:
+            value = word
+        elif not equals and place < 2:
+            word, value = _KEYS[place], word
+        elif not equals:
+            _refuse(key, f"has too many values in ({text}), perhaps from a decimal comma", axis)
+        elif word not in _KEYS:
+            _refuse(key, f"has '{word}', which is not one of {', '.join(_KEYS)}", axis)
+        if word in given:
+            _refuse(key, f"gives the {word} twice in ({text})", axis)
+        given[word] = value
+    return given
+
+
+def _number(text: str, word: str, key: str) -> float:
+    match = _NUMBER.fullmatch(text)
+    units = {"range": METRES, "azimuth": {"": 1.0, "°": 1.0}}.get(word, {"": 1.0})
+    if match is None or match[2] not in units:
+        unit = " of metres, or one with km, ft or mi" * (word == "range")
+        raise ChronoKrigeError(f"The {word} '{text}' in {key} cannot be read; give a number{unit}.")
+    return float(match[1]) * units[match[2]]
+
+
+def _duration(text: str, key: str, clock: Clock) -> float:
+    return clock.length(parse_duration(text, key))
+
+
+def _refuse(key: str, fault: str, axis: str) -> NoReturn:
+    length = "5 days" if axis == "time" else "50 km"
+    raise ChronoKrigeError(f"{key} {fault}; write it like nugget(2) + spherical(10, {length}).")

@@ -1,0 +1,93 @@
+"""The form of a model, with gaps for the values that are to be fitted."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+from ..errors import ChronoKrigeError
+from ..model.validity import PARTS
+
+ANISOTROPIES = ("none", "geometric", "zonal")
+AXES = ("space", "time", "joint")
+NUMBERS = ("global_sill", "k", "space_per_time", "interaction")
+
+
+@dataclass(frozen=True)
+class Term:
+    """A `Structure` in which None is fitted and a number is held.
+
+    Azimuth and ratio are fitted only where anisotropy is asked for, or one implies the other.
+    """
+
+    type: str
+    sill: float | None = None
+    range: float | None = None
+    shape: float | None = None
+    azimuth: float | None = None
+    ratio: float | None = None
+    zonal: bool = False
+
+
+@dataclass(frozen=True)
+class Axis:
+    """A `Marginal` with gaps. Without ``terms``, the structure that fits best is chosen."""
+
+    terms: tuple[Term, ...] | None = None
+    nugget: float | None = None
+
+    @property
+    def sills(self) -> list[float | None]:
+        """The nugget, then the sill of each term."""
+        return [self.nugget, *(term.sill for term in self.terms or ())]
+
+    @property
+    def held_sill(self) -> float:
+        return sum(sill or 0.0 for sill in self.sills)
+
+    @property
+    def is_closed(self) -> bool:
+        """Whether the total sill is settled, because all its parts are held."""
+        return None not in self.sills
+
+
+@dataclass(frozen=True)
+class Outline:
+    """What a fit holds fixed, in metres and in the time unit of the sample variogram.
+
+    ``k`` is k1, the other way to state the global sill. ``anisotropy`` is ``none``,
+    ``geometric`` (one azimuth and ratio for all spatial structures) or ``zonal`` (one more
+    structure, which varies along one direction only).
+    """
+
+    space: Axis = Axis()
+    time: Axis = Axis()
+    joint: Axis = Axis()
+    global_sill: float | None = None
+    k: float | None = None
+    space_per_time: float | None = None
+    interaction: float | None = None
+    noise: float | None = 0.0
+    anisotropy: str = "none"
+
+    def check(self, family: str) -> None:
+        """Refuse values that ``family`` has no place for."""
+        if family not in PARTS:
+            raise ChronoKrigeError(f"There is no family '{family}'; use {', '.join(PARTS)}.")
+        axes, numbers = PARTS[family]
+        numbers = (*numbers, "k") if "global_sill" in numbers else numbers
+        strays = [f"{a}_structures" for a in AXES if a not in axes and getattr(self, a) != Axis()]
+        strays += [key for key in NUMBERS if key not in numbers and getattr(self, key) is not None]
+        if strays:
+            raise ChronoKrigeError(
+                f"The {family} family has no use for {strays[0].upper()}; leave that empty, or "
+                "choose another FAMILY."
+            )
+        if self.global_sill is not None and self.k is not None:
+            raise ChronoKrigeError("GLOBAL_SILL and K state the same thing; give only one.")
+        for key in ("global_sill", "k", "space_per_time"):
+            if getattr(self, key) is not None and not getattr(self, key) > 0:
+                if key != "space_per_time" and self.space.is_closed and self.time.is_closed:
+                    continue  # refused later, with the interval that the sills allow
+                raise ChronoKrigeError(
+                    f"{key.upper()} is {getattr(self, key):g}; make it more than zero."
+                )
