@@ -38,6 +38,8 @@ def parse_axis(text: str | None, axis: str, clock: Clock) -> Axis:
             if value not in ("", "?"):
                 timed = word == "range" and axis == "time"
                 values[word] = _duration(value, key, clock) if timed else _number(value, word, key)
+        if axis == "time" and {"azimuth", "ratio", "zonal"} & set(values):
+            _refuse(key, "has a direction, which only space can have", axis)
         if name != "nugget":
             # Numbers that are out of bounds are refused by the structure they are meant for.
             Structure(name, **{"sill": 1.0, "range": 1.0, **values})

@@ -1,0 +1,157 @@
+"""The part of a report that shows a model, and the report of fitting or typing one."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from ..clock import Clock
+from ..feedback import Note
+from ..fitting.expected import class_means
+from ..fitting.notation import spell_model
+from ..fitting.review import fit_statistics
+from ..model.model import Model
+from ..model.structures import Marginal
+from ..model.validity import PARTS
+from ..variogram.sample import SampleVariogram
+from .figures import BLUE, INK, ORANGE, distance_unit, label, new_figure, time_unit_name
+from .page import Page, format_number
+from .variogram_marginals import CURVE, add_marginals
+from .variogram_surface import add_surface, draw_surface
+
+
+def model_report(model: Model, sample: SampleVariogram | None, notes: Sequence[Note]) -> str:
+    page = Page("Variogram model" + ("" if sample is None else f" of {sample.name}"))
+    if sample is not None:
+        classes = sample.as_semivariance().filled()
+        fit = fit_statistics(model.on_clock(Clock(sample.time_unit)), classes)
+        page.verdict(
+            f"The {model.family} model lies within {fit['misfit']:.1%} of the sample variogram on "
+            f"a weighted average over {len(classes):,} classes; their root mean square difference "
+            f"is {format_number(fit['rmse'], 3)}. A closer fit need not predict better, so compare "
+            "models with Cross-validate."
+        )
+    page.warnings(notes)
+    add_model(page, model, sample)
+    page.heading("Adjust it by eye")
+    page.paragraph(
+        "These values give the same variogram in Define model (definemodel). Or give that "
+        "algorithm the model file as MODEL, and type only what is to change."
+    )
+    page.listing("\n".join(f'{key}="{text}"' for key, text in spell_model(model).items()))
+    page.notes(notes)
+    return page.html()
+
+
+def add_model(page: Page, model: Model, sample: SampleVariogram | None = None) -> None:
+    """Add a model's parameters and plots, over a sample variogram on the same scale if given."""
+    page.heading("The model")
+    if sample is not None:
+        sample = sample.as_semivariance().filled()
+        model = model.on_clock(Clock(sample.time_unit))
+    page.facts(_headline(model))
+    _add_structures(page, model)
+    if sample is not None and len(sample):
+        add_marginals(page, sample, model)
+        add_surface(page, sample, model)
+    else:
+        page.figure(_plot_alone(model), "The model's marginal variograms and its surface.")
+    if model.family == "product-sum":
+        _add_valid_range(page, model)
+
+
+def _headline(model: Model) -> dict[str, object]:
+    facts: dict[str, object] = {"Family": model.family}
+    if model.global_sill is not None:
+        facts |= {"Space sill": model.space.sill, "Time sill": model.time.sill}
+        facts |= {"Global sill": model.global_sill, "k1": model.k[0]}
+    elif model.is_bounded:
+        facts["Total sill"] = model.sill
+    if model.family == "product-sum":
+        facts |= {"k2": model.k[1], "k3": model.k[2]}
+    if model.space_per_time is not None:
+        facts[f"One {model.time_unit or 'time unit'} counts as"] = _length(model.space_per_time)
+    if model.interaction is not None:
+        facts["Interaction"] = model.interaction
+    if model.noise:
+        facts["Noise"] = model.noise
+    return facts
+
+
+def _length(metres: float) -> str:
+    scale, unit = distance_unit(metres)
+    return f"{format_number(metres / scale)} {unit}"
+
+
+def _add_structures(page: Page, model: Model) -> None:
+    rows: list[tuple[object, ...]] = []
+    for axis in PARTS[model.family][0]:
+        marginal: Marginal = getattr(model, axis)
+        rows.append((axis.capitalize(), "nugget", "", marginal.nugget, ""))
+        for s in marginal.structures:
+            lag = f"{format_number(s.range)} {time_unit_name(model.time_unit)}"
+            details = [] if s.shape is None else [f"shape {s.shape:.3g}"]
+            if s.zonal:
+                details.append(f"zonal, along {s.azimuth:.0f}°")
+            elif s.ratio != 1:
+                details.append(f"range along {s.azimuth:.0f}°, × {s.ratio:.3g} across")
+            length = lag if axis == "time" else _length(s.range)
+            rows.append(("", s.type, length, s.sill, "; ".join(details)))
+    caption = "A structure that never reaches its sill is at 95 % of it at its range."
+    if model.family == "gneiting":
+        caption += " Here the time variogram has no unit: covariance falls as 1 / (1 + it)."
+    page.table(("Variogram", "Structure", "Range", "Sill", ""), rows, caption)
+
+
+def _plot_alone(model: Model) -> Figure:
+    spatial = model.space.structures + model.joint.structures
+    ranges = [s.range for s in model.time.structures]
+    ranges += [s.range / (model.space_per_time or 1) for s in model.joint.structures]
+    far = 1.3 * max((s.range * max(s.ratio, 1) for s in spatial), default=1000)
+    late = 1.3 * max(ranges, default=5)
+    if any("hole" in s.type for s in model.time.structures):
+        late *= 3
+    figure, (left, middle, right) = new_figure(3, height=3.4)
+    metres, unit = distance_unit(far)
+    turned = [s.azimuth for s in spatial if not s.is_isotropic]
+    for azimuth in (turned[0], turned[0] + 90) if turned else (0.0,):
+        name = f"{azimuth % 180:.0f}°" if turned else None
+        left.plot(CURVE * far / metres, model.variogram(CURVE * far, 0, azimuth), label=name)
+    middle.plot(CURVE * late, model.variogram(0, CURVE * late))
+    label(left, f"Distance ({unit})", "Semivariance", "Space")
+    label(middle, f"Time lag ({time_unit_name(model.time_unit)})", "", "Time")
+    middle.sharey(left)
+    h, u = CURVE[::12] * far, CURVE[::12] * late
+    gamma = class_means(model, np.tile(h, len(u)), np.repeat(u, len(h)), np.nan, 90.0)
+    left.set_ylim(0, 1.08 * max(left.dataLim.y1, middle.dataLim.y1) or 1)
+    names = model.time_unit, "Semivariance"
+    draw_surface(right, h, u, gamma.reshape(len(u), -1), names, (0, gamma.max()), "Surface")
+    return figure
+
+
+def _add_valid_range(page: Page, model: Model) -> None:
+    space, time, sill = model.space.sill, model.time.sill, model.global_sill or 0.0
+    least, most = max(space, time), space + time
+    figure, (left, right) = new_figure(2, height=1.9)
+    left.barh(0, most - least, 0.5, least, color=BLUE, alpha=0.25)
+    left.plot([sill, sill], [-0.32, 0.32], color=ORANGE, linewidth=3)
+    left.annotate(format_number(sill), (sill, 0.38), ha="center", color=ORANGE, weight="bold")
+    left.set_xticks([least, most], [format_number(least, 6), format_number(most, 6)])
+    left.set(xlim=(least - 0.1 * (most - least), most + 0.1 * (most - least)), ylim=(-0.5, 0.8))
+    left.set_yticks([])
+    left.spines["left"].set_visible(False)
+    label(left, "Global sill", "", "Valid range of the global sill")
+    shares = np.array(model.k) * [space * time, space, time] / sill
+    names = ("Space × time, k1", "Space alone, k2", "Time alone, k3")
+    bars = right.barh(names, 100 * shares, color=BLUE)
+    right.bar_label(bars, [f"{share:.0%}" for share in shares], padding=3, color=INK, fontsize=9)
+    right.set(xlim=(0, 112), ylim=(2.6, -0.6))
+    label(right, "Share of the global sill (%)", "", "What the variance is made of")
+    page.figure(
+        figure,
+        f"C = k1·Cs·Ct + k2·Cs + k3·Ct is valid for a global sill from {format_number(least, 6)} "
+        f"up to, but not including, {format_number(most, 6)}; that is, for k1 above 0 and up to "
+        f"{1 / least:.4g}.",
+    )
