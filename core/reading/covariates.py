@@ -95,7 +95,8 @@ def _dummies(field: Column, columns: list[Covariate], feedback: Feedback) -> np.
     if new.any():
         feedback.warn(
             f"No observation has the category of {quoted(field.name)} in "
-            f"{counted(new.sum(), 'target row')}, such as {field.example(new)}; they get no estimate."
+            f"{counted(new.sum(), 'target row')}, such as {field.example(new)}; "
+            "they get no estimate."
         )
     return np.where(known[:, None], dummies, np.nan)[codes]
 

@@ -29,8 +29,8 @@ _DELIMITERS = "\t;|, "  # on a tie the earlier wins, since commas and spaces als
 _DECLARED = re.compile(r'"?sep=(.)"?[,;\t]*(?=[\r\n])', re.IGNORECASE)
 
 
-def read_text(path: Path) -> tuple[str, tuple[Note, ...]]:
-    """The text of a file in UTF-8, UTF-16, UTF-32 or else Windows-1252, and a note of a guess."""
+def read_text(path: Path, code_page: str = "Windows-1252") -> tuple[str, tuple[Note, ...]]:
+    """The text of a file in UTF-8, UTF-16, UTF-32 or else the code page, and a note of that."""
     try:
         data = path.read_bytes()
     except OSError as error:
@@ -45,8 +45,8 @@ def read_text(path: Path) -> tuple[str, tuple[Note, ...]]:
     try:
         text = data.decode(encoding)
     except UnicodeDecodeError:
-        text = data.removeprefix(codecs.BOM_UTF8).decode("cp1252", errors="replace")
-        notes = (Note(f"{path.name} is not UTF-8, so it was read as Windows-1252."),)
+        text = data.removeprefix(codecs.BOM_UTF8).decode(code_page, errors="replace")
+        notes = (Note(f"{path.name} is not UTF-8, so it was read as {code_page}."),)
     text = text.rstrip("\x00\x1a").lstrip("\ufeff")
     if "\x00" in text:
         raise ChronoKrigeError(
@@ -55,9 +55,9 @@ def read_text(path: Path) -> tuple[str, tuple[Note, ...]]:
     return text, notes
 
 
-def read_delimited(path: Path) -> Table:
+def read_delimited(path: Path, code_page: str = "Windows-1252") -> Table:
     """A table of text columns. Delimiter, encoding and header are found from the file."""
-    text, notes = read_text(path)
+    text, notes = read_text(path, code_page)
     if declared := _DECLARED.match(text):
         text = text[declared.end() :]
     delimiter = declared[1] if declared and declared[1] != '"' else _find_delimiter(text)
@@ -93,7 +93,9 @@ def read_delimited(path: Path) -> Table:
         if index < filled_width(names) or any(cells[:, index])
     }
     lines = np.array([line for line, _ in numbered], dtype=np.int64)
-    return Table(columns, name=path.name, lines=lines, delimiter=delimiter, notes=notes)
+    return Table(
+        columns, name=path.name, lines=lines, place="line", delimiter=delimiter, notes=notes
+    )
 
 
 def _split(text: str, delimiter: str) -> Iterator[tuple[int, list[str]]]:

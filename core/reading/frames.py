@@ -30,7 +30,7 @@ def table_from_frame(frame: Any, crs: Any = None, name: str = "the table") -> Ta
         if label is not None and label not in frame.columns
     ]
     names = field_names([str(one.name) for one in series], len(series))
-    return Table(dict(zip(names, map(_values, series))), points, crs_text(crs), name)
+    return Table(dict(zip(names, map(_values, series))), points, crs_text(crs), name=name)
 
 
 def crs_text(crs: Any) -> str | None:

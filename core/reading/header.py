@@ -52,11 +52,16 @@ def field_names(cells: Sequence[str], width: int) -> list[str]:
     return list(names.values())
 
 
+def is_numbered(names: Sequence[str]) -> bool:
+    """Whether most fields have the names that GDAL gives to columns without a header."""
+    numbered = [name.lower().replace("_", "") == f"field{at}" for at, name in enumerate(names, 1)]
+    return 2 * sum(numbered) >= len(names)
+
+
 def promote_header(table: Table) -> Table:
     """Find the header of a sheet whose fields GDAL has only numbered, as it does below a title."""
     names = list(table.columns)
-    numbered = [name.lower().replace("_", "") == f"field{at + 1}" for at, name in enumerate(names)]
-    if table.points is not None or not len(table) or 2 * sum(numbered) < len(names):
+    if table.points is not None or not len(table) or not is_numbered(names):
         return table
     top = zip(*(values[:SEARCHED_ROWS] for values in table.columns.values()))
     rows = {at: row for at, cells in enumerate(top) if any(row := [*map(as_text, cells)])}
@@ -68,7 +73,7 @@ def promote_header(table: Table) -> Table:
     return Table(
         dict(zip(field_names(rows[at], len(names)), columns)),
         name=table.name,
-        notes=skipped_note(index + (not all(numbered)), table.name),
+        notes=skipped_note(index + (not is_numbered(names[:1])), table.name),
     )
 
 

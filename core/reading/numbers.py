@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+from contextlib import suppress
 from dataclasses import dataclass
 
 import numpy as np
@@ -20,6 +21,8 @@ _SPELLING = str.maketrans(
 )
 _EITHER = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
 _CENSORED = re.compile(r"[<>\u2264\u2265].*|b?\.?[dq]\.?l\.?|n\.?d\.?|lo[dq]", re.IGNORECASE)
+_WHOLE = re.compile(r"[-+]?\d{1,15}")
+_IDENTIFIER = re.compile(r"0\d+|\d{16,}|\d+[dDeE]\d+")
 _INFINITE = re.compile(r"[-+]?(inf|infinity|\u221e)", re.IGNORECASE)
 
 
@@ -105,6 +108,22 @@ def read_numbers(column: Column, feedback: Feedback, nodata: tuple[float, ...] =
     if coded.any():
         feedback.info(f"Left out {counted(coded.sum(), 'row')} where {name} is the NODATA code.")
     return np.where(coded, np.nan, numbers.values)
+
+
+def typed(column: Column) -> np.ndarray:
+    """A text column as numbers where nothing is lost by that, as it would be from the id 007."""
+    if column.values.dtype != object:
+        return column.values
+    with suppress(ChronoKrigeError):
+        numbers = parse_numbers(column, Feedback())
+        lossy = numbers.unreadable.any() or numbers.censored.any()
+        if not lossy and not np.isnan(numbers.values).all():
+            texts = column.distinct[1]
+            if not any(map(_IDENTIFIER.fullmatch, texts)):
+                whole = all(_WHOLE.fullmatch(text) for text in texts[:-1])
+                whole &= bool(np.isfinite(numbers.values).all())
+                return numbers.values.astype(np.int64) if whole else numbers.values
+    return column.values
 
 
 def warn_of_codes(column: Column, values: np.ndarray, feedback: Feedback) -> None:

@@ -204,7 +204,7 @@ def _describe(observations: Observations, feedback: Feedback) -> None:
     if len(observations.sites) == 1:
         feedback.warn(
             "There is only one station, so nothing can be learnt about change over space; its gaps "
-            "can still be filled, with removetrend or with krigepoints and a model from definemodel."
+            "can still be filled, by removetrend or by krigepoints with a model from definemodel."
         )
     if len(observations) > 1 and np.ptp(observations.value) == 0:
         feedback.warn(

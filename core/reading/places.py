@@ -62,7 +62,9 @@ def locate(
             "WGS 84 degrees (EPSG:4326); set INPUT_CRS to confirm or change that."
         )
         crs = LONLAT
-    return _checked(replace(table, points=points, crs=crs or table.crs), feedback)
+    names = tuple(column.name for column in columns)
+    table = replace(table, points=points, crs=crs or table.crs, coordinate_fields=names)
+    return _checked(table, feedback)
 
 
 def warn_of_no_crs(table: Table, feedback: Feedback) -> None:

@@ -101,10 +101,7 @@ def seconds_of_day(parts: dict[str, str]) -> float:
 
 
 def _day(parts: dict[str, str]) -> int:
-    if "Y" in parts:
-        year = int(parts["Y"])
-    else:  # POSIX: 69 to 99 are in the 1900s
-        year = 1969 + (int(parts["y"]) - 69) % 100
+    year = int(parts["Y"]) if "Y" in parts else 1969 + (int(parts["y"]) - 69) % 100  # as in POSIX
     if "j" in parts:
         day = datetime.date(year, 1, 1).toordinal() + int(parts["j"]) - 1
         if datetime.date.fromordinal(day).year != year:

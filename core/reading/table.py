@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 import unicodedata
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
@@ -27,7 +28,9 @@ class Table:
     points: np.ndarray | None = None  # (rows, 2) in ``crs``; NaN for a row without geometry
     crs: str | None = None
     name: str = "the input"
-    lines: np.ndarray | None = None  # each row's line in a text file, from 1
+    coordinate_fields: tuple[str, ...] = ()  # those that gave the points, if any did
+    lines: np.ndarray | None = None  # each row's number in its file, if not 1, 2, ...
+    place: str = "row"  # what those numbers count
     delimiter: str | None = None
     notes: tuple[Note, ...] = ()  # what was assumed in reading the file
 
@@ -38,16 +41,20 @@ class Table:
 
     def find(self, name: str) -> str | None:
         """The column of that name, whatever its letter case or padding."""
-        return find_name(name, self.columns)
+        found = find_name(name, self.columns)
+        # QGIS numbers the fields of a CSV file whose header it has missed.
+        if found is None and self.delimiter and (numbered := re.fullmatch(r"field_(\d+)", name)):
+            return dict(enumerate(self.columns, 1)).get(int(numbered[1]))
+        return found
 
     def column(self, name: str, key: str) -> Column:
         """The column that the parameter ``key`` names."""
-        found = require_name(name, self.columns, key, self.name)
+        found = self.find(name) or require_name(name, self.columns, key, self.name)
         return Column(found, self.columns[found], self)
 
     def where(self, row: int) -> str:
         """A row as its user would look it up."""
-        return f"row {row + 1}" if self.lines is None else f"line {self.lines[row]}"
+        return f"{self.place} {row + 1 if self.lines is None else self.lines[row]}"
 
 
 @dataclass(frozen=True, eq=False)
@@ -85,6 +92,16 @@ def lone_column(text: str, key: str) -> Column:
     return Table({key: np.array([text], dtype=object)}).column(key, key)
 
 
+def as_array(cells: list[object]) -> np.ndarray:
+    """Plain Python cells, with None for NULL, as a column: of numbers if they all are."""
+    kinds = set(map(type, cells))
+    if kinds and kinds <= {int, bool}:
+        return np.array(cells, dtype=np.int64)
+    if kinds & {int, float} and kinds <= {int, bool, float, type(None)}:
+        return np.array(cells, dtype=float)
+    return np.array(cells, dtype=object)
+
+
 def as_text(value: object) -> str:
     """A cell as trimmed text. Whole numbers lose their ``.0``."""
     if isinstance(value, str):
@@ -112,7 +129,9 @@ def find_name(name: str, names: Iterable[str]) -> str | None:
     names = list(names)
     if name in names:
         return name
-    alike = [other for other in names if _folded(other) == _folded(name)]
+    # U+FFFD stands for a letter that QGIS showed in the wrong encoding.
+    pattern = re.escape(_folded(name)).replace("\ufffd", ".")
+    alike = [other for other in names if re.fullmatch(pattern, _folded(other))]
     return alike[0] if len(alike) == 1 else None
 
 

@@ -50,7 +50,6 @@ def read_targets(
     Covariates come from the fields named as the observations' are, and are NaN without them.
     """
     fields, feedback = fields or TargetFields(), feedback or Feedback()
-    require_rows(table, feedback)
     table = locate_targets(table, observations, fields, feedback)
     frame, clock = observations.frame, observations.clock
     x, y = np.asarray(table.points).T
@@ -82,6 +81,7 @@ def locate_targets(
     table: Table, observations: Observations, fields: TargetFields, feedback: Feedback
 ) -> Table:
     """The table with its points. Without a CRS of its own it takes the observations'."""
+    require_rows(table, feedback)
     crs = fields.crs or observations.frame.crs
     if table.points is not None:
         if table.crs is None and crs is not None:

@@ -1,0 +1,145 @@
+"""Tables with one column for each date, turned into one row for each value."""
+
+from __future__ import annotations
+
+import re
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..errors import ChronoKrigeError
+from ..feedback import Feedback
+from ..limits import MAX_POINTS, require_within
+from .numbers import read_numbers, warn_of_codes
+from .observations import require_rows
+from .spellings import DIGITS, WORDED, Spelling, from_format
+from .table import Column, Table, counted, listed, quoted
+from .times import Times, parse_times
+
+_TOKEN = re.compile(r"\d+|[^\W\d_]+")
+_STEP = re.compile(r"(.*?)(\d+(?:\.\d+)?)(\D*)")
+_DOTTED = re.compile(r"^(\d{4})\.(\d{2,3})$")  # as R rewrites 1988-01
+
+
+@dataclass(frozen=True, eq=False)
+class Long:
+    """One entry for each filled cell of the columns ``fields``, by row and then by time."""
+
+    fields: tuple[str, ...]
+    row: np.ndarray
+    times: Times
+    value: np.ndarray
+
+
+def wide_to_long(
+    table: Table,
+    fields: Sequence[str] = (),
+    time_format: str | None = None,
+    nodata: tuple[float, ...] = (),
+    feedback: Feedback | None = None,
+) -> Long:
+    """Stack the columns ``fields``, or every column that is named like a date.
+
+    A name may have words around its date, as ``tmax_1988_01`` and ``X2000_049`` have.
+    """
+    feedback = feedback or Feedback()
+    require_rows(table, feedback)
+    spellings = (from_format(time_format),) if time_format else (*WORDED, *DIGITS)
+    if fields:
+        names = [table.column(name, "VALUE_FIELDS").name for name in fields]
+        dates = _dates_of_chosen(list(dict.fromkeys(names)), spellings)
+    else:
+        dates = _dates_of_all(table, spellings, feedback)
+    heading = Table({"time": np.array(list(dates.values()), dtype=object)}, place="date column")
+    times = parse_times(heading.column("time", "VALUE_FIELDS"), feedback, time_format)
+    order = np.argsort(times.instants, kind="stable")
+    names, instants = np.array(list(dates), dtype=object)[order].tolist(), times.instants[order]
+    if (same := np.flatnonzero(np.diff(instants) == 0)).size:
+        raise ChronoKrigeError(
+            f"The columns {listed(names[same[0] : same[0] + 2])} name the same time; "
+            "remove one, or choose the columns of one variable in VALUE_FIELDS."
+        )
+    remedy = "choose fewer columns in VALUE_FIELDS"
+    require_within(len(table) * len(names), MAX_POINTS, "The long table", "rows", remedy)
+    stacked = _stack(table, names)
+    value = read_numbers(stacked, feedback, nodata)
+    warn_of_codes(stacked, value, feedback)
+    row, column = np.divmod(np.flatnonzero(np.isfinite(value)), len(names))
+    if not len(row):
+        raise ChronoKrigeError(
+            f"The columns {listed(names, 3)} hold no numbers; choose others in VALUE_FIELDS."
+        )
+    feedback.info(
+        f"Turned {counted(len(names), 'column')}, from {quoted(names[0])} to {quoted(names[-1])}, "
+        f"into {counted(len(row), 'row')}; {counted(len(value) - len(row), 'cell')} had no value."
+    )
+    long_times = Times(instants[column], times.dated, times.unit)
+    return Long(tuple(names), row, long_times, value[np.isfinite(value)])
+
+
+def _split(name: str, spellings: Sequence[Spelling]) -> tuple[str, str] | None:
+    """The longest date in a name, and the name with ``*`` in its place."""
+    tokens = list(_TOKEN.finditer(name))[:20]
+    spans = {(first.start(), last.end()) for at, first in enumerate(tokens) for last in tokens[at:]}
+    for start, end in sorted({(0, len(name)), *spans}, key=lambda span: (span[0] - span[1], span)):
+        for text in (name[start:end], _DOTTED.sub(r"\1-\2", name[start:end])):
+            if any(spelling.read(text) for spelling in spellings):
+                return text, f"{name[:start]}*{name[end:]}".casefold()
+    return None
+
+
+def _dates_of_chosen(names: list[str], spellings: Sequence[Spelling]) -> dict[str, str]:
+    """The date in each name, or else the step number that tells the names apart."""
+    splits = {name: found for name in names if (found := _split(name, spellings))}
+    if len(splits) < len(names) and len(spellings) > 1:
+        steps = {name: _STEP.fullmatch(name) for name in names}
+        numbers = {name: (step[2], step[1] + step[3]) for name, step in steps.items() if step}
+        if len(numbers) == len(names) and len({rest for _, rest in numbers.values()}) == 1:
+            splits = numbers
+    if undated := [name for name in names if name not in splits]:
+        raise ChronoKrigeError(
+            f"The column {quoted(undated[0])} is not named like a date or a step number; "
+            "leave it out of VALUE_FIELDS, or describe the names in TIME_FORMAT."
+        )
+    return {name: text for name, (text, _) in splits.items()}
+
+
+def _dates_of_all(
+    table: Table, spellings: Sequence[Spelling], feedback: Feedback
+) -> dict[str, str]:
+    series: dict[str, dict[str, str]] = defaultdict(dict)
+    for name in table.columns:
+        if found := _split(name, spellings):
+            series[found[1]][name] = found[0]
+    if not series:
+        raise ChronoKrigeError(
+            f"No column of {table.name} ({listed(table.columns)}) is named like a date; "
+            "choose the columns in VALUE_FIELDS, or describe their names in TIME_FORMAT."
+        )
+    dates, *others = sorted(series.values(), key=len, reverse=True)
+    if others and (len(others[0]) > 1 or len(dates) == 1):
+        raise ChronoKrigeError(
+            f"There is more than one series of dates in {table.name}, such as "
+            f"{quoted(next(iter(dates)))} and {quoted(next(iter(others[0])))}; "
+            "choose the columns of one in VALUE_FIELDS."
+        )
+    shapes = {re.sub(r"\d+", "0", name) for name in dates}
+    alike = [name for name in table.columns if re.sub(r"\d+", "0", name) in shapes]
+    strays = [name for name in [*alike, *(n for one in others for n in one)] if name not in dates]
+    if strays:
+        feedback.warn(
+            f"The columns {listed(dict.fromkeys(strays))} do not fit the dates of the others, so "
+            "they were copied to every row; correct their names if they hold values."
+        )
+    return dates
+
+
+def _stack(table: Table, names: list[str]) -> Column:
+    """The cells row by row, as one column, so that one decimal mark serves them all."""
+    cells = np.column_stack([table.columns[name] for name in names]).ravel()
+    lines = np.arange(1, len(table) + 1) if table.lines is None else table.lines
+    lines = np.repeat(lines, len(names))
+    whole = Table(table.columns, lines=lines, place=table.place, delimiter=table.delimiter)
+    return Column("value", cells, whole)
