@@ -1,0 +1,147 @@
+"""A raster file that is read: its cells, and its values at points."""
+
+from __future__ import annotations
+
+import warnings
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+import rasterio
+from rasterio._err import CPLE_BaseError
+from rasterio.errors import NotGeoreferencedWarning, RasterioError, RasterioIOError
+from rasterio.io import DatasetReader
+from rasterio.transform import Affine
+from rasterio.windows import Window
+
+from ..errors import ChronoKrigeError
+from ..frame import transform
+from .extent import Extent, crs_text
+from .grid import apply, extent_of
+
+GDAL_ERRORS = (RasterioError, RasterioIOError, CPLE_BaseError)
+
+_CHUNK_SIDE = 512  # cells of the raster that are read at once, along each axis
+_CHUNK_VALUES = 2_000_000
+_EDGE = 1e-5  # cells; a point this near an edge is on it, whatever a transform has rounded
+
+
+@contextmanager
+def open_raster(path: str | Path) -> Iterator[DatasetReader]:
+    """A dataset of the calling thread's own. A fault while reading it names the file."""
+    try:
+        with rasterio.open(str(path)) as dataset:
+            yield dataset
+    except GDAL_ERRORS as error:
+        raise ChronoKrigeError(
+            f"The raster {path} cannot be read ({str(error).rstrip('.')}); "
+            "check that the file is whole, or save it as a GeoTIFF."
+        ) from None
+
+
+@dataclass(frozen=True)
+class Raster:
+    """What is known of a raster without keeping it open, so it can go to any thread or worker."""
+
+    path: str
+    name: str
+    crs: str | None
+    affine: Affine
+    rows: int
+    columns: int
+    bands: int
+    paletted: bool
+    nodata: tuple[tuple[float, float], ...] = ()  # ranges that are no-data, beside the file's own
+
+    @classmethod
+    def open(cls, path: str | Path, name: str | None = None, crs: str | None = None) -> Raster:
+        """``name`` and ``crs`` take the place of the file's own."""
+        name = name or Path(path).stem
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", NotGeoreferencedWarning)
+            with open_raster(path) as dataset:
+                _require_usable(dataset, name)
+                crs = crs or crs_text(dataset.crs)
+                paletted = dataset.colorinterp[0].name == "palette"
+                return cls(
+                    str(path), name, crs, dataset.transform, *dataset.shape, dataset.count, paletted
+                )
+
+    @property
+    def extent(self) -> Extent:
+        return extent_of(self.affine, self.rows, self.columns, self.crs)
+
+    def read(self, bands: Sequence[int], window: Window) -> np.ndarray:
+        """(bands, rows, columns) of true values, with NaN for no-data. Bands count from 0.
+
+        The file is closed again, which frees its part of GDAL's cache.
+        """
+        with open_raster(self.path) as dataset:
+            return self._read(dataset, list(bands), window)
+
+    def has_data(self, window: Window) -> np.ndarray:
+        """Which cells of a window have a value in the first band."""
+        known = np.empty((window.height, window.width), bool)
+        height = max(_CHUNK_VALUES // window.width, 1)
+        for row in range(0, window.height, height):
+            part = known[row : row + height]
+            strip = Window(window.col_off, window.row_off + row, window.width, len(part))
+            part[:] = np.isfinite(self.read([0], strip)[0])
+        return known
+
+    def sample(self, coordinates: np.ndarray, crs: str | None, bands: np.ndarray) -> np.ndarray:
+        """(bands, points): the value of the cell that each point lies in, or NaN."""
+        values = np.full((len(bands), len(coordinates)), np.nan)
+        with open_raster(self.path) as dataset:
+            for points, row, column in self._chunks(coordinates, crs):
+                top, left = int(row.min()), int(column.min())
+                window = Window(left, top, int(column.max()) - left + 1, int(row.max()) - top + 1)
+                count = max(_CHUNK_VALUES // (window.width * window.height), 1)
+                for first in range(0, len(bands), count):
+                    block = self._read(dataset, bands[first : first + count].tolist(), window)
+                    values[first : first + count, points] = block[:, row - top, column - left]
+        return values
+
+    def _read(self, dataset: DatasetReader, bands: list[int], window: Window) -> np.ndarray:
+        indexes = [band + 1 for band in bands]
+        values: np.ndarray = dataset.read(indexes, window=window, out_dtype="float64")
+        unknown = np.isinf(values)
+        if dataset.nodata is None or not np.isnan(dataset.nodata):
+            unknown |= dataset.read_masks(indexes, window=window) == 0
+        for low, high in self.nodata:
+            unknown |= (values >= low) & (values <= high)
+        values[unknown] = np.nan
+        values *= np.array(dataset.scales)[bands, None, None]
+        values += np.array(dataset.offsets)[bands, None, None]
+        return values
+
+    def _chunks(
+        self, coordinates: np.ndarray, crs: str | None
+    ) -> Iterator[tuple[np.ndarray, np.ndarray, np.ndarray]]:
+        """The points inside the raster with their rows and columns, in groups that lie close."""
+        x, y = transform(coordinates[:, 0], coordinates[:, 1], crs, self.crs)
+        with np.errstate(invalid="ignore"):
+            column, row = apply(~self.affine, self.extent.turned_to(x), y)
+        inside = np.flatnonzero(
+            (np.abs(column - self.columns / 2) <= self.columns / 2 + _EDGE)
+            & (np.abs(row - self.rows / 2) <= self.rows / 2 + _EDGE)
+        )
+        row = np.minimum((row[inside] + _EDGE).astype(np.int64), self.rows - 1)
+        column = np.minimum((column[inside] + _EDGE).astype(np.int64), self.columns - 1)
+        chunk = row // _CHUNK_SIDE * self.columns + column // _CHUNK_SIDE
+        order = np.argsort(chunk, kind="stable")
+        for group in np.split(order, np.flatnonzero(np.diff(chunk[order])) + 1):
+            if len(group):
+                yield inside[group], row[group], column[group]
+
+
+def _require_usable(dataset: DatasetReader, name: str) -> None:
+    if not dataset.count:
+        raise ChronoKrigeError(
+            f"The raster {name} holds several variables; load the one that is meant as a layer, "
+            "and choose that."
+        )
+    if dataset.transform.is_identity or dataset.transform.is_degenerate:
+        raise ChronoKrigeError(f"The raster {name} has no coordinates; georeference it first.")
