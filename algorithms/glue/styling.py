@@ -1,0 +1,160 @@
+"""Gives results their colours and times when Processing loads them into a project."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from contextlib import suppress
+from typing import TYPE_CHECKING, Any, ClassVar
+
+from qgis.core import (
+    QgsFeatureRequest,
+    QgsGraduatedSymbolRenderer,
+    QgsMapLayer,
+    QgsMarkerSymbol,
+    QgsProcessingLayerPostProcessorInterface,
+    QgsRasterLayer,
+    QgsRendererRange,
+    QgsVectorLayer,
+    QgsVectorLayerTemporalProperties,
+)
+from qgis.PyQt import sip
+from qgis.PyQt.QtCore import QDateTime, Qt
+from qgis.PyQt.QtXml import QDomDocument
+
+from . import playback
+from .job import Job
+
+if TYPE_CHECKING:
+    from ...core.rasters.period import Period
+    from ...core.rasters.stack import StackWriter
+    from ...core.rasters.style import ColourScale
+
+_SAMPLED_FEATURES = 20_000
+_CLASSES = 8
+_ENDLESS = 1e30  # the outer bound of the first and last class
+_STACKS = (".tif", ".tiff", ".nc")
+
+
+class _Styler(QgsProcessingLayerPostProcessorInterface):
+    """QGIS keeps only the C++ half of a post-processor, so `alive` keeps the Python half."""
+
+    alive: ClassVar[list[_Styler]] = []
+
+    def __init__(self, style: Callable[[Any, Any], None]) -> None:
+        super().__init__()
+        self._style = style
+        for spent in [styler for styler in self.alive if sip.isdeleted(styler)]:
+            with suppress(ValueError):  # another task may have been quicker
+                self.alive.remove(spent)
+        self.alive.append(self)
+
+    def postProcessLayer(self, layer: QgsMapLayer, context: Any, feedback: Any) -> None:
+        self._style(layer, feedback)
+
+
+def style_stack(job: Job, destination: str, writer: StackWriter) -> None:
+    """Style a stack if it is loaded. Of a job's stacks only the first is switched on."""
+    if not job.context.willLoadLayerOnCompletion(destination):
+        return
+    hidden = any(
+        job.context.willLoadLayerOnCompletion(earlier) and earlier.lower().endswith(_STACKS)
+        for earlier in map(str, job.results.values())
+    )
+
+    def style(layer: QgsRasterLayer, feedback: Any) -> None:
+        if writer.scale is not None:
+            show_stack(layer, writer.scale, writer.grid.period, hidden, feedback)
+
+    job.context.layerToLoadOnCompletionDetails(destination).setPostProcessor(_Styler(style))
+
+
+def style_points(
+    job: Job, destination: str, value_field: str | None, time_field: str | None
+) -> None:
+    """Colour a layer of points by one field and time it by another, if it is loaded."""
+    if job.context.willLoadLayerOnCompletion(destination):
+        styler = _Styler(lambda layer, feedback: show_points(layer, value_field, time_field))
+        job.context.layerToLoadOnCompletionDetails(destination).setPostProcessor(styler)
+
+
+def show_stack(
+    layer: QgsRasterLayer, scale: ColourScale, period: Period, hidden: bool, feedback: Any
+) -> None:
+    """Give a loaded stack one colour scale, and make the Temporal Controller play it."""
+    from ...core.rasters.style import stack_style
+
+    document = QDomDocument()
+    document.setContent(stack_style(scale, period if playback.has_ranges_per_band() else None))
+    layer.importNamedStyle(document)
+    node = layer.project() and layer.project().layerTreeRoot().findLayer(layer)
+    if period.clock.dated and len(period) > 1:
+        if not playback.has_ranges_per_band():
+            node = playback.play_without_ranges(layer, period, feedback) or node
+        playback.set_controller(layer.project(), period)
+    else:
+        layer.temporalProperties().setIsActive(False)
+    if hidden and node is not None:
+        node.setItemVisibilityChecked(False)
+        node.setExpanded(False)
+    layer.triggerRepaint()
+
+
+def show_points(layer: QgsVectorLayer, value_field: str | None, time_field: str | None) -> None:
+    """Colour points in classes that hold for all times, and show each at its own time."""
+    if layer.isSpatial() and value_field and layer.fields().lookupField(value_field) >= 0:
+        layer.setRenderer(_graduated(layer, value_field))
+    if time_field and layer.fields().lookupField(time_field) >= 0:
+        _time_points(layer, time_field)
+    layer.triggerRepaint()
+
+
+def _graduated(layer: QgsVectorLayer, field: str) -> QgsGraduatedSymbolRenderer:
+    import numpy as np
+
+    from ...core.rasters.rounding import round_outward, round_size
+    from ...core.rasters.style import colour_scale
+
+    ids = sorted(layer.allFeatureIds())
+    request = QgsFeatureRequest().setFilterFids(ids[:: len(ids) // _SAMPLED_FEATURES + 1])
+    request.setSubsetOfAttributes([field], layer.fields())
+    values = [feature[field] for feature in layer.getFeatures(request)]
+    numbers = np.array([value for value in values if isinstance(value, (int, float))], dtype=float)
+    ramp = {"error": "error", "residual": "error", "probability": "probability"}.get(field)
+    scale = colour_scale(numbers, ramp or "estimate")
+    width = round_size((scale.high - scale.low) / _CLASSES)
+    low, high = round_outward(scale.low, scale.high, width)
+    count = round((high - low) / width)
+    ranges = []
+    for index, (_, colour) in enumerate(scale.stops(count)):
+        lower, upper = low + index * width, low + (index + 1) * width
+        label = f"{lower:.6g} – {upper:.6g}"
+        if index == 0:
+            lower, label = -_ENDLESS, f"≤ {upper:.6g}"
+        if index == count - 1:
+            upper, label = _ENDLESS, f"> {low + index * width:.6g}"
+        symbol = QgsMarkerSymbol.createSimple(
+            {"color": colour, "outline_color": "#333333", "outline_width": "0.2", "size": "2.6"}
+        )
+        ranges.append(QgsRendererRange(lower, upper, symbol, label))
+    return QgsGraduatedSymbolRenderer(field, ranges)
+
+
+def _time_points(layer: QgsVectorLayer, field: str) -> None:
+    import numpy as np
+
+    from ...core.rasters.dates import stamped_period
+
+    stamps = layer.uniqueValues(layer.fields().lookupField(field))
+    stamps = [stamp for stamp in stamps if isinstance(stamp, QDateTime) and stamp.isValid()]
+    if len(stamps) < 2:
+        return
+    properties = layer.temporalProperties()
+    properties.setMode(
+        QgsVectorLayerTemporalProperties.TemporalMode.ModeFeatureDateTimeInstantFromField
+    )
+    properties.setStartField(field)
+    properties.setIsActive(True)
+    for stamp in stamps:
+        stamp.setTimeSpec(Qt.TimeSpec.UTC)
+    instants = np.unique([stamp.toMSecsSinceEpoch() / 1000 for stamp in stamps])
+    playback.set_controller(layer.project(), stamped_period(instants))
