@@ -21,7 +21,7 @@ from ..model.validity import PARTS
 from ..reading.durations import parse_duration
 from .outline import Axis, Term
 
-METRES = {"": 1.0, "m": 1.0, "km": 1000.0, "ft": 0.3048, "mi": 1609.344}
+_METRES = {"": 1.0, "m": 1.0, "km": 1000.0, "ft": 0.3048, "mi": 1609.344}
 _KEYS = ("sill", "range", "shape", "azimuth", "ratio")
 _TERM = re.compile(r"\s*([^\W\d][\w\- ]*?)\s*(?:\(([^()]*)\))?\s*(?:[+,;]|$)")
 _NUMBER = re.compile(r"([-+]?(?:\d+\.?\d*|\.\d+)(?:e[-+]?\d+)?)\s*(.*)")
@@ -54,14 +54,22 @@ def parse_axis(text: str | None, axis: str, clock: Clock) -> Axis:
     return Axis(tuple(terms) if terms or closed else None, nuggets[0] if nuggets else None)
 
 
-def first_time_unit(text: str | None) -> str | None:
-    """The unit of the first range in a line of time structures that names one."""
-    for _, given in _split(text or "", "TIME_STRUCTURES"):
-        if given.get("range", "?") not in ("", "?"):
-            unit = parse_duration(given["range"], "TIME_STRUCTURES").unit
-            if unit is not None:
-                return unit
-    return None
+def parse_speed(text: str | None, clock: Clock) -> float | None:
+    """Read ``185 km per day``, or a plain number, as metres per unit of ``clock``."""
+    if text is None:
+        return None
+    distance, per = _split_speed(text)
+    lag = _duration(per, "SPACE_PER_TIME", clock) if per else 1.0
+    return _number(distance, "distance", "SPACE_PER_TIME") / lag if lag else math.inf
+
+
+def first_time_unit(structures: str | None, speed: str | None) -> str | None:
+    """The first time unit that is named in a line of time structures or in a speed."""
+    ranges = (given.get("range") for _, given in _split(structures or "", "TIME_STRUCTURES"))
+    texts = [(text, "TIME_STRUCTURES") for text in ranges]
+    texts.append((_split_speed(speed or "")[1], "SPACE_PER_TIME"))
+    units = (parse_duration(text, key).unit for text, key in texts if text and text != "?")
+    return next(filter(None, units), None)
 
 
 def spell_model(model: Model) -> dict[str, str]:
@@ -80,7 +88,9 @@ def spell_model(model: Model) -> dict[str, str]:
         spelt["GLOBAL_SILL"] = f"{max(float(spelt['GLOBAL_SILL']), *sills):.15g}"
     if model.noise:
         spelt["NOISE"] = f"{model.noise:.6g}"
-    if model.time_unit and (model.space_per_time or not model.time.structures):
+    if model.time_unit and model.space_per_time:
+        spelt["SPACE_PER_TIME"] = f"{_spell_length(model.space_per_time)} per {model.time_unit}"
+    elif model.time_unit and not model.time.structures:
         spelt["TIME_UNIT"] = model.time_unit
     return spelt
 
@@ -88,7 +98,7 @@ def spell_model(model: Model) -> dict[str, str]:
 def _spell(marginal: Marginal, axis: str, time_unit: str | None) -> str:
     terms = [f"nugget({marginal.nugget:.6g})"]
     for s in marginal.structures:
-        length = f"{s.range / 1000:.6g} km" if s.range >= 3000 else f"{s.range:.6g} m"
+        length = _spell_length(s.range)
         if axis == "time":
             length = str(Duration(float(f"{s.range:.6g}"), time_unit))
         values = [f"{s.sill:.6g}", length]
@@ -97,6 +107,15 @@ def _spell(marginal: Marginal, axis: str, time_unit: str | None) -> str:
             values += [f"azimuth={s.azimuth:.6g}", "zonal" if s.zonal else f"ratio={s.ratio:.6g}"]
         terms.append(f"{s.type}({', '.join(values)})")
     return " + ".join(terms)
+
+
+def _spell_length(metres: float) -> str:
+    return f"{metres / 1000:.6g} km" if metres >= 3000 else f"{metres:.6g} m"
+
+
+def _split_speed(text: str) -> tuple[str, str]:
+    distance, _, per = text.lower().replace("/", " per ").partition(" per ")
+    return distance.strip(), per.strip()
 
 
 def _split(text: str, key: str) -> Iterator[tuple[str, dict[str, str]]]:
@@ -138,10 +157,10 @@ def _name_values(text: str, key: str, axis: str) -> dict[str, str]:
 
 
 def _number(text: str, word: str, key: str) -> float:
-    match = _NUMBER.fullmatch(text)
-    units = {"range": METRES, "azimuth": {"": 1.0, "°": 1.0}}.get(word, {"": 1.0})
+    match = _NUMBER.fullmatch(text.removesuffix("°") if word == "azimuth" else text)
+    units = _METRES if word in ("range", "distance") else {"": 1.0}
     if match is None or match[2] not in units:
-        unit = " of metres, or one with km, ft or mi" * (word == "range")
+        unit = " of metres, or one with km, ft or mi" * (units is _METRES)
         raise ChronoKrigeError(f"The {word} '{text}' in {key} cannot be read; give a number{unit}.")
     return float(match[1]) * units[match[2]]
 

@@ -7,7 +7,6 @@ from dataclasses import dataclass
 from ..errors import ChronoKrigeError
 from ..model.validity import PARTS
 
-ANISOTROPIES = ("none", "geometric", "zonal")
 AXES = ("space", "time", "joint")
 NUMBERS = ("global_sill", "k", "space_per_time", "interaction")
 

@@ -6,12 +6,13 @@ from dataclasses import replace
 
 import numpy as np
 
+from ..choices import ANISOTROPIES
 from ..errors import ChronoKrigeError
 from ..feedback import Feedback
 from ..model.validity import PARTS
 from ..variogram.sample import SampleVariogram
 from .assembly import Scales, fits_azimuth, fits_ratio
-from .outline import ANISOTROPIES, Axis, Outline, Term
+from .outline import Axis, Outline, Term
 
 _FEWEST_CLASSES = 3
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import re
 from dataclasses import dataclass
 
 import numpy as np
@@ -11,11 +12,10 @@ from scipy.spatial.distance import pdist
 from ..clock import SECONDS, Duration
 from ..errors import ChronoKrigeError
 from ..frame import SAME_PLACE
-from ..limits import require_within
+from ..limits import MAX_CLASSES, require_within
 from ..observations import Observations
 from .classes import Classes
 
-MAX_CLASSES = 200_000
 _SITES_MEASURED = 600
 _FEW_TIMES = 12
 
@@ -76,6 +76,17 @@ class Lags:
                 "AZIMUTHS must name each direction once, and opposite directions are the same; "
                 "give angles from 0 to under 180, such as 0, 45, 90, 135."
             )
+
+
+def parse_azimuths(text: str | None) -> tuple[float, ...]:
+    """Read angles in degrees, such as ``0, 45, 90, 135``."""
+    words = re.findall(r"[^\s,;°]+", text or "")
+    try:
+        return tuple(map(float, words))
+    except ValueError:
+        raise ChronoKrigeError(
+            f"AZIMUTHS '{text}' is not a list of angles; write it like 0, 45, 90, 135."
+        ) from None
 
 
 def plan_classes(observations: Observations, lags: Lags) -> Classes:

@@ -8,7 +8,7 @@ import numpy as np
 
 from ..errors import ChronoKrigeError
 from ..feedback import Feedback
-from ..limits import MAX_PAIRS
+from ..limits import MAX_PAIRS, PAIR_BUDGET
 from ..observations import Observations
 from .classes import Classes
 from .estimators import (
@@ -25,7 +25,6 @@ from .pairs import sum_by_pairs
 from .residuals import residuals
 from .stations import product_size, sum_by_stations
 
-PAIR_BUDGET = 200_000_000  # pairs visited one by one before they are sampled
 _PAIRS_TO_LOOK_CLOSER = 500
 
 
@@ -156,12 +155,12 @@ def _check_extent(observations: Observations, feedback: Feedback) -> None:
     if len(observations) < 2:
         raise ChronoKrigeError("A variogram needs at least two values; give a layer with more.")
     if len(observations.times) == 1:
-        feedback.warn(
+        feedback.info(
             "All values are from one time, so the variogram covers space alone; a model can "
             "still be fitted to it and a map kriged for that time."
         )
     elif not np.ptp(observations.site):
-        feedback.warn(
+        feedback.info(
             "All values are from one station, so the variogram covers time alone; a model can "
             "still be fitted to it to fill gaps and to forecast there, but not to make a map."
         )

@@ -200,10 +200,10 @@ def test_default_lags_shorten_until_a_short_range_shows():
         (network().with_values(np.full(len(network()), 0.1)), "are the same"),
     ],
 )
-def test_thin_data_work_with_a_warning(data, words):
+def test_thin_data_work_and_say_what_is_left(data, words):
     feedback = Feedback()
     assert len(sample_variogram(data, feedback=feedback).filled()) >= 4
-    assert any(note.warning and words in note.text for note in feedback.notes)
+    assert any(words in note.text for note in feedback.notes)
 
 
 @pytest.mark.parametrize(

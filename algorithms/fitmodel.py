@@ -1,0 +1,133 @@
+"""Fits a model to a sample variogram."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from typing import TYPE_CHECKING
+
+from ..core.choices import ANISOTROPIES, FAMILIES, TIME_UNITS
+from ..core.errors import ChronoKrigeError
+from .glue.base import Algorithm
+from .glue.form import Form, tr
+from .glue.job import Job
+from .glue.outline import family_help, notation_help, read_outline, typed_time_unit, write_model
+from .glue.tables import define_layer, read_layer
+
+if TYPE_CHECKING:
+    from ..core.fitting.outline import Outline
+
+
+class FitModel(Algorithm):
+    ID = "fitmodel"
+    GROUP = "model"
+
+    def title(self) -> str:
+        return tr("Fit model")
+
+    def summary(self) -> str:
+        return tr(
+            "Fits a space-time model to the table from Sample variogram, by weighted least "
+            "squares. It needs no starting values, and the result is always a valid model.\n\n"
+            "Leave the structures empty to have them chosen, name them to have their values "
+            "fitted, such as spherical + exponential, or give values to hold them fixed, such as "
+            "nugget(0) + spherical(range=50 km)."
+        )
+
+    def define(self, form: Form) -> None:
+        help = tr("The table that Sample variogram writes.")
+        define_layer(form, "INPUT", tr("Sample variogram"), help, required=True)
+        form.choice("FAMILY", tr("Family"), family_help(), FAMILIES, "product-sum")
+        holding = tr(
+            "Empty: a nugget and the structure that fits best. Values that you give are held, and "
+            "the rest are fitted, a nugget included."
+        )
+        help = f"{holding} {notation_help()}"
+        form.text("SPACE_STRUCTURES", tr("Structures in space (such as exponential)"), help)
+        form.text("TIME_STRUCTURES", tr("Structures in time (such as spherical + spherical)"), help)
+        form.choice(
+            "ANISOTROPY",
+            tr("Anisotropy"),
+            tr(
+                "geometric lets the range change with direction, and zonal adds a structure that "
+                "varies along one direction only. Both need a table with several directions."
+            ),
+            ANISOTROPIES,
+            "none",
+        )
+        label = tr("Joint structures (metric families)")
+        form.text("JOINT_STRUCTURES", label, help, advanced=True)
+        _define_held_numbers(form)
+        form.choice(
+            "TIME_UNIT",
+            tr("Time unit of the table"),
+            tr("Only for a table that names no time unit, or whose times are plain numbers."),
+            TIME_UNITS,
+            advanced=True,
+        )
+        help = tr("The fitted model, for kriging, cross-validation and simulation.")
+        form.json_output("OUTPUT_MODEL", tr("Model"), help, required=True)
+        form.report(tr("The model drawn over the sample variogram, and its parameters."))
+
+    def check(self, job: Job) -> None:
+        if job.flag("FIT_NOISE") and job.number("NOISE") is not None:
+            raise ChronoKrigeError(tr("NOISE holds what FIT_NOISE would fit; set only one."))
+        _read_outline(job, typed_time_unit(job)).check(_family(job))
+
+    def execute(self, job: Job) -> None:
+        from ..core.fitting.least_squares import fit_model
+        from ..core.variogram.table import from_table
+
+        unit = job.choice("TIME_UNIT")
+        sample = from_table(read_layer(job, "INPUT"), job.feedback, unit)
+        if unit not in (None, sample.time_unit):
+            message = tr("The table's time lags are in {unit}s; leave TIME_UNIT empty.")
+            raise ChronoKrigeError(message.format(unit=sample.time_unit))
+        outline = _read_outline(job, sample.time_unit)
+        write_model(job, fit_model(sample, _family(job), outline, job.feedback), sample)
+
+
+def _define_held_numbers(form: Form) -> None:
+    form.number(
+        "GLOBAL_SILL",
+        tr("Hold the global sill at (squared units of the values)"),
+        tr("For product-sum and product: the level far away in both space and time."),
+        advanced=True,
+    )
+    form.number(
+        "K",
+        tr("Hold k at (1 / squared units of the values)"),
+        tr("The factor k1 of the product term, which is another way to hold the global sill."),
+        advanced=True,
+    )
+    form.text(
+        "SPACE_PER_TIME",
+        tr("Hold space per time at (such as 100 km per day)"),
+        tr("For the metric families: the distance that a time lag counts as."),
+        advanced=True,
+    )
+    form.number(
+        "INTERACTION",
+        tr("Hold the interaction at (0 to 1)"),
+        tr("For gneiting: how much the spatial range grows with the time lag. 0 is separable."),
+        minimum=0,
+        maximum=1,
+        advanced=True,
+    )
+    form.number(
+        "NOISE",
+        tr("Hold the noise at (squared units of the values)"),
+        tr("A variance that no two readings share, such as measurement error. Empty: none."),
+        minimum=0,
+        advanced=True,
+    )
+    help = tr("Fit that variance too, beside the nuggets in space and in time.")
+    form.flag("FIT_NOISE", tr("Fit the noise"), help, advanced=True)
+
+
+def _family(job: Job) -> str:
+    return job.choice("FAMILY") or "product-sum"
+
+
+def _read_outline(job: Job, time_unit: str | None) -> Outline:
+    outline = read_outline(job, time_unit)
+    return replace(outline, noise=None if job.flag("FIT_NOISE") else outline.noise or 0.0)
