@@ -6,6 +6,7 @@ from typing import Any
 
 from qgis.core import QgsApplication
 
+from .algorithms.glue import playback
 from .algorithms.provider import Provider
 
 
@@ -23,8 +24,10 @@ class Plugin:
 
     def initGui(self) -> None:
         self.initProcessing()
+        playback.start(self.iface)
 
     def unload(self) -> None:
+        playback.stop()
         if self.provider is not None:
             QgsApplication.processingRegistry().removeProvider(self.provider)
             self.provider = None

@@ -32,6 +32,8 @@ def private_environment(folder):
         "QT_QPA_PLATFORM": "offscreen",
         "QGIS_CUSTOM_CONFIG_PATH": str(folder),
         "XDG_RUNTIME_DIR": str(runtime),
+        # Without /proc, as in a chroot, QGIS cannot find its own files.
+        "QGIS_PREFIX_PATH": str(Path(shutil.which("qgis")).resolve().parents[1]),
     }
 
 
