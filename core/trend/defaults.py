@@ -16,6 +16,7 @@ from .recipe import WHOLE, Recipe
 RUN_IN_PERIODS = 2.5  # De Cesare et al. (2002) ask for 60 values with a period of 24
 HARMONICS = 2
 SERIES_LENGTH = 10  # mean readings per site from which stations can have their own harmonics
+LONGEST_GUESS = 400  # steps
 YEAR = Duration(1, "year")
 
 _USED = {
@@ -102,25 +103,30 @@ def _usual_period(observations: Observations, whole_steps: bool = False) -> Dura
 
 
 def _strongest_period(observations: Observations) -> Duration | None:
-    """The lag at which the network's mean series repeats itself, if it clearly does.
+    """The number of steps after which the network's mean series repeats, if it clearly does.
 
-    That is the first peak of the autocorrelation to come near the highest, where a peak's height
-    is its rise over the value at half its lag. A cycle's multiples peak too, hence the first.
+    The series is freed of its lag-one correlation and folded at each trial period. The Bayesian
+    information criterion then prefers a cycle to its multiples, and no cycle to a chance one.
     """
     step, times = observations.step, observations.times
     if step is None or len(times) < 12:
         return None
     means = np.bincount(observations.time_index, observations.value)
     means /= np.bincount(observations.time_index)
-    series = np.interp(np.arange(times[0], times[-1] + step / 2, step), times, means - means.mean())
-    count = len(series)
-    sums = np.fft.irfft(np.abs(np.fft.rfft(series, 2 * count)) ** 2)[: count // 3 + 2]
-    lags = np.arange(2, len(sums) - 1)
-    peaks = lags[(sums[lags] > sums[lags - 1]) & (sums[lags] >= sums[lags + 1])]
-    rises = sums[peaks] - sums[peaks // 2]
-    if not len(peaks) or rises.max() < sums[0] * max(0.2, 6 / math.sqrt(count)):
+    means -= means.mean()
+    if not means.any():
         return None
-    return Duration(float(peaks[np.argmax(rises >= 0.7 * rises.max())] * step))
+    series = means[1:] - means[:-1] * (means[1:] @ means[:-1]) / (means @ means)
+    place, count = np.round((times[1:] - times[0]) / step).astype(np.int64), len(series)
+
+    def criterion(steps: int) -> float:
+        phase = place % steps
+        cycle = np.bincount(phase, series) / np.maximum(np.bincount(phase), 1)
+        left = max(np.mean((series - cycle[phase]) ** 2), 1e-12 * np.mean(means**2))
+        return count * math.log(left) + steps * math.log(count)
+
+    best = min(range(2, min(count // 3, LONGEST_GUESS) + 1), key=criterion)
+    return Duration(best * step) if criterion(best) < criterion(1) - 10 else None
 
 
 def _periods(observations: Observations, recipe: Recipe, method: str) -> tuple[Duration, ...]:

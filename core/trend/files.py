@@ -12,7 +12,7 @@ from rasterio.crs import CRS
 from rasterio.errors import CRSError
 
 from ..choices import TIME_UNITS, TREND_METHODS
-from ..clock import Clock, Duration
+from ..clock import SECONDS, Clock, Duration
 from ..documents import Entry, read_document
 from ..frame import Frame
 from .harmonics import Waves
@@ -26,6 +26,7 @@ from .trend import Trend
 
 VERSION = 1
 _COMMON = ("format", "version", "value", "recipe", "clock", "frame", "span")
+_FARTHEST = 10_000 * SECONDS["year"]
 _OWN = ("segments", "stations")
 
 
@@ -67,6 +68,8 @@ def read_trend(path: str | Path) -> Trend:
     first, last = _numbers(root["span"], 2)
     if first > last:
         root["span"].refuse("the first time and then the last")
+    for key in ("span", "segments"):
+        _require_dates(root[key], clock)
     shared: Regression | TimeEffects | None = None
     shape: Phases | Waves | None = None
     if recipe.method == "surface":
@@ -180,7 +183,18 @@ def _read_clock(entry: Entry) -> Clock:
         entry["dated"].refuse("true or false")
     if entry["dated"].flag() and not entry["unit"]:
         entry["unit"].refuse(f"one of {', '.join(TIME_UNITS)}")
+    if entry["dated"].flag() and abs(entry["origin"].number()) > _FARTHEST:
+        entry["origin"].refuse("a date in seconds since 1970")
     return Clock(_unit(entry["unit"]), entry["origin"].number(), entry["dated"].flag())
+
+
+def _require_dates(entry: Entry, clock: Clock) -> None:
+    if (
+        entry
+        and clock.dated
+        and (np.abs(_numbers(entry)) * SECONDS[str(clock.unit)] > _FARTHEST).any()
+    ):
+        entry.refuse(f"a list of {clock.unit}s since the clock's origin")
 
 
 def _read_frame(entry: Entry) -> Frame:
@@ -213,8 +227,8 @@ def _read_time_effects(entry: Entry) -> TimeEffects:
 
 def _read_phases(entry: Entry) -> Phases:
     entry.allow("start", "step", "count")
-    if entry["count"].integer() < 2:
-        entry["count"].refuse("2 or more")
+    if not 2 <= entry["count"].integer() < 2**31:
+        entry["count"].refuse("the number of values in a cycle, 2 or more")
     return Phases(entry["start"].number(), _above_zero(entry["step"]), entry["count"].integer())
 
 

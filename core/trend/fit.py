@@ -9,6 +9,7 @@ from ..feedback import Feedback
 from ..limits import require_within
 from ..model.recipe import Cycle
 from ..observations import Observations
+from ..reading.table import counted, listed
 from .defaults import complete_recipe, steps_in
 from .harmonics import StationHarmonics, Waves, plan_waves
 from .moving_average import MovingAverage
@@ -19,7 +20,6 @@ from .segments import Segments, plan_segments
 from .series import regular_series
 from .stations import OwnEstimates, StationTable, own_estimates
 from .trend import Trend
-from .wording import some_of
 
 MAX_STATIONS = 10_000
 MAX_COEFFICIENTS = 20_000_000
@@ -78,9 +78,8 @@ class CycleFitter:
             series = regular_series(observations, recipe.max_gap)
             self._method = MovingAverage(series, self._segments, count, run)
             feedback.info(
-                f"{np.count_nonzero(series.filled):,} missing values in gaps of up to "
-                f"{recipe.max_gap} were filled for the moving average, which runs on stretches of "
-                f"at least {run} values."
+                f"Filled {counted(series.filled.sum(), 'missing value')} in gaps of up to "
+                f"{recipe.max_gap}, for the moving average alone; it uses runs of at least {run}."
             )
         else:
             waves = plan_waves(observations, recipe)
@@ -154,7 +153,7 @@ def _report_borrowing(
     if without.any():
         feedback.warn(
             f"Stations without {lack} take the mean cycle of the others: "
-            f"{some_of(observations.sites.names[without])}."
+            f"{listed(observations.sites.names[without])}."
         )
     if moved := np.count_nonzero(read & ~has_cycle & ~without[:, None]):
         feedback.info(

@@ -46,7 +46,7 @@ class Interpolator:
         return replace(self, inverse=np.linalg.inv(matrix))
 
     def left_out(self, series: np.ndarray) -> tuple[float, float]:
-        """Mean squared error and mean kriging variance of leaving out each station (Dubrule 1983)."""
+        """Mean squared error and kriging variance of leaving each station out (Dubrule 1983)."""
         block = np.asarray(self.inverse)[:-1, :-1]
         diagonal = np.diag(block)
         return float(np.mean((series @ block / diagonal) ** 2)), float(np.mean(-1 / diagonal))
@@ -59,7 +59,7 @@ class Interpolator:
 
 
 def fit_interpolator(positions: np.ndarray, series: np.ndarray) -> Interpolator:
-    """Choose the local share and the scale by leaving stations out of ``series`` (times, stations)."""
+    """Choose local share and scale by leaving stations out of ``series`` (times, stations)."""
     if len(positions) < 2:
         return Interpolator(positions, 1.0, LOCAL_SHARES[0], scale=0.0).solved()
     nearest = KDTree(positions).query(positions, k=2)[0][:, 1]

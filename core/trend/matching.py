@@ -10,9 +10,9 @@ from scipy.spatial import KDTree
 from ..errors import ChronoKrigeError
 from ..feedback import Feedback
 from ..observations import Observations
+from ..reading.table import listed
 from .regression import Polynomial, Regression
 from .trend import Trend
-from .wording import some_of
 
 # A site is a stored station if each is the other's nearest, and they lie within this share of the
 # distance to the next station, or within a metre. That absorbs rounding and datum shifts.
@@ -86,7 +86,7 @@ def match_stations(
     if unknown.any():
         feedback.warn(
             "Stations that the trend does not know get one interpolated from those it does: "
-            f"{some_of(sites.names[unknown])}."
+            f"{listed(sites.names[unknown])}."
         )
     if observations.covariate_columns:
         feedback.warn(

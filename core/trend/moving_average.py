@@ -16,7 +16,7 @@ from .series import Series
 
 @dataclass(frozen=True)
 class Phases:
-    """A cycle given by its value at ``count`` times, a ``step`` apart from ``start`` (axis units)."""
+    """A cycle as its values at ``count`` axis times, one every ``step`` from ``start``."""
 
     start: float
     step: float
@@ -33,7 +33,7 @@ class Phases:
         """Pairs of coefficient and weight that add up to the cycle: linear between phases."""
         steps = np.round((times - self.start) / self.step, 6)
         whole = np.floor(steps)
-        phase, fraction = whole.astype(np.int64) % self.count, steps - whole
+        phase, fraction = (whole % self.count).astype(np.int64), steps - whole
         yield phase, 1 - fraction
         if fraction.any():
             yield (phase + 1) % self.count, fraction

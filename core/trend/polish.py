@@ -10,7 +10,7 @@ import numpy as np
 from ..observations import Observations
 
 MAX_SWEEPS = 10
-SETTLED = 1e-4  # a sweep that lowers the sum of absolute residuals by a smaller share is the last
+SETTLED = 1e-3  # a sweep that lowers the sum of absolute residuals by a smaller share is the last
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,12 +57,13 @@ def polish(
     table = np.full((len(observations.sites), len(observations.times)), np.nan)
     table[observations.site[kept], observations.time_index[kept]] = observations.value[kept]
     seen = ~np.isnan(table[lenders]).all(axis=0)
-    lent = table[lenders][:, seen]
+    lent = table[np.ix_(lenders, seen)]
+    present = ~np.isnan(lent)
     effects, misfit = np.zeros(lent.shape[1]), np.inf
     for _ in range(MAX_SWEEPS):
         levelled = lent - _row_medians(lent - effects)[:, None]
-        effects = _row_medians(levelled.T)
-        previous, misfit = misfit, np.nansum(np.abs(levelled - effects))
+        effects = _row_medians(np.ascontiguousarray(levelled.T))
+        previous, misfit = misfit, np.abs(levelled - effects).sum(where=present)
         if previous - misfit <= SETTLED * misfit:
             break
     shared = TimeEffects(observations.times[seen], effects - np.median(effects))

@@ -16,7 +16,7 @@ _YEARS = Clock("year")
 
 @dataclass(frozen=True, eq=False)
 class Segments:
-    """Segment i runs from ``edges[i]`` up to, but without, ``edges[i + 1]``, on the clock's axis."""
+    """Segment i runs from ``edges[i]`` up to, but without, ``edges[i + 1]``, in axis time."""
 
     clock: Clock
     edges: np.ndarray

@@ -38,7 +38,7 @@ class Series:
 
 
 def regular_series(observations: Observations, max_gap: int) -> Series:
-    """Lay out regular data. Gaps of up to ``max_gap`` values between two readings count as short."""
+    """Lay out regular data. Gaps of up to ``max_gap`` values between readings are short."""
     step, start = observations.step or 1.0, observations.times[0]
     column = np.round((observations.time - start) / step).astype(np.int64)
     shape = len(observations.sites), int(column[-1]) + 1
