@@ -29,3 +29,5 @@ TREND_METHODS = ("moving-average", "harmonics", "surface", "median-polish")
 TIME_UNITS = ("second", "minute", "hour", "day", "week", "month", "year")
 STATISTICS = ("mean", "maximum", "minimum", "sum", "count-above")
 ANISOTROPIES = ("none", "geometric", "zonal")
+SPACE_UNITS = {"metre": 1.0, "kilometre": 1000.0, "foot": 0.3048}  # in metres
+FITTINGS = ("likelihood", "jack-knife", "least-squares")
