@@ -48,6 +48,7 @@ class Form:
         integer: bool = False,
         advanced: bool = False,
         maximum: float | None = None,
+        decimals: int | None = None,
     ) -> None:
         kinds = QgsProcessingParameterNumber.Type
         kind = kinds.Integer if integer else kinds.Double
@@ -56,6 +57,8 @@ class Form:
             parameter.setMinimum(minimum)
         if maximum is not None:
             parameter.setMaximum(maximum)
+        if decimals is not None:  # A dialog otherwise rounds what is typed to six.
+            parameter.setMetadata({"widget_wrapper": {"decimals": decimals}})
         self.add(parameter, help, advanced)
 
     def text(
