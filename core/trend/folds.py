@@ -156,7 +156,12 @@ def _interleaved_folds(observations: Observations, recipe: Recipe, scheme: str) 
     if step is not None:
         index = np.round((observations.time - observations.times[0]) / step).astype(np.int64)
     if scheme == "observation":
-        index = index + observations.sites.groups[observations.site]
+        # Shifts in the order of the sites could undo the steps of a sensor on a straight track.
+        groups = observations.sites.groups
+        index = (
+            index
+            + np.random.default_rng(0).permutation(groups.max() + 1)[groups][observations.site]
+        )
     return _renumbered(index % modulus, scheme)
 
 

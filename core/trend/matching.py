@@ -47,7 +47,8 @@ def plane_map(trend: Trend, observations: Observations) -> PlaneMap:
         return PlaneMap()
     sites = observations.sites
     anchors = slice(None, None, -(-len(sites) // ANCHORS))
-    there = trend.frame.positions(*sites.coordinates[anchors].T, observations.frame.crs)
+    x, y = sites.coordinates[anchors].T
+    there = trend.frame.positions(x, y, observations.frame.crs)
     if (
         form.degree
         and not np.abs(there[:, :2] - form.centre[:2]).min(axis=0).max() < 5 * form.scale[0]
@@ -70,7 +71,8 @@ def match_stations(
     sites = observations.sites
     if trend.table is None:
         return np.empty((0, 3)), np.full(len(sites), -1)
-    positions = observations.frame.positions(*trend.station_coordinates.T, trend.frame.crs)
+    x, y = trend.station_coordinates.T
+    positions = observations.frame.positions(x, y, trend.frame.crs)
     if not np.isfinite(positions).all():
         raise _elsewhere()
     tree = KDTree(positions)
