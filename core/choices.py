@@ -30,4 +30,4 @@ TIME_UNITS = ("second", "minute", "hour", "day", "week", "month", "year")
 STATISTICS = ("mean", "maximum", "minimum", "sum", "count-above")
 ANISOTROPIES = ("none", "geometric", "zonal")
 SPACE_UNITS = {"metre": 1.0, "kilometre": 1000.0, "foot": 0.3048}  # in metres
-FITTINGS = ("likelihood", "jack-knife", "least-squares")
+FITTINGS = ("likelihood", "space-first", "jack-knife", "least-squares")
