@@ -1,4 +1,4 @@
-"""Vector files and layers for tests in QGIS, made with GDAL so that the plugin has no hand in it."""
+"""Vector files and layers for tests in QGIS, made with GDAL and not by the plugin."""
 
 import pandas as pd
 from osgeo import gdal
@@ -27,7 +27,9 @@ def open_layer(source):
 def frame_of(source):
     """A layer's attributes, with times as ISO text, and its geometry in the column `wkt`."""
     layer = open_layer(source)
-    rows = [[*map(_plain, one.attributes()), one.geometry().asWkt(3)] for one in layer.getFeatures()]
+    rows = [
+        [*map(_plain, one.attributes()), one.geometry().asWkt(3)] for one in layer.getFeatures()
+    ]
     return pd.DataFrame(rows, columns=[*layer.fields().names(), "wkt"])
 
 

@@ -17,7 +17,7 @@ from .table import Table, listed, quoted
 
 _LONGITUDE = r"(decimal|station)?(lon|long|lng|longitude|longitud)(dd|deg|degrees|e|wgs84)?"
 _LATITUDE = r"(decimal|station)?(lat|latitude|latitud)(dd|deg|degrees|n|wgs84)?"
-_PROJECTED = r"(point|coord|utm)?({})(coord|coordinate|utm)?(m|ft)?"
+_PROJECTED = r"(point|coord|utm)?({})(coord|coordinate|loc|location|utm)?(m|ft)?"
 _PLANAR = (_PROJECTED.format("x|east|easting"), _PROJECTED.format("y|north|northing"))
 _GEOGRAPHIC = (_LONGITUDE, _LATITUDE)
 

@@ -83,7 +83,7 @@ def _digit_spelling(numbers: np.ndarray, unit: str | None) -> Spelling | None:
     distinct = np.unique(numbers[np.isfinite(numbers)])
     if not len(distinct) or (distinct % 1).any():
         return None
-    sample = np.append(distinct[:: len(distinct) // 500 + 1], distinct[-1])
+    sample = np.union1d(distinct[:: len(distinct) // 500 + 1], distinct[-1:])
     for spelling in DIGITS:
         share = np.mean([spelling.read(f"{number:.0f}") is not None for number in sample])
         # One impossible day among full dates is a slip to report, not a sign of step numbers.
