@@ -108,10 +108,14 @@ def define_coordinates(form: Form) -> None:
         tr("For a table without geometry. A field named like y or latitude is found by itself."),
         advanced=True,
     )
+    define_input_crs(form)
+
+
+def define_input_crs(form: Form, advanced: bool = True) -> None:
     form.add(
         QgsProcessingParameterCrs("INPUT_CRS", tr("CRS of the coordinates"), optional=True),
         tr("The CRS of the X and Y fields, or of a layer that has none."),
-        advanced=True,
+        advanced,
     )
 
 
