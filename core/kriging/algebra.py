@@ -12,8 +12,9 @@ import numpy as np
 
 from ..jit import kernel
 
-SINGULAR = 1e-10  # a pivot below this share of its diagonal has lost too many digits
-RIDGE = 1e-8  # the share of the sill first added to the diagonal of a singular system
+SINGULAR = 1e-8  # a pivot below this share of its diagonal has lost too many digits
+RIDGE = 1e-6  # the share of the sill first added to the diagonal of a singular system
+COLLINEAR = 1e-10  # a drift term that adds less than this share is dropped
 
 
 @kernel
@@ -56,26 +57,40 @@ def backward(factor: np.ndarray, size: int, vector: np.ndarray) -> None:
 
 
 @kernel
-def whiten(gram: np.ndarray, result: np.ndarray) -> int:
-    """Fill ``result`` with the T that makes T·gram·Tᵀ the identity, by Gram-Schmidt.
+def whiten(gram: np.ndarray, result: np.ndarray, floor: float) -> int:
+    """Fill ``result`` with the lower triangular T that makes T·gram·Tᵀ the identity.
 
-    A drift term that the earlier ones explain gets a row of zeros, which drops it from the
-    system. Returns the number dropped.
+    A term that the earlier ones explain to all but ``floor`` gets a row of zeros, which drops it
+    from the system. Returns the number dropped.
     """
     terms, dropped = len(gram), 0
     for j in range(terms):
         for k in range(terms):
             result[j, k] = 1.0 if k == j else 0.0
-        pivot = gram[j, j]
+        pivot, row = gram[j, j], result[j]
         for i in range(j):
-            share = 0.0
+            share, earlier = 0.0, result[i]
             for k in range(i + 1):
-                share += result[i, k] * gram[j, k]
+                share += earlier[k] * gram[j, k]
             pivot -= share * share
             for k in range(i + 1):
-                result[j, k] -= share * result[i, k]
-        usable = pivot > SINGULAR * gram[j, j] and gram[j, j] > 0
+                row[k] -= share * earlier[k]
+        usable = pivot > floor * gram[j, j] and pivot > 0
+        scale = 1.0 / math.sqrt(pivot) if usable else 0.0
         dropped += 0 if usable else 1
         for k in range(j + 1):
-            result[j, k] = result[j, k] / math.sqrt(pivot) if usable else 0.0
+            row[k] *= scale
     return dropped
+
+
+def whiten_each(grams: np.ndarray, floor: float = COLLINEAR) -> tuple[np.ndarray, np.ndarray]:
+    """`whiten` for a stack of matrices: their T, and whether each dropped a term."""
+    results, dropped = np.empty(grams.shape), np.empty(len(grams), dtype=bool)
+    _whiten_each(np.ascontiguousarray(grams), results, floor, dropped)
+    return results, dropped
+
+
+@kernel
+def _whiten_each(grams: np.ndarray, results: np.ndarray, floor: float, dropped: np.ndarray) -> None:
+    for i in range(len(grams)):
+        dropped[i] = whiten(grams[i], results[i], floor) > 0

@@ -10,10 +10,9 @@ from typing import Any
 
 from ..clock import Duration
 from ..documents import Entry, read_document
-from ..reading.durations import parse_duration
 from .model import Model
 from .recipe import Cycle, Transform
-from .settings import ALL_TIMES, Settings
+from .settings import Settings, parse_window
 from .structures import Marginal, Structure
 from .validity import PARTS
 
@@ -145,7 +144,7 @@ def _read_cycle(entry: Entry) -> Cycle:
 def _read_duration(entry: Entry) -> Duration:
     if not isinstance(entry.value, str):
         return Duration(entry.number())
-    return ALL_TIMES if entry.value == "all" else parse_duration(entry.value, f"'{entry.key}'")
+    return parse_window(entry.value, f"'{entry.key}'")
 
 
 def _read_settings(entry: Entry, metres: float) -> Settings:

@@ -8,8 +8,14 @@ from dataclasses import dataclass, fields, replace
 from ..choices import DRIFT_TERMS, METHODS
 from ..clock import Duration
 from ..errors import ChronoKrigeError
+from ..reading.durations import parse_duration
 
 ALL_TIMES = Duration(math.inf)
+
+
+def parse_window(text: str, key: str) -> Duration:
+    """A duration, or the word 'all'."""
+    return ALL_TIMES if text.strip().lower() == "all" else parse_duration(text, key)
 
 
 @dataclass(frozen=True)
@@ -53,5 +59,5 @@ class Settings:
     def over(self, recorded: Settings) -> Settings:
         """These settings, with what they leave open taken from ``recorded``."""
         given = {field.name: getattr(self, field.name) for field in fields(self)}
-        chosen = {k: v for k, v in given.items() if v is not None and v is not False and v != ()}
-        return replace(recorded, **chosen)
+        given["drift"], given["filter_nugget"] = self.drift or None, self.filter_nugget or None
+        return replace(recorded, **{key: v for key, v in given.items() if v is not None})

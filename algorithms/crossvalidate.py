@@ -1,0 +1,103 @@
+"""Scores a model, or inverse distance weighting, by a jack-knife."""
+
+from __future__ import annotations
+
+from ..core.choices import METHODS, SCHEMES
+from ..core.errors import ChronoKrigeError
+from .glue.base import Algorithm
+from .glue.form import Form, tr
+from .glue.grid import define_covariate_rasters
+from .glue.job import Job
+from .glue.kriging import (
+    check_kriging,
+    define_kriging,
+    define_power,
+    read_model,
+    read_settings,
+    read_weighting,
+    read_with_rasters,
+)
+from .glue.observations import define_observations
+from .glue.scores import define_scores, set_scores
+from .glue.tables import define_table, write_table
+from .glue.trend import read_trend
+
+
+class CrossValidate(Algorithm):
+    ID = "crossvalidate"
+    GROUP = "assess"
+
+    def title(self) -> str:
+        return tr("Cross-validate")
+
+    def summary(self) -> str:
+        return tr(
+            "Holds out each part of the data in turn, estimates it from the rest, and scores the "
+            "errors and the intervals.\n\nLeave out stations to judge maps, observations to judge "
+            "gap filling, times to judge outages, and everything after a date to judge forecasts. "
+            "The method idw needs no model."
+        )
+
+    def define(self, form: Form) -> None:
+        define_observations(form, covariates=True)
+        define_covariate_rasters(form)
+        define_kriging(form, model_required=False, methods=(*METHODS, "idw"))
+        form.choice(
+            "SCHEME",
+            tr("What to leave out"),
+            tr("A whole station, one observation, one time step, or all after the cut-off."),
+            SCHEMES,
+            "station",
+        )
+        form.text(
+            "CUTOFF",
+            tr("Forecast: last time that is known (such as 2005-11-30)"),
+            tr("Everything later is forecast. Empty: the last tenth of the times is."),
+        )
+        define_power(form, advanced=True)
+        help = tr("Each observation with its estimate, error, standard deviation and diagnostics.")
+        define_table(form, "OUTPUT", tr("Held-out estimates"), help, points=True)
+        help = tr("A point for each station, with its scores.")
+        label = tr("Scores by station")
+        define_table(form, "OUTPUT_STATIONS", label, help, required=False, points=True)
+        form.report(tr("The scores, observed against estimated, and errors by station and time."))
+        define_scores(form)
+
+    def check(self, job: Job) -> None:
+        (read_weighting if job.choice("METHOD") == "idw" else check_kriging)(job)
+        if job.given("CUTOFF") and job.choice("SCHEME") != "forecast":
+            raise ChronoKrigeError(tr("CUTOFF needs SCHEME=forecast; set that, or clear CUTOFF."))
+
+    def execute(self, job: Job) -> None:
+        from ..core.tables import station_columns, validation_columns
+        from ..core.validation.jackknife import jackknife, jackknife_idw
+
+        observations = read_with_rasters(job)[0]
+        scheme = job.choice("SCHEME") or "station"
+        how = (scheme, read_trend(job), job.text("CUTOFF"), job.feedback.part(0, 0.7))
+        model = None if job.choice("METHOD") == "idw" else read_model(job)
+        if model is None:
+            validation = jackknife_idw(observations, read_weighting(job), *how, diagnose=True)
+        else:
+            validation = jackknife(observations, model, read_settings(job), *how, diagnose=True)
+        write_table(
+            job,
+            "OUTPUT",
+            validation_columns(validation),
+            source="INPUT",
+            rows=observations.row[validation.held],
+            times=observations.time[validation.held],
+            clock=observations.clock,
+            style="error",
+        )
+        places, scores = station_columns(validation)
+        crs = observations.frame.crs
+        write_table(job, "OUTPUT_STATIONS", scores, coordinates=places, crs=crs, style="rmse")
+
+        def report() -> str:
+            from ..core.reports.validation import validation_report
+
+            return validation_report(validation, model, scheme, job.feedback.notes)
+
+        job.write_text("OUTPUT_HTML", report)
+        set_scores(job, validation.scores)

@@ -1,0 +1,97 @@
+"""The terms of the unknown mean: a constant, covariates, and a polynomial in x, y and t."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..choices import DRIFT_TERMS
+from ..feedback import Feedback
+from ..jit import kernel
+from ..observations import Observations
+from .algebra import whiten_each
+
+
+@dataclass(frozen=True, eq=False)
+class Drift:
+    """The constant comes first, then the polynomial, then the covariates.
+
+    Simple kriging has no terms at all. The polynomial holds every factor of its terms, so it
+    may be centred anywhere without changing an estimate.
+    """
+
+    powers: np.ndarray  # (terms, 4): the exponents of east, north, up and time
+    columns: np.ndarray  # the covariate columns in use
+    centres: np.ndarray  # their means, taken off to keep the systems well conditioned
+    names: tuple[str, ...]
+
+    def __len__(self) -> int:
+        return len(self.powers) + len(self.columns)
+
+    def covariates(self, covariates: np.ndarray) -> np.ndarray:
+        """The columns in use, centred. The last axis holds the columns."""
+        return np.ascontiguousarray(covariates[..., self.columns] - self.centres)
+
+    def polynomial(self, points: np.ndarray) -> np.ndarray:
+        """The (terms, points) values at rows of (east, north, up, time) about any one origin."""
+        values = np.ones((len(self.powers), len(points)))
+        if len(self.powers) > 1:
+            fill_polynomial(self.powers, np.ascontiguousarray(points.T), len(points), values)
+        return values
+
+    def diagnostics(
+        self, mean: np.ndarray, slopes: Iterable[np.ndarray], covariates: np.ndarray
+    ) -> dict[str, np.ndarray]:
+        """The local mean and its line against the targets' ``covariates``, which are centred."""
+        fields = {"local_mean": mean}
+        intercept = mean
+        for column, (name, slope) in enumerate(zip(self.names, slopes)):
+            intercept = intercept - slope * (covariates[..., column] + self.centres[column])
+            fields |= {"intercept": intercept, f"slope_{name}": slope}
+        return fields
+
+
+def plan_drift(
+    observations: Observations, method: str, terms: Iterable[str], feedback: Feedback
+) -> Drift:
+    """The drift of a method. Covariates that add nothing are named and left out."""
+    terms = set(terms) | set("".join(terms)) if method == "universal" else set()
+    spelt = [""] * (method != "simple") + [term for term in DRIFT_TERMS if term in terms]
+    powers = np.array([[term.count(axis) for axis in "xyzt"] for term in spelt], dtype=np.int64)
+    uses_covariates = method in ("external-drift", "universal")
+    columns = _useful_columns(observations, feedback) if uses_covariates else []
+    return Drift(
+        powers.reshape(-1, 4),
+        np.array(columns, dtype=np.int64),
+        observations.covariates[:, columns].mean(axis=0),
+        tuple(str(observations.covariate_columns[column]) for column in columns),
+    )
+
+
+def _useful_columns(observations: Observations, feedback: Feedback) -> list[int]:
+    centred = observations.covariates - observations.covariates[:1]
+    centred = centred - centred.mean(axis=0)
+    factors = whiten_each((centred.T @ centred)[None])[0][0]
+    for column in np.flatnonzero(factors.diagonal() == 0):
+        cause = (
+            "follows from the covariates before it" if centred[:, column].any() else "is constant"
+        )
+        feedback.warn(
+            f"The covariate '{observations.covariate_columns[column]}' {cause}, so it is left "
+            "out of the drift."
+        )
+    return np.flatnonzero(factors.diagonal()).tolist()
+
+
+@kernel
+def fill_polynomial(powers: np.ndarray, points: np.ndarray, count: int, values: np.ndarray) -> None:
+    """Fill a row of ``values`` for each term, from the first ``count`` columns of ``points``."""
+    for term in range(len(powers)):
+        for i in range(count):
+            values[term, i] = 1.0
+        for axis in range(4):
+            for _ in range(powers[term, axis]):
+                for i in range(count):
+                    values[term, i] *= points[axis, i]

@@ -1,0 +1,258 @@
+"""The fast path: where all places share their neighbours, kriging is matrix products.
+
+The covariances between a template's slots and a target are B·φ. In a model that splits into
+space and time, φ holds the target's spatial covariances to the stations and a 1, and B is the
+same for every place. In other models φ holds the covariances themselves.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy.spatial import cKDTree
+
+from ..blocks import checkpoint
+from ..frame import SAME_PLACE
+from ..model import covariance
+from .estimates import DRIFT_DROPPED, REGULARISED, TOO_FEW, Estimates, Query, Support
+from .systems import Batch, Solution, Systems
+
+_ENTRIES_AT_ONCE = 1 << 17  # of an intermediate array, so that it stays in the processor's cache
+_TIMES_AT_ONCE = 32
+
+
+@dataclass(frozen=True, eq=False)
+class _Loadings:
+    """A solved batch, in terms of the features φ and the targets' drift."""
+
+    batch: Batch
+    solution: Solution
+    shift: float  # from the first time of a window to its target's
+    sites: np.ndarray | None  # whose covariances make up φ; None for those of the slots
+    linear: np.ndarray  # (windows, 1 + terms, features + terms): the estimate, the drift's misfit
+    quadratic: np.ndarray  # Bᵀ·Q·B
+    at_gaps: np.ndarray  # the rows of Q·B at every slot that some window lacks
+    gap_rows: np.ndarray  # each slot's row in those
+
+
+@dataclass(frozen=True, eq=False)
+class _Prepared:
+    batches: list[_Loadings]
+
+    @property
+    def nbytes(self) -> int:
+        return sum(
+            part.linear.nbytes + part.quadratic.nbytes + part.at_gaps.nbytes
+            + part.solution.drift.nbytes + 2 * part.solution.duals.nbytes
+            + sum(gaps.whiteners.nbytes for gaps in part.solution.gaps)
+            for part in self.batches
+        ) + sum({id(p.batch.system): p.batch.system.nbytes for p in self.batches}.values())  # fmt: skip
+
+
+def krige_crossed(systems: Systems, query: Query) -> Estimates:
+    """Krige every position at every time."""
+    plan, sites = systems.plan, systems.observations.sites.positions
+    splits = plan.model.splits and 4 * len(query.positions) > len(
+        np.unique(systems.observations.site)
+    )
+    estimates = _krige(systems, query, splits)
+    if splits and plan.model.noise and plan.is_exact(query.support):
+        # The noise does not split, and only a target at a station feels it.
+        distances, _ = cKDTree(sites).query(query.positions, distance_upper_bound=2 * SAME_PLACE)
+        at_station = np.flatnonzero(np.isfinite(distances))
+        if len(at_station):
+            exact = _krige(systems, query.select(at_station), splits=False)
+            estimates.insert((slice(None), at_station), Estimates(exact.shape, exact.fields))
+    return estimates
+
+
+def krige_listed(systems: Systems, query: Query) -> Estimates:
+    """Krige targets that are listed one by one, as small crossed queries."""
+    estimates = Estimates(query.shape)
+    times, time = np.unique(query.times, return_inverse=True)
+    order = np.argsort(time, kind="stable")
+    cuts = np.searchsorted(time[order], np.arange(_TIMES_AT_ONCE, len(times), _TIMES_AT_ONCE))
+    for rows in np.split(order, cuts):
+        first = time[rows].min()
+        described = np.hstack([query.positions[rows], query.covariates[rows]])
+        places, place = np.unique(described, axis=0, return_inverse=True)
+        span = times[first : first + _TIMES_AT_ONCE]
+        crossed = replace(
+            query, positions=places[:, :3], times=span, covariates=places[None, :, 3:], crossed=True
+        )
+        part = krige_crossed(systems, crossed)
+        picked = (time[rows] - first, place.ravel())
+        estimates.insert(
+            rows, Estimates(rows.shape, {k: v[picked] for k, v in part.fields.items()})
+        )
+    return estimates
+
+
+def count_faults(estimates: Estimates) -> Estimates:
+    """Turn the fields that mark faults into counts."""
+    for fault in (REGULARISED, DRIFT_DROPPED, TOO_FEW):
+        if fault in estimates.fields:
+            estimates.faults[fault] += np.count_nonzero(estimates.fields.pop(fault) > 0)
+    return estimates
+
+
+def _krige(systems: Systems, query: Query, splits: bool) -> Estimates:
+    plan, support = systems.plan, query.support
+    key = (id(systems), splits, query.times.tobytes(), support.times.tobytes())
+    prepared = systems.cache.get(key, lambda: _prepare(systems, query.times, support, splits))
+    fields = {name: np.empty(query.shape) for name in ("estimate", "variance")}
+    estimates = Estimates(query.shape, fields)
+    covariates, prior = plan.drift.covariates(query.covariates), plan.target_variance(support)
+    step = max(256, 4 * _ENTRIES_AT_ONCE // max(len(p.quadratic) for p in prepared.batches))
+    for start in range(0, len(query.positions), min(step, 2048)):
+        cells = slice(start, start + min(step, 2048))
+        spatial: dict[bytes, np.ndarray] = {}
+        for part in prepared.batches:
+            checkpoint()
+            windows = part.batch.windows
+            known = covariates[windows if len(covariates) > 1 else [0], cells]
+            features = _features(systems, part, query.positions[cells], support, spatial)
+            drift = _target_polynomial(systems, part, query.positions[cells], support)
+            found = _evaluate(part, features, drift, known)
+            found["variance"] += prior
+            if query.diagnose:
+                found |= _diagnose(systems, part.solution, drift, known)
+            estimates.insert((windows, cells), Estimates((), found))
+    for part in prepared.batches:
+        _mark_faults(systems, part, estimates)
+    return estimates
+
+
+def _prepare(systems: Systems, times: np.ndarray, support: Support, splits: bool) -> _Prepared:
+    observations, plan = systems.observations, systems.plan
+    windows = plan.neighbourhood.windows(observations.times, times, support.times)
+    low, high = np.searchsorted(observations.times, windows)
+    shifts = times - observations.times[low]
+    batches = []
+    for batch in systems.batches(low, high, shifts):
+        solution, system = systems.solve(batch, observations.value[None]), batch.system
+        shift = float(shifts[batch.windows[0]])
+        rows = np.concatenate([solution.duals, -solution.drift], axis=1)
+        gaps = (batch.members < 0).any(axis=0)
+        sites, quadratic = None, system.inverse
+        at_gaps = system.inverse[gaps]
+        if splits:
+            sites, loadings = _split(systems, batch, shift + support.times)
+            rows = (rows.reshape(-1, len(loadings)) @ loadings).reshape(*rows.shape[:2], -1)
+            solved = system.inverse @ loadings
+            quadratic, at_gaps = loadings.T @ solved, solved[gaps]
+        on_drift = np.concatenate([solution.slopes, solution.whitener], axis=1)
+        linear = np.concatenate([rows, on_drift], axis=2)
+        gap_rows = np.cumsum(gaps) - 1
+        batches.append(
+            _Loadings(batch, solution, shift, sites, linear, quadratic, at_gaps, gap_rows)
+        )
+    return _Prepared(batches)
+
+
+def _split(systems: Systems, batch: Batch, times: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The stations of a template, and its B for a target that averages over ``times``."""
+    plan, system = systems.plan, batch.system
+    k1, k2, k3 = plan.model.k
+    instants = np.column_stack([np.zeros((len(times), 3)), times])
+    in_time = covariance.between(plan.marginals[1], instants, system.points).mean(axis=0)
+    sites, column = np.unique(system.site, return_inverse=True)
+    loadings = np.zeros((len(column), len(sites) + 1))
+    loadings[np.arange(len(column)), column] = k1 * in_time + k2
+    loadings[:, -1] = k3 * in_time + plan.model.ceiling
+    return sites, loadings
+
+
+def _features(
+    systems: Systems,
+    part: _Loadings,
+    positions: np.ndarray,
+    support: Support,
+    spatial: dict[bytes, np.ndarray],
+) -> np.ndarray:
+    """φ for each position, as columns. ``spatial`` keeps the last, for batches with its stations."""
+    plan = systems.plan
+    if part.sites is None:
+        targets = np.column_stack([positions, np.full(len(positions), part.shift)])
+        packed = plan.for_targets(plan.model.packed, support)
+        return _averaged(packed, part.batch.system.points, targets, support.points)
+    key = part.sites.tobytes()
+    if key not in spatial:
+        stations, targets, offsets = (
+            np.pad(rows, ((0, 0), (0, 1)))
+            for rows in (
+                systems.observations.sites.positions[part.sites],
+                positions,
+                support.places,
+            )
+        )
+        shared = _averaged(plan.for_targets(plan.marginals[0], support), stations, targets, offsets)
+        spatial.clear()
+        spatial[key] = np.vstack([shared, np.ones(len(positions))])
+    return spatial[key]
+
+
+def _averaged(
+    packed: np.ndarray, points: np.ndarray, targets: np.ndarray, offsets: np.ndarray
+) -> np.ndarray:
+    total = covariance.between(packed, points, targets + offsets[0])
+    for offset in offsets[1:]:
+        checkpoint()
+        total += covariance.between(packed, points, targets + offset)
+    return total / len(offsets) if len(offsets) > 1 else total
+
+
+def _target_polynomial(
+    systems: Systems, part: _Loadings, positions: np.ndarray, support: Support
+) -> np.ndarray:
+    drift = systems.plan.drift
+    targets = np.column_stack([positions, np.full(len(positions), part.shift)])
+    offsets = support.points if len(drift.powers) > 1 else support.points[:1]
+    total = sum(drift.polynomial(targets + offset - part.solution.origin) for offset in offsets)
+    return np.asarray(total) / len(offsets)
+
+
+def _evaluate(
+    part: _Loadings, features: np.ndarray, polynomial: np.ndarray, covariates: np.ndarray
+) -> dict[str, np.ndarray]:
+    """Estimates, and variances less the prior, for (windows, cells)."""
+    windows, rows, _ = part.linear.shape
+    cells = features.shape[1]
+    fixed = np.vstack([features, polynomial, *(covariates[0].T if len(covariates) == 1 else ())])
+    linear = part.linear[:, :, : len(fixed)].reshape(windows * rows, -1) @ fixed
+    linear = linear.reshape(windows, rows, cells)
+    if len(covariates) > 1:
+        linear += part.linear[:, :, len(fixed) :] @ covariates.transpose(0, 2, 1)
+    variance = np.einsum("wtc,wtc->wc", linear[:, 1:], linear[:, 1:])
+    variance -= np.einsum("fc,fc->c", part.quadratic @ features, features)
+    at_gaps = part.at_gaps @ features
+    for gaps in part.solution.gaps:
+        step = max(1, _ENTRIES_AT_ONCE // max(1, gaps.slots.shape[1] * cells))
+        for start in range(0, len(gaps.windows) if gaps.slots.size else 0, step):
+            some = slice(start, start + step)
+            lost = gaps.whiteners[some] @ at_gaps[part.gap_rows[gaps.slots[some]]]
+            variance[gaps.windows[some]] += np.einsum("wgc,wgc->wc", lost, lost)
+    return {"estimate": linear[:, 0], "variance": variance}
+
+
+def _diagnose(
+    systems: Systems, solution: Solution, polynomial: np.ndarray, covariates: np.ndarray
+) -> dict[str, np.ndarray]:
+    slopes = solution.slopes[:, 0, len(polynomial) :]
+    mean = solution.slopes[:, 0, : len(polynomial)] @ polynomial
+    mean += (covariates * slopes[:, None, :]).sum(axis=2)
+    return systems.plan.drift.diagnostics(mean, slopes.T[:, :, None], covariates)
+
+
+def _mark_faults(systems: Systems, part: _Loadings, estimates: Estimates) -> None:
+    windows, least = part.batch.windows, systems.plan.neighbourhood.least
+    if least > 1:
+        too_few = windows[part.batch.station_counts() < least]
+        for values in estimates.fields.values():
+            values[too_few] = np.nan
+        estimates[TOO_FEW][too_few] = 1
+    if part.batch.system.regularised:
+        estimates[REGULARISED][windows] = 1
+    if part.solution.dropped.any():
+        estimates[DRIFT_DROPPED][windows[part.solution.dropped]] = 1

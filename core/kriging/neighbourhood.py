@@ -1,0 +1,61 @@
+"""Which observations serve a target: the nearest stations, through a window of time."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..clock import SAME_TIME
+
+
+@dataclass(frozen=True)
+class Neighbourhood:
+    """The nearest ``stations`` (0 is all) with a reading in the window, and all those readings.
+
+    With a ``speed``, in metres for each unit of time, single readings compete in place of
+    stations, by their distance in space and time together.
+    """
+
+    stations: int = 0
+    window: float = math.inf
+    radius: float = math.inf
+    least: int = 1
+    per_sector: int = 0
+    speed: float = 0.0
+
+    @property
+    def is_global(self) -> bool:
+        """Whether every place has the same neighbours."""
+        return not (self.stations or self.per_sector) and math.isinf(self.radius)
+
+    def windows(self, observed: np.ndarray, times: np.ndarray, span: np.ndarray) -> np.ndarray:
+        """The first and last time of each target's window, as two rows.
+
+        ``observed`` are the data's times, ascending. ``span`` holds the offsets of a block in
+        time, which widen the window.
+        """
+        middle = times + (span.max() + span.min()) / 2
+        padded = np.concatenate([[-np.inf], observed, [np.inf]])
+        before = padded[np.searchsorted(observed, middle + SAME_TIME)]
+        after = padded[np.searchsorted(observed, middle - SAME_TIME) + 1]
+        return _around(middle, before, after, self.window + float(np.ptp(span)) / 2)
+
+    def windows_without(self, times: np.ndarray, keys: np.ndarray) -> np.ndarray:
+        """Each observation's window once those that share its key are gone. Times ascend."""
+        starts = np.flatnonzero(np.diff(keys, prepend=-1))
+        run = np.repeat(np.arange(len(starts)), np.diff(starts, append=len(keys)))
+        before = np.append(-np.inf, times[starts[1:] - 1])[run]
+        after = np.append(times[starts[1:]], np.inf)[run]
+        shared = (before == times) | (after == times)
+        before, after = np.where(shared, times, before), np.where(shared, times, after)
+        return _around(times, before, after, self.window)
+
+
+def _around(times: np.ndarray, before: np.ndarray, after: np.ndarray, reach: float) -> np.ndarray:
+    """A target outside the observed period, or in an outage, borrows the nearest time's window."""
+    nearest = np.where(times - before <= after - times + SAME_TIME, before, after)
+    moved = np.isinf(before) | np.isinf(after) | (np.abs(nearest - times) > reach + SAME_TIME)
+    centres = np.where(moved & np.isfinite(nearest), nearest, times)
+    return np.array([centres - reach - SAME_TIME, centres + reach + SAME_TIME])

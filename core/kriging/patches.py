@@ -1,0 +1,114 @@
+"""Large networks: overlapping patches of stations, each on the fast path, blended without seams.
+
+The stations are split into compact clusters, and a patch is the stations nearest to a cluster's
+centre. A patch's weight falls smoothly from 1, where its centre is the nearest, to 0 a short way
+beyond. The blend of the variances is at least the variance of the blended estimate's error.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+from scipy import sparse
+from scipy.spatial import cKDTree
+
+from ..observations import Observations
+from .cache import Cache
+from .estimates import Estimates, Holdout, Query
+from .network import Network
+from .plan import Plan
+
+CLUSTER = 32  # the most stations in a cluster
+PATCH = 128  # stations in a patch
+_BLEND = 0.5  # the fall of the weight, in distances to the nearest other centre
+_CANDIDATES = 16  # centres that may have weight at one place
+_UNBLENDED = ("nearest_station", "nearest_distance")
+
+
+class Patches:
+    """Offers what `Network` does, for thousands of stations."""
+
+    def __init__(self, observations: Observations, plan: Plan) -> None:
+        self.observations, self.plan = observations, plan
+        sites = np.unique(observations.site)
+        positions = observations.sites.positions[sites]
+        centres = np.array([cluster.mean(axis=0) for cluster in _clusters(positions)])
+        self._centres = cKDTree(centres)
+        self._widths = _BLEND * self._centres.query(centres, k=2)[0][:, 1]
+        nearest = cKDTree(positions).query(centres, k=min(PATCH, len(sites)))[1]
+        served = {patch: places for patch, places, _ in self._shares(positions)}
+        cache = Cache()
+        self._members: list[np.ndarray] = []
+        self._networks: list[Network] = []
+        for patch, stations in enumerate(nearest):
+            # Every station that a patch has weight at is in it, which keeps the blend exact.
+            inside = np.zeros(len(observations.sites), dtype=bool)
+            inside[sites[stations]] = inside[sites[served.get(patch, stations)]] = True
+            self._members.append(np.flatnonzero(inside[observations.site]))
+            self._networks.append(Network(observations.select(self._members[-1]), plan, cache))
+
+    def krige(self, query: Query) -> Estimates:
+        total = Estimates(query.shape)
+        for patch, places, shares in self._shares(query.positions):
+            _blend(total, places, shares, self._networks[patch].krige(query.select(places)))
+        return total
+
+    def leave_out(self, holdout: Holdout) -> Estimates:
+        total = Estimates(holdout.chosen.shape)
+        positions = self.observations.sites.positions[self.observations.site[holdout.chosen]]
+        for patch, places, shares in self._shares(positions):
+            members = self._members[patch]
+            part = replace(
+                holdout,
+                keys=holdout.keys[members],
+                chosen=np.searchsorted(members, holdout.chosen[places]),
+                values=holdout.values[:, members],
+                fold=holdout.fold[members],
+            )
+            _blend(total, places, shares, self._networks[patch].leave_out(part))
+        return total
+
+    def weights(self, query: Query) -> sparse.csr_matrix:
+        total = sparse.csr_matrix((len(query.times), len(self.observations)))
+        for patch, places, shares in self._shares(query.positions):
+            part = self._networks[patch].weights(query.select(places)).tocoo()
+            where = (places[part.row], self._members[patch][part.col])
+            total += sparse.csr_matrix((part.data * shares[part.row], where), total.shape)
+        return total
+
+    def _shares(self, positions: np.ndarray) -> Iterator[tuple[int, np.ndarray, np.ndarray]]:
+        """Each patch that has weight at some positions, those positions, and its weights."""
+        distances, patches = self._centres.query(positions, k=min(_CANDIDATES, self._centres.n))
+        beyond = distances - distances[:, :1]
+        # The last candidate has no weight, so none is felt as it drops out of the list.
+        widths = np.minimum(self._widths[patches], beyond[:, -1:]) + 1e-9
+        closeness = np.clip(1 - beyond / widths, 0, 1)
+        weights = closeness**2 * (3 - 2 * closeness)
+        weights /= weights.sum(axis=1, keepdims=True)
+        place, rank = np.nonzero(weights > 1e-12)
+        patch = patches[place, rank]
+        order = np.argsort(patch, kind="stable")
+        for run in np.split(order, np.flatnonzero(np.diff(patch[order])) + 1):
+            yield int(patch[run[0]]), place[run], weights[place[run], rank[run]]
+
+
+def _clusters(positions: np.ndarray) -> list[np.ndarray]:
+    """Halve the positions along their longer side until each part is small."""
+    if len(positions) <= CLUSTER:
+        return [positions]
+    order = np.argsort(positions[:, np.ptp(positions, axis=0).argmax()], kind="stable")
+    return [part for half in np.array_split(positions[order], 2) for part in _clusters(half)]
+
+
+def _blend(total: Estimates, places: np.ndarray, shares: np.ndarray, part: Estimates) -> None:
+    for name, values in part.fields.items():
+        if name not in _UNBLENDED:
+            total.fields.setdefault(name, np.zeros(total.shape))[..., places] += shares * values
+    if "nearest_distance" in part.fields:
+        nearer = ~(total["nearest_distance"][..., places] <= part["nearest_distance"])
+        for name in _UNBLENDED:
+            total[name][..., places] = np.where(nearer, part[name], total[name][..., places])
+    for fault, count in part.faults.items():
+        total.faults[fault] += int(np.ceil(count * shares.mean()))

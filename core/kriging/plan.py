@@ -1,0 +1,183 @@
+"""Settles the method and the neighbourhood, and says what was chosen."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from ..errors import ChronoKrigeError
+from ..feedback import Feedback
+from ..limits import MAX_NEIGHBOURS, require_within
+from ..model import covariance
+from ..model.model import Model
+from ..model.settings import Settings
+from ..observations import Observations
+from .drift import Drift, plan_drift
+from .estimates import Support
+from .neighbourhood import Neighbourhood
+
+MOST_STATIONS = 400  # larger networks are kriged in overlapping patches
+MOST_READINGS = 500  # larger irregular data sets are searched
+NEAREST_READINGS = 50
+SMALLER = "lower NEIGHBOURS or WINDOW"
+
+
+@dataclass(frozen=True, eq=False)
+class Plan:
+    """A model on the data's clock, with every choice made."""
+
+    model: Model
+    method: str
+    drift: Drift
+    neighbourhood: Neighbourhood
+    filter_nugget: bool = False
+    in_patches: bool = False
+
+    def is_exact(self, support: Support) -> bool:
+        """Whether a target at a station shares the station's nugget."""
+        return not self.filter_nugget and len(support.places) == 1
+
+    def for_targets(self, packed: np.ndarray, support: Support) -> np.ndarray:
+        """A packed model as it applies between observations and targets."""
+        return packed if self.is_exact(support) else covariance.off_station(packed)
+
+    def target_variance(self, support: Support) -> float:
+        """The prior variance of a target. The spatial nugget averages out over a cell."""
+        packed = self.model.packed
+        packed = packed if len(support.places) == 1 else covariance.off_station(packed)
+        points = support.points
+        return float(np.mean([covariance.between(packed, row[None], points) for row in points]))
+
+    @cached_property
+    def marginals(self) -> tuple[np.ndarray, np.ndarray]:
+        """Cs and Ct alone, packed."""
+        model = self.model
+        space, time = (
+            covariance.pack(model.time, model.space, model.joint, k) for k in ((0, 1, 0), (0, 0, 1))
+        )
+        return space, time
+
+
+def plan_kriging(
+    observations: Observations, model: Model, settings: Settings, feedback: Feedback
+) -> Plan:
+    """Fill in what ``settings`` leaves open. The model must be on the data's clock."""
+    method = _choose_method(observations, model, settings, feedback)
+    drift = plan_drift(observations, method, settings.drift or ("x", "y"), feedback)
+    neighbourhood, in_patches = _choose_neighbourhood(observations, model, settings)
+    if neighbourhood.is_global and not in_patches:
+        windows = neighbourhood.windows(observations.times, observations.times, np.zeros(1))
+        largest = np.diff(np.searchsorted(observations.time, windows), axis=0).max()
+        require_within(largest, MAX_NEIGHBOURS, "A kriging system", "observations", SMALLER)
+    terms = f" on {', '.join(drift.names)}" if drift.names else ""
+    feedback.info(f"Method: {method} kriging{terms}.")
+    feedback.info(f"Neighbourhood: {describe(neighbourhood, observations, in_patches)}.")
+    return Plan(model, method, drift, neighbourhood, settings.filter_nugget, in_patches)
+
+
+def describe(rules: Neighbourhood, observations: Observations, in_patches: bool = False) -> str:
+    """A neighbourhood in words."""
+    if rules.speed:
+        unit = observations.clock.duration(1)
+        words = f"the {rules.stations} nearest readings, {unit} counting as {rules.speed:,.4g} m"
+    else:
+        words = f"the {rules.stations} nearest stations" if rules.stations else "all stations"
+        words = "overlapping patches of stations, blended" if in_patches else words
+        window = observations.clock.duration(rules.window)
+        words += ", at all times" if math.isinf(rules.window) else f", ±{window}"
+    words += f", within {rules.radius:,.10g} m" if math.isfinite(rules.radius) else ""
+    words += f", at most {rules.per_sector} in each quadrant" if rules.per_sector else ""
+    return words + (f", at least {rules.least}" if rules.least > 1 else "")
+
+
+def _choose_method(
+    observations: Observations, model: Model, settings: Settings, feedback: Feedback
+) -> str:
+    has_mean = settings.mean is not None or observations.mean is not None
+    has_covariates = bool(observations.covariate_columns)
+    implied = (("universal", settings.drift), ("external-drift", has_covariates))
+    method = settings.method or next(
+        (name for name, given in (*implied, ("simple", has_mean)) if given), "ordinary"
+    )
+    if method == "external-drift" and not has_covariates:
+        wanted = f" ({', '.join(model.covariates)})" if model.covariates else ""
+        raise ChronoKrigeError(
+            f"External-drift kriging needs covariates{wanted}; give COVARIATE_FIELDS or "
+            "COVARIATE_RASTERS, or choose another METHOD."
+        )
+    if method == "simple" and not model.is_bounded:
+        raise ChronoKrigeError(
+            "Simple kriging needs a sill, which power and linear structures lack; choose "
+            "ordinary kriging or another model."
+        )
+    for given, name, users in (
+        (has_covariates, "the covariates", ("external-drift", "universal")),
+        (has_mean, "the given mean", ("simple",)),
+        (settings.drift, "the drift terms", ("universal",)),
+    ):
+        if given and method not in users:
+            feedback.warn(f"The {method} method does not use {name}; METHOD={users[0]} does.")
+    return method
+
+
+def window_length(settings: Settings, observations: Observations) -> float | None:
+    """The window that was asked for, in the units of the data's clock."""
+    if settings.window is None or math.isinf(settings.window.amount):
+        return settings.window and math.inf
+    return observations.clock.length(settings.window)
+
+
+def limit_search(rules: Neighbourhood, settings: Settings) -> Neighbourhood:
+    """Add the radius, the least count and the sectors that were asked for."""
+    least, per_sector = settings.min_neighbours or 1, settings.max_per_sector or 0
+    most = min(rules.stations or math.inf, 4 * per_sector or math.inf)
+    if least > most:
+        raise ChronoKrigeError(
+            f"MIN_NEIGHBOURS is {least}, but NEIGHBOURS and MAX_PER_SECTOR allow only {most}; "
+            "lower the first or raise the others."
+        )
+    return replace(rules, radius=settings.radius or math.inf, least=least, per_sector=per_sector)
+
+
+def _choose_neighbourhood(
+    observations: Observations, model: Model, settings: Settings
+) -> tuple[Neighbourhood, bool]:
+    sites = np.count_nonzero(np.bincount(observations.site))
+    stations, window, speed = settings.neighbours, window_length(settings, observations), 0.0
+    if window is None and observations.is_panel:
+        window = observations.step or 1.5 * float(np.median(np.diff(observations.times)))
+    elif window is None:
+        window = math.inf
+        if stations is None:
+            stations = NEAREST_READINGS if len(observations) > MOST_READINGS else 0
+        speed = _speed(observations, model) if stations else 0.0
+    searched = settings.radius is not None or settings.max_per_sector is not None
+    large = stations is None and sites > MOST_STATIONS
+    in_patches = bool(large and observations.is_panel and not searched)
+    if large and not in_patches:
+        stations = NEAREST_READINGS
+    if not stations or stations >= (len(observations) if speed else sites):
+        stations, speed = 0, 0.0
+    return limit_search(Neighbourhood(stations, window, speed=speed), settings), in_patches
+
+
+def _speed(observations: Observations, model: Model) -> float:
+    """The metres that the model finds as far as one unit of time.
+
+    Both lags are taken where the variogram has made half of its rise across the data.
+    """
+    extent = float(np.ptp(observations.sites.positions, axis=0).max()) or 1.0
+    span = float(np.ptp(observations.time)) or 1.0
+    shares = np.geomspace(1e-6, 1, 400)
+    in_space = model.variogram(shares * extent, 0, np.array([[0], [45], [90], [135]])).mean(axis=0)
+    in_time = model.variogram(0, shares * span)
+    level = (in_space[0] + in_space.max()) / 2
+    if in_space.max() <= in_space[0] or in_time.max() <= 0:
+        return extent / span
+    distance = shares[np.argmax(in_space >= level)] * extent
+    if in_time.max() < level:
+        return float(distance / span * in_time.max() / level)
+    return float(distance / (shares[np.argmax(in_time >= level)] * span))

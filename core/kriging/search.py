@@ -1,0 +1,134 @@
+"""Finds each target's own neighbours, and describes them."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..blocks import checkpoint
+from ..observations import Observations
+from .estimates import Holdout, Query
+from .neighbourhood import Neighbourhood
+from .tree import build_tree, find_neighbours
+
+_TARGETS_AT_ONCE = 16_384
+_ENTRIES_AT_ONCE = 2_000_000
+
+
+@dataclass(frozen=True, eq=False)
+class Neighbours:
+    """The neighbours of a run of targets. Rows of ``found`` are padded with −1."""
+
+    targets: slice
+    found: np.ndarray  # (targets, width) observation indexes
+    readings: np.ndarray  # how many each target has; 0 where it has too few stations
+    stations: np.ndarray
+
+
+class Search:
+    """The tree of a data set, for one neighbourhood."""
+
+    def __init__(self, observations: Observations, neighbourhood: Neighbourhood) -> None:
+        self.observations, self.neighbourhood = observations, neighbourhood
+        item = np.arange(len(observations)) if neighbourhood.speed else observations.site
+        by_item = np.argsort(item, kind="stable")
+        heads = np.flatnonzero(np.diff(item[by_item], prepend=-1))
+        lengths = np.diff(heads, append=len(item))
+        first, last = by_item[heads], by_item[heads + lengths - 1]
+        positions, time = observations.sites.positions[observations.site[first]], observations.time
+        speed = neighbourhood.speed or _splitting_speed(positions, time, neighbourhood.window)
+        order, leaves, boxes = build_tree(positions, time[first], time[last], speed)
+        self._tree = (leaves, boxes, np.column_stack([positions, time[first]])[order])
+        self._indexes = by_item[spread(heads[order], lengths[order])]
+        self._starts = np.append(0, np.cumsum(lengths[order]))
+        self._times = time[self._indexes]
+        self._longest = int(lengths.max())
+
+    def around(self, query: Query) -> Iterator[Neighbours]:
+        """The neighbours of targets that are listed one by one."""
+        windows = self.neighbourhood.windows(
+            self.observations.times, query.times, query.support.times
+        )
+        targets = np.column_stack([query.positions, query.times, *windows])
+        return self._find(targets, np.full(len(targets), -1), self._indexes)
+
+    def without(self, holdout: Holdout) -> Iterator[Neighbours]:
+        """The neighbours of observations that are held out."""
+        observations, chosen = self.observations, holdout.chosen
+        windows = self.neighbourhood.windows_without(observations.time, holdout.keys)[:, chosen]
+        positions = observations.sites.positions[observations.site[chosen]]
+        targets = np.column_stack([positions, observations.time[chosen], *windows])
+        return self._find(targets, holdout.keys[chosen], holdout.keys[self._indexes])
+
+    def distances(self, neighbours: Neighbours, positions: np.ndarray) -> np.ndarray:
+        """The ground distance to each neighbour; infinite in the padding."""
+        sites = self.observations.site[neighbours.found]
+        squares = np.zeros(sites.shape)
+        for axis, origins in enumerate(positions[neighbours.targets].T):
+            squares += (self.observations.sites.positions[:, axis][sites] - origins[:, None]) ** 2
+        return np.where(neighbours.found >= 0, np.sqrt(squares), np.inf)
+
+    def describe(self, neighbours: Neighbours, positions: np.ndarray) -> dict[str, np.ndarray]:
+        """The diagnostics that depend on the neighbourhood alone. Sites count from 1."""
+        observations, found = self.observations, neighbours.found
+        distances, used = self.distances(neighbours, positions), found >= 0
+        nearest = (np.arange(len(found)), distances.argmin(axis=1))
+        share = 1 / np.where(neighbours.readings > 0, neighbours.readings, np.nan)
+        known = np.where(neighbours.readings > 0, 1.0, np.nan)
+        fields = {
+            "neighbours": neighbours.stations.astype(float),
+            "nearest_station": (observations.site[found[nearest]] + 1) * known,
+            "nearest_distance": distances[nearest] * known,
+            "mean_distance": distances.sum(axis=1, where=used) * share,
+        }
+        for name, values in zip(observations.covariate_columns, observations.covariates.T):
+            fields[f"mean_{name}"] = values[found].sum(axis=1, where=used) * share
+        return fields
+
+    def _find(
+        self, targets: np.ndarray, excluded: np.ndarray, keys: np.ndarray
+    ) -> Iterator[Neighbours]:
+        rules, items = self.neighbourhood, len(self._starts) - 1
+        most = min(rules.stations or items, 4 * rules.per_sector or items, items)
+        limits = (most, min(rules.per_sector, most), float(rules.radius), float(rules.speed))
+        readings = (self._starts, self._times, keys.astype(np.int64, copy=False), self._indexes)
+        width = self._widest(targets[:, 4:], most)
+        step = max(1, min(_TARGETS_AT_ONCE, _ENTRIES_AT_ONCE // width))
+        for start in range(0, len(targets), step):
+            checkpoint()
+            run = slice(start, start + step)
+            found = np.full((len(targets[run]), width), -1)
+            counts = np.empty((len(found), 2), dtype=np.int64)
+            skipped = excluded[run].astype(np.int64)
+            find_neighbours(self._tree, readings, limits, targets[run], skipped, found, counts)
+            too_few = counts[:, 1] < rules.least
+            found[too_few], counts[too_few, 0] = -1, 0
+            found = np.ascontiguousarray(found[:, : max(1, counts[:, 0].max())])
+            yield Neighbours(run, found, counts[:, 0].copy(), counts[:, 1].copy())
+
+    def _widest(self, windows: np.ndarray, items: int) -> int:
+        """A bound on the readings in any one neighbourhood."""
+        if self._longest == 1:
+            return items
+        readings = np.diff(np.searchsorted(self.observations.time, windows)).max(initial=1)
+        times = np.diff(np.searchsorted(self.observations.times, windows)).max(initial=1)
+        return int(min(readings, items * min(times, self._longest)))
+
+
+def spread(starts: np.ndarray, lengths: np.ndarray) -> np.ndarray:
+    """The ranges from each start, one after another."""
+    ends = np.cumsum(lengths)
+    return np.arange(lengths.sum()) + np.repeat(starts - (ends - lengths), lengths)
+
+
+def _splitting_speed(positions: np.ndarray, time: np.ndarray, window: float) -> float:
+    """Metres per unit of time that make a leaf about one window long."""
+    span = float(np.ptp(time))
+    if not span or math.isinf(window):
+        return 0.0
+    window = max(2 * window, span / len(time))
+    spacing = np.ptp(positions, axis=0).max() / math.sqrt(max(len(positions) * window / span, 1))
+    return float(spacing / window)

@@ -1,0 +1,188 @@
+"""A k-d tree over stations or readings, searched within a window of time.
+
+scipy's tree gives the order of the items. The search is our own, because it must skip stations
+that are silent in the window or held out, and keep to a sector.
+"""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+from scipy.spatial import cKDTree
+
+from ..jit import kernel
+
+_LEAF = 12
+ANY_SECTOR = -1
+
+
+def build_tree(
+    positions: np.ndarray, first: np.ndarray, last: np.ndarray, speed: float
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The order of the items, the start of each leaf in that order, and each node's box.
+
+    Items last from ``first`` to ``last``, and ``speed`` sets time against space in the splits.
+    Node n has the children 2n and 2n + 1, and the root is 1. A box is four minima, four maxima.
+    """
+    middle = np.column_stack([positions, (first + last) / 2 * speed])
+    order = cKDTree(middle, leafsize=_LEAF // 2).indices
+    starts = np.array([0, len(order)])
+    while np.diff(starts).max() > _LEAF:
+        starts = np.sort(np.concatenate([starts, (starts[:-1] + starts[1:]) // 2]))
+    low = np.minimum.reduceat(np.column_stack([positions, first])[order], starts[:-1])
+    high = np.maximum.reduceat(np.column_stack([positions, last])[order], starts[:-1])
+    levels = [np.hstack([low, high])]
+    while len(low) > 1:
+        low, high = np.minimum(low[::2], low[1::2]), np.maximum(high[::2], high[1::2])
+        levels.append(np.hstack([low, high]))
+    return order, starts, np.vstack([np.zeros((1, 8)), *reversed(levels)])
+
+
+@kernel
+def find_neighbours(
+    tree: tuple[np.ndarray, np.ndarray, np.ndarray],
+    readings: tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray],
+    limits: tuple[int, int, float, float],
+    targets: np.ndarray,
+    excluded: np.ndarray,
+    found: np.ndarray,
+    counts: np.ndarray,
+) -> None:
+    """Fill a row of ``found`` with each target's observations.
+
+    ``tree`` is (leaf starts, boxes, item rows of position and first and last time).
+    ``readings`` is (each item's start among them, their times, keys, observation indexes).
+    ``limits`` is (items in all, items in a sector or 0, radius, speed). A row of ``targets`` is
+    position, time, and the window's first and last time. Readings whose key is the target's
+    ``excluded`` are passed over. A row of ``counts`` gets the readings and the items found.
+    """
+    most, per_sector, radius, speed = limits
+    starts, times, keys, indexes = readings
+    distances, items = np.empty(most), np.empty(most, np.int64)
+    sector_distances, sector_items = np.empty(per_sector), np.empty(per_sector, np.int64)
+    stack = np.empty(128, np.int64)
+    for row in range(len(targets)):
+        target, key, size = targets[row], excluded[row], 0
+        for sector in range(0 if per_sector else ANY_SECTOR, 4 if per_sector else 0):
+            heap = (sector_distances, sector_items) if per_sector else (distances, items)
+            held = _nearest(tree, readings, target, key, sector, radius, speed, heap, stack)
+            if not per_sector:
+                size = held
+            for i in range(held if per_sector else 0):
+                size = _offer(distances, items, size, sector_distances[i], sector_items[i])
+        count = 0
+        for i in range(size):
+            end = starts[items[i] + 1]
+            for at in range(_first_from(times, starts[items[i]], end, target[4]), end):
+                if times[at] > target[5]:
+                    break
+                if keys[at] != key:
+                    found[row, count] = indexes[at]
+                    count += 1
+        counts[row, 0], counts[row, 1] = count, size
+
+
+@kernel
+def _nearest(
+    tree: tuple[np.ndarray, np.ndarray, np.ndarray],
+    readings: tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray],
+    target: np.ndarray,
+    key: int,
+    sector: int,
+    radius: float,
+    speed: float,
+    heap: tuple[np.ndarray, np.ndarray],
+    stack: np.ndarray,
+) -> int:
+    """Fill the heap with the nearest usable items, and return their number."""
+    leaves, boxes, rows = tree
+    starts, times, keys, _ = readings
+    distances, items = heap
+    x, y, z, t, since, until = target[0], target[1], target[2], target[3], target[4], target[5]
+    size, depth, bound = 0, 1, math.inf
+    stack[0] = 1
+    while depth:
+        depth -= 1
+        node = stack[depth]
+        ground, total = _box_distances(boxes, node, x, y, z, t, speed)
+        if total >= bound or ground > radius * radius:
+            continue
+        if boxes[node, 3] > until or boxes[node, 7] < since:
+            continue
+        if sector != ANY_SECTOR and not (
+            (boxes[node, 0] < x if sector & 1 else boxes[node, 4] >= x)
+            and (boxes[node, 1] < y if sector & 2 else boxes[node, 5] >= y)
+        ):
+            continue
+        leaf = node - (len(leaves) - 1)
+        if leaf < 0:
+            left = _box_distances(boxes, 2 * node, x, y, z, t, speed)[1]
+            right = _box_distances(boxes, 2 * node + 1, x, y, z, t, speed)[1]
+            stack[depth] = 2 * node + (1 if left <= right else 0)
+            stack[depth + 1] = stack[depth] ^ 1
+            depth += 2
+            continue
+        for item in range(leaves[leaf], leaves[leaf + 1]):
+            east, north, up = rows[item, 0] - x, rows[item, 1] - y, rows[item, 2] - z
+            ground = east * east + north * north + up * up
+            total = ground + (speed * (rows[item, 3] - t)) ** 2
+            if total >= bound or ground > radius * radius:
+                continue
+            if sector != ANY_SECTOR and sector != (east < 0) + 2 * (north < 0):
+                continue
+            at = _first_from(times, starts[item], starts[item + 1], since)
+            while at < starts[item + 1] and times[at] <= until and keys[at] == key:
+                at += 1
+            if at < starts[item + 1] and times[at] <= until:
+                size = _offer(distances, items, size, total, item)
+                bound = distances[0] if size == len(distances) else math.inf
+    return size
+
+
+@kernel
+def _box_distances(
+    boxes: np.ndarray, node: int, x: float, y: float, z: float, t: float, speed: float
+) -> tuple[float, float]:
+    """The squared distance to a node on the ground, and with time added."""
+    east = max(max(boxes[node, 0] - x, x - boxes[node, 4]), 0.0)
+    north = max(max(boxes[node, 1] - y, y - boxes[node, 5]), 0.0)
+    up = max(max(boxes[node, 2] - z, z - boxes[node, 6]), 0.0)
+    later = max(max(boxes[node, 3] - t, t - boxes[node, 7]), 0.0) * speed
+    ground = east * east + north * north + up * up
+    return ground, ground + later * later
+
+
+@kernel
+def _first_from(times: np.ndarray, low: int, high: int, time: float) -> int:
+    while low < high:
+        middle = (low + high) >> 1
+        if times[middle] < time:
+            low = middle + 1
+        else:
+            high = middle
+    return low
+
+
+@kernel
+def _offer(distances: np.ndarray, items: np.ndarray, size: int, distance: float, item: int) -> int:
+    """Add to a heap that keeps the nearest items, the farthest on top. Returns its new size."""
+    if size < len(distances):
+        at = size
+        size += 1
+        while at and distances[(at - 1) >> 1] < distance:
+            distances[at], items[at] = distances[(at - 1) >> 1], items[(at - 1) >> 1]
+            at = (at - 1) >> 1
+    elif distance < distances[0]:
+        at, child = 0, 1
+        while child < size:
+            if child + 1 < size:
+                child += distances[child + 1] > distances[child]
+            if distances[child] <= distance:
+                break
+            distances[at], items[at] = distances[child], items[child]
+            at, child = child, 2 * child + 1
+    else:
+        return size
+    distances[at], items[at] = distance, item
+    return size

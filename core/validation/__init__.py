@@ -1,0 +1,1 @@
+"""The jack-knife, and the scores that come from it."""

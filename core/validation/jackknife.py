@@ -1,0 +1,208 @@
+"""Estimates each observation without itself and whatever is held out with it."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+
+from .. import transforms
+from ..blocks import run_blocks
+from ..choices import SCHEMES
+from ..clock import SAME_TIME
+from ..errors import ChronoKrigeError
+from ..feedback import Feedback
+from ..idw import InverseDistance, Weighting
+from ..kriging.estimates import Estimates, Holdout, report_faults
+from ..model.model import Model
+from ..model.settings import Settings
+from ..observations import Observations, Targets
+from ..prediction import Estimator, Predictor, in_blocks, predict_targets
+from ..reading.instants import parse_instant
+from ..trend.fit import fit_trend
+from ..trend.folds import MAX_FOLDS, Folds, trend_folds
+from ..trend.trend import Trend
+from .scores import Validation
+
+_FORECAST_SHARE = 0.1  # of the times, held out when no cut-off is given
+
+
+def jackknife(
+    observations: Observations,
+    model: Model,
+    settings: Settings | None = None,
+    scheme: str = "station",
+    trend: Trend | None = None,
+    cutoff: str | float | None = None,
+    feedback: Feedback | None = None,
+    chosen: np.ndarray | None = None,
+    diagnose: bool = False,
+) -> Validation:
+    """Cross-validate kriging. The model stays fixed; trend, cycles and mean are refitted.
+
+    A forecast holds out everything after ``cutoff``, an instant or its text. ``chosen`` is a
+    mask of the observations to estimate; all of them still serve as neighbours.
+    """
+    feedback = feedback or Feedback()
+    if scheme == "forecast":
+        earlier, rows, trend = _split_at(observations, cutoff, trend, chosen, feedback)
+        predictor = Predictor(earlier, model, settings, trend, feedback)
+        estimates = _forecast(predictor, observations, rows, diagnose, feedback)
+    else:
+        keys = _keys(observations, scheme)
+        predictor = Predictor(observations, model, settings, trend, feedback)
+        scaled = predictor.scaled
+        folds = _folds(scaled, predictor.trend, scheme, feedback)
+        if predictor.guesses_mean:
+            folds = _mean_folds(scaled, keys)
+        holdout = _holdout(scaled, scheme, keys, folds, chosen, diagnose)
+        rows = holdout.chosen
+        estimates = _run(predictor.engine.leave_out, holdout, predictor.is_fast, feedback)
+        added = folds and (folds.added[rows], folds.variance[rows])
+        mean = None if observations.mean is None else observations.mean[rows]
+        estimates = predictor.restore(estimates, added, mean, intervals=True)
+        if predictor.trend is None:
+            estimates.fields.pop("trend", None)
+    observed = transforms.forward(model.transform, observations.value[rows])
+    with np.errstate(divide="ignore", invalid="ignore"):
+        z = (observed - estimates.fields.pop("centre")) / estimates.fields.pop("spread")
+    estimates.fields["z"] = z
+    return _validation(observations, rows, estimates)
+
+
+def jackknife_idw(
+    observations: Observations,
+    weighting: Weighting | None = None,
+    scheme: str = "station",
+    trend: Trend | None = None,
+    cutoff: str | float | None = None,
+    feedback: Feedback | None = None,
+    chosen: np.ndarray | None = None,
+    diagnose: bool = False,
+) -> Validation:
+    """Cross-validate inverse distance weighting, which has no intervals."""
+    feedback = feedback or Feedback()
+    if scheme == "forecast":
+        earlier, rows, trend = _split_at(observations, cutoff, trend, chosen, feedback)
+        weigher = InverseDistance(earlier, weighting, trend, feedback)
+        estimates = _forecast(weigher, observations, rows, diagnose, feedback)
+        return _validation(observations, rows, estimates)
+    keys = _keys(observations, scheme)
+    weigher = InverseDistance(observations, weighting, trend, feedback)
+    folds = _folds(observations, trend, scheme, feedback)
+    holdout = _holdout(observations, scheme, keys, folds, chosen, diagnose)
+    estimates = _run(weigher.leave_out, holdout, weigher.is_fast, feedback)
+    if folds:
+        residual, added = estimates["estimate"], folds.added[holdout.chosen]
+        estimates.fields |= {"estimate": added + residual, "trend": added, "residual": residual}
+    return _validation(observations, holdout.chosen, estimates)
+
+
+def _keys(observations: Observations, scheme: str) -> np.ndarray:
+    """Observations with the same key are held out together."""
+    if scheme not in SCHEMES:
+        raise ChronoKrigeError(f"The scheme '{scheme}' is unknown; use {', '.join(SCHEMES)}.")
+    keys = {
+        "station": observations.sites.groups[observations.site],
+        "observation": np.arange(len(observations)),
+        "time": observations.time_index,
+    }[scheme]
+    if keys.min() == keys.max():
+        raise ChronoKrigeError(
+            f"The data have one {scheme} only, so leaving it out leaves nothing; choose another "
+            "SCHEME."
+        )
+    return keys
+
+
+def _folds(
+    observations: Observations, trend: Trend | None, scheme: str, feedback: Feedback
+) -> Folds | None:
+    return trend and trend_folds(observations, trend, scheme, feedback)
+
+
+def _mean_folds(observations: Observations, keys: np.ndarray) -> Folds:
+    """The mean of simple kriging, taken each time from the other folds."""
+    fold = np.unique(keys, return_inverse=True)[1] % MAX_FOLDS
+    sums, counts = np.bincount(fold, observations.value), np.bincount(fold)
+    means = (sums.sum() - sums) / (counts.sum() - counts)
+    return Folds(fold, means[:, None], means[fold], np.zeros(len(fold)))
+
+
+def _holdout(
+    observations: Observations,
+    scheme: str,
+    keys: np.ndarray,
+    folds: Folds | None,
+    chosen: np.ndarray | None,
+    diagnose: bool,
+) -> Holdout:
+    rows = np.arange(len(keys)) if chosen is None else np.flatnonzero(chosen)
+    values = observations.value[None] - (folds.removed if folds else 0)
+    return Holdout(scheme, keys, rows, values, folds.fold if folds else 0 * keys, diagnose)
+
+
+def _run(
+    leave_out: Callable[[Holdout], Estimates], holdout: Holdout, is_fast: bool, feedback: Feedback
+) -> Estimates:
+    def task(places: np.ndarray) -> Estimates:
+        return leave_out(replace(holdout, chosen=holdout.chosen[places]))
+
+    estimates = Estimates(holdout.chosen.shape)
+    blocks = in_blocks(np.arange(len(holdout.chosen)), is_fast)
+    for places, part in run_blocks(task, blocks, feedback):
+        estimates.insert(places, part)
+    report_faults(estimates.faults, feedback)
+    return estimates
+
+
+def _split_at(
+    observations: Observations,
+    cutoff: str | float | None,
+    trend: Trend | None,
+    chosen: np.ndarray | None,
+    feedback: Feedback,
+) -> tuple[Observations, np.ndarray, Trend | None]:
+    """The observations up to the cut-off, the rows after it, and the trend of the former."""
+    clock, times = observations.clock, observations.times
+    _keys(observations, "time")
+    if cutoff is None:
+        cutoff = float(clock.to_instants(times[-1 - max(1, int(_FORECAST_SHARE * len(times)))]))
+    instant = parse_instant(cutoff, clock, "CUTOFF") if isinstance(cutoff, str) else cutoff
+    later = observations.time > clock.to_axis(instant) + SAME_TIME
+    if later.all() or not later.any():
+        first, last = map(clock.label, clock.to_instants(times[[0, -2]]))
+        raise ChronoKrigeError(
+            f"CUTOFF ({clock.label(instant)}) leaves nothing on one side; give a time from "
+            f"{first} to {last}."
+        )
+    feedback.info(
+        f"The {np.count_nonzero(later):,} observations after {clock.label(instant)} are forecast "
+        "from the earlier ones."
+    )
+    earlier = observations.select(~later)
+    rows = np.flatnonzero(later if chosen is None else later & chosen)
+    return earlier, rows, trend and fit_trend(earlier, trend.recipe, feedback.quiet())
+
+
+def _forecast(
+    estimator: Estimator,
+    observations: Observations,
+    rows: np.ndarray,
+    diagnose: bool,
+    feedback: Feedback,
+) -> Estimates:
+    held = observations.select(rows)
+    coordinates = held.sites.coordinates[held.site]
+    targets = Targets(held.positions, coordinates, held.time, held.covariates, held.row, held.mean)
+    return predict_targets(estimator, targets, feedback, diagnose)
+
+
+def _validation(observations: Observations, rows: np.ndarray, estimates: Estimates) -> Validation:
+    whole = Estimates((len(observations),))
+    whole.insert(rows, estimates)
+    names = ("estimate", "variance", "lower_95", "upper_95", "z")
+    estimate, variance, lower, upper, z = (whole[name] for name in names)
+    diagnostics = {name: values for name, values in whole.fields.items() if name not in names}
+    return Validation(observations, estimate, np.sqrt(variance), lower, upper, z, diagnostics, rows)

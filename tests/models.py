@@ -1,0 +1,49 @@
+"""A model of every family, and small data sets to krige with them."""
+
+import numpy as np
+import samples
+from chronokrige.core.model.model import Model
+from chronokrige.core.model.structures import Marginal, Structure
+
+SPACE = Marginal(0.4, (Structure("exponential", 2, 60_000), Structure("spherical", 1, 25_000)))
+TIME = Marginal(0.1, (Structure("spherical", 2.5, 4),))
+JOINT = Marginal(0.3, (Structure("matern", 2, 70_000, 1.2, azimuth=30, ratio=0.5),))
+SLANTED = Marginal(0.2, (Structure("gaussian", 3, 40_000, azimuth=120, ratio=0.4),))
+MODELS = {
+    "product-sum": Model("product-sum", SPACE, TIME, global_sill=4.5),
+    "product-sum with noise": Model("product-sum", SLANTED, TIME, global_sill=4, noise=0.3),
+    "product": Model("product", SPACE, TIME, global_sill=3),
+    "sum": Model("sum", SPACE, TIME, noise=0.2),
+    "unbounded sum": Model(
+        "sum",
+        Marginal(0, (Structure("power", 2, 30_000, 1.7),)),
+        Marginal(0, (Structure("linear", 1, 3),)),
+        noise=0.2,
+    ),
+    "metric": Model("metric", joint=JOINT, space_per_time=15_000),
+    "sum-metric": Model("sum-metric", SPACE, TIME, JOINT, space_per_time=15_000),
+    "gneiting": Model(
+        "gneiting", SLANTED, Marginal(0, (Structure("power", 1, 2, 1.4),)), interaction=0.7
+    ),
+}
+
+
+def network(stations=12, days=9, missing=0.2, seed=1, outage=()):
+    """Stations read daily, with gaps and a covariate that varies in space and time."""
+    random = np.random.default_rng(seed)
+    places = random.uniform(0, 100_000, (stations, 2))
+    day, station = np.nonzero(random.random((days, stations)) >= missing)
+    day, station = (column[~np.isin(day, outage)] for column in (day, station))
+    x, y = places[station].T
+    height = random.uniform(0, 900, stations)[station] + random.normal(0, 20, len(day))
+    value = 20 + 3 * np.sin(x / 20_000 + day / 2) + y / 30_000 - height / 300
+    value += random.normal(0, 1, len(day))
+    return samples.observations(x, y, day, value, {"height": height})
+
+
+def scattered(count=150, seed=2):
+    """Readings that share no place and no time."""
+    random = np.random.default_rng(seed)
+    x, y, time, height = (random.random((count, 4)) * [100_000, 100_000, 9, 900]).T
+    value = 20 + 3 * np.sin(x / 20_000 + time / 2) - height / 300 + random.normal(0, 1, count)
+    return samples.observations(x, y, time, value, {"height": height})
