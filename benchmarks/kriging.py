@@ -1,0 +1,123 @@
+"""Kriging beside krigekit: station data, a whole QGIS run, a large network, and scattered data."""
+
+from __future__ import annotations
+
+import tempfile
+from pathlib import Path
+
+import harness
+import jobs
+import numpy as np
+import samples
+from chronokrige.core.feedback import Feedback
+from chronokrige.core.model.settings import Settings
+from chronokrige.core.prediction import Predictor, predict_targets
+from chronokrige.core.validation.jackknife import jackknife
+from harness import Figure, at_least, at_most
+from peer import run_peer
+
+NEIGHBOURS = 50
+
+
+def measure(data: Path | None, quick: bool) -> list[Figure]:
+    return [*_stations(quick), *_jackknife(), *_large_network(quick), *_scattered(quick)]
+
+
+def pm10_rate(days: int) -> float:
+    return jobs.mapping_rate(*jobs.pm10(), jobs.ALL_STATIONS, jobs.grid(5000, np.arange(days)))
+
+
+def _stations(quick: bool) -> list[Figure]:
+    days = 10 if quick else 365
+    sample = jobs.nodes(jobs.grid(5000, np.arange(5, days, 30)))
+    peer = len(sample) / run_peer(*jobs.pm10(), sample, NEIGHBOURS, jobs.PM10_SPEED)[0]
+    ours, memory = harness.run_python("kriging", "pm10_rate", days)
+    with tempfile.TemporaryDirectory() as folder:
+        seconds, whole_memory = krige_in_qgis(Path(folder), 2500, days)
+    return [
+        Figure("PM10: krigekit, 50 neighbours", peer, "/s"),
+        Figure("PM10: engine, 128 × 176 cells", ours, "/s"),
+        at_least("PM10: engine over krigekit", ours / peer, "×", 120),
+        at_most("PM10: engine's memory", memory, "GB", 1),
+        Figure("PM10: whole qgis_process run, 256 × 352 cells", seconds, "s"),
+        at_least("PM10: whole run over krigekit", 256 * 352 * days / seconds / peer, "×", 50),
+        at_most("PM10: whole run's memory", whole_memory, "GB", 1),
+    ]
+
+
+def krige_in_qgis(
+    folder: Path, pixel: float, days: int, side: float | None = None, cache: Path | None = None
+) -> tuple[float, float]:
+    """The seconds and peak GB to krige the PM10 file to two stacks. ``side`` makes a square."""
+    east, north = jobs.WEST + (side or jobs.WIDTH), jobs.SOUTH + (side or jobs.HEIGHT)
+    return harness.run_qgis(
+        "krige",
+        folder,
+        cache,
+        INPUT=samples.PM10_YEAR,
+        VALUE_FIELD="pm10",
+        TIME_FIELD="date",
+        INPUT_CRS=samples.UTM.crs,
+        MODEL=jobs.PM10_MODEL,
+        NEIGHBOURS=0,
+        WINDOW="1 day",
+        EXTENT=f"{jobs.WEST},{east},{jobs.SOUTH},{north} [{samples.UTM.crs}]",
+        PIXEL_SIZE=pixel,
+        END=samples.DAYS.label(float(samples.DAYS.to_instants(days - 1))),
+        OUTPUT=folder / "estimate.tif",
+        OUTPUT_STDDEV=folder / "stddev.tif",
+    )
+
+
+def _jackknife() -> list[Figure]:
+    figures, model = [], jobs.pm10()[1]
+    settings = Settings(neighbours=0, window=jobs.ALL_STATIONS.window)
+    for name, altitude in (("ordinary", False), ("altitude as drift", True)):
+        data = samples.pm10(altitude=altitude)
+        seconds, found = harness.timed(
+            lambda data=data: jackknife(data, model, settings, diagnose=True), 3
+        )
+        figures.append(at_most(f"PM10 jack-knife, {name}", seconds, "s", 2))
+        figures.append(Figure(f"PM10 jack-knife, {name}: RMSE", found.scores.rmse, "µg/m³"))
+    return figures
+
+
+def _large_network(quick: bool) -> list[Figure]:
+    stations, held, days = (600, 50, 10) if quick else (2000, 500, 100)
+    places, values = jobs.station_field(stations + held, days)
+    day, station = np.nonzero(np.random.default_rng(3).random((days, stations)) >= 0.1)
+    data = samples.observations(*places[station].T, day, values[day, station])
+    model, cells = jobs.FIELD_MODEL, jobs.grid(5000, np.arange(days))
+    sample = jobs.nodes(jobs.grid(5000, np.arange(5, days, 20)))
+    peer = len(sample) / run_peer(data, model, sample, NEIGHBOURS, jobs.FIELD_SPEED)[0]
+    ours = jobs.mapping_rate(data, model, Settings(), cells)
+
+    day, station = (index.ravel() for index in np.indices((days, held)))
+    targets, truth = samples.targets(*places[stations + station].T, day), values[:, stations:]
+    points = np.column_stack([targets.coordinates, targets.time])
+    estimates = [
+        predict_targets(Predictor(data, model, settings), targets, Feedback())["estimate"]
+        for settings in (Settings(), Settings(neighbours=NEIGHBOURS))
+    ] + [run_peer(data, model, points, NEIGHBOURS, jobs.FIELD_SPEED)[1]]
+    default, nearest, theirs = (np.sqrt(np.mean((e - truth.ravel()) ** 2)) for e in estimates)
+    return [
+        Figure("2,000 stations: krigekit", peer, "/s"),
+        Figure("2,000 stations: engine", ours, "/s"),
+        at_least("2,000 stations: engine over krigekit", ours / peer, "×", 20),
+        Figure("2,000 stations: held-out RMSE, krigekit with 50 readings", theirs, ""),
+        Figure("2,000 stations: held-out RMSE, engine with 50 stations", nearest, ""),
+        at_most("2,000 stations: held-out RMSE, default", default, "", min(nearest, theirs)),
+    ]
+
+
+def _scattered(quick: bool) -> list[Figure]:
+    data, model = jobs.scattered(20_000 if quick else 200_000, 100), jobs.FIELD_MODEL
+    cells = jobs.grid(5000, np.arange(5, 10 if quick else 100, 10))
+    sample = jobs.nodes(cells)
+    peer = len(sample) / run_peer(data, model, sample, NEIGHBOURS, jobs.FIELD_SPEED)[0]
+    ours = jobs.mapping_rate(data, model, Settings(neighbours=NEIGHBOURS), cells)
+    return [
+        Figure("200,000 scattered points: krigekit", peer, "/s"),
+        Figure("200,000 scattered points: engine", ours, "/s"),
+        at_least("200,000 scattered points: engine over krigekit", ours / peer, "×", 3),
+    ]
