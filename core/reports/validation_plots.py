@@ -63,6 +63,8 @@ def time_figure(validation: Validation) -> Figure:
         bottom.plot(x, expected, color=BLUE, label="Kriging standard deviation", **look)
     bottom.set_ylim(bottom=0)
     label(bottom, "Time", data.name, "Error")
+    for axes in (top, bottom):
+        axes.legend(frameon=False, fontsize=9, ncol=2, loc="lower right", bbox_to_anchor=(1, 0.97))
     return figure
 
 
@@ -79,8 +81,8 @@ def coverage_figure(validation: Validation) -> Figure:
     classes = np.array_split(rows, int(np.clip(len(rows) // 40, 1, _CLASSES)))
     shares = [100 * inside[part].mean() for part in classes]
     right.axhline(95, color=GREY, linewidth=1)
-    right.plot([validation.estimate[part].mean() for part in classes], shares, "o-", clip_on=False)
-    right.set_ylim(max(min(*shares, 85) - 5, 0), 100)
+    right.plot([validation.estimate[part].mean() for part in classes], shares, "o-")
+    right.set_ylim(max(min(*shares, 85) - 5, 0), 101)
     name = f"Estimated {validation.observations.name}"
     label(right, name, "Values inside the 95 % interval (%)", "By estimate")
     return figure
