@@ -47,11 +47,13 @@ class DefineModel(Algorithm):
                 "The level far away in both space and time. For product-sum it runs from the "
                 "larger of the two sills up to their sum."
             ),
+            decimals=10,
         )
         form.number(
             "K",
             tr("or k (1 / squared units of the values)"),
             tr("The factor k1, in place of the global sill: above 0, up to 1 / the larger sill."),
+            decimals=10,
         )
         help = tr("A table from Sample variogram. The report draws the model over it.")
         define_layer(form, "INPUT", tr("Sample variogram to draw over"), help, required=False)
@@ -110,6 +112,7 @@ def _define_other_families(form: Form) -> None:
         tr("A variance that no two readings share, such as measurement error."),
         minimum=0,
         advanced=True,
+        decimals=10,
     )
     form.choice(
         "TIME_UNIT",

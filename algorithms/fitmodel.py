@@ -92,12 +92,14 @@ def _define_held_numbers(form: Form) -> None:
         tr("Hold the global sill at (squared units of the values)"),
         tr("For product-sum and product: the level far away in both space and time."),
         advanced=True,
+        decimals=10,
     )
     form.number(
         "K",
         tr("Hold k at (1 / squared units of the values)"),
         tr("The factor k1 of the product term, which is another way to hold the global sill."),
         advanced=True,
+        decimals=10,
     )
     form.text(
         "SPACE_PER_TIME",
@@ -119,6 +121,7 @@ def _define_held_numbers(form: Form) -> None:
         tr("A variance that no two readings share, such as measurement error. Empty: none."),
         minimum=0,
         advanced=True,
+        decimals=10,
     )
     help = tr("Fit that variance too, beside the nuggets in space and in time.")
     form.flag("FIT_NOISE", tr("Fit the noise"), help, advanced=True)

@@ -7,7 +7,7 @@ from .errors import ChronoKrigeError
 MAX_CELLS = 100_000_000
 MAX_BANDS = 65_535  # the most a GeoTIFF holds
 MAX_PAIRS = 50_000_000_000
-PAIR_BUDGET = 200_000_000  # pairs visited one by one before they are sampled
+PAIR_BUDGET = 100_000_000  # pairs visited one by one before they are sampled
 MAX_CLASSES = 200_000  # of a sample variogram
 MAX_CLOUD = 200_000  # pairs
 MAX_NEIGHBOURS = 12_000  # observations in one kriging system

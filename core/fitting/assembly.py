@@ -120,27 +120,27 @@ class Assembly:
 
     def _structure(self, axis: str, term: Term, sill: float, wanted: Structure) -> Structure:
         shortest, longest = self.scales.lags(axis)
-        length = term.range
+        length, owner = term.range, axis if sill else "idle"
         if length is None and term.type in UNBOUNDED and term.sill is None:
             length = longest  # without a sill, range and sill are one unknown
         elif length is None:
             limits = shortest / 2, FURTHEST * longest
-            length = self.cube.logarithmic(f"{axis} range", *limits, wanted.range)
+            length = self.cube.logarithmic(f"{owner} range", *limits, wanted.range)
         shape = term.shape
         if shape is None and term.type in SHAPES:
-            shape = self._shape(axis, term, wanted)
+            shape = self._shape(f"{owner} shape", axis, term, wanted)
         if axis == "time":
             return Structure(term.type, sill, length, shape, 0.0, term.ratio or 1.0, term.zonal)
         return Structure(term.type, sill, length, shape, *self._direction(term), term.zonal)
 
-    def _shape(self, axis: str, term: Term, wanted: Structure) -> float:
+    def _shape(self, name: str, axis: str, term: Term, wanted: Structure) -> float:
         default, _, highest = SHAPES[term.type]
         low, high = _SHAPE_LIMITS.get(term.type, (0.1, highest))
         if term.type == "dampened-hole":
             dimensions = 1 if axis == "time" else 2 - term.zonal + (axis == "joint")
             high = min(high, DAMPING_LIMITS[dimensions])
         start = wanted.shape if wanted.type == term.type and wanted.shape else default
-        return self.cube.logarithmic(f"{axis} shape", low, high, start)
+        return self.cube.logarithmic(name, low, high, start)
 
     def _direction(self, term: Term) -> tuple[float, float]:
         azimuth, ratio = term.azimuth or 0.0, 1.0 if term.ratio is None else term.ratio

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -17,7 +18,7 @@ from .assembly import Scales
 from .expected import ClassLags
 from .outline import Outline, Term
 from .preparation import complete_outline, scales_of, usable_classes
-from .review import fit_statistics, review
+from .review import cycle_length, fit_statistics, review
 from .search import EXACT, Fit, Search
 from .starts import starting_groups
 from .weights import class_weights
@@ -30,6 +31,7 @@ _RIVALS = (
     (Term("gaussian"), 0.6),
     (None, 1.02),
 )
+_WAVE = (Term("exponential"), Term("dampened-hole"))  # tried where time shows a cycle
 _FLAT_SILL = 1e-12
 
 
@@ -75,16 +77,31 @@ def _fit(
     trust = sample.pairs / (sample.pairs + 30)
     likely = trust * sample.gamma + (1 - trust) * np.average(sample.gamma, weights=sample.pairs)
     search = Search(family, scales, lags, sample.gamma, class_weights(sample, likely), feedback)
-    groups = starting_groups(sample, family, outline, scales)
-    fit = search.refine(outline, search.best_of(outline, groups[0]))
-    for done, group in enumerate(groups[1:], 1):
-        feedback.progress(0.5 * done / len(groups))
-        other = search.refine(outline, search.best_of(outline, group))
-        fit = other if other.misfit < 0.99 * fit.misfit - EXACT else fit
+    fit = _search_all(search, sample, outline)
+    feedback.progress(0.5)
     for axis in open_axes:
         fit = _choose_structure(search, fit, axis)
+    if "time" in open_axes and cycle_length(sample):
+        waving = replace(fit.outline, time=replace(outline.time, terms=_WAVE))
+        other = _search_all(search, sample, waving)
+        fit = other if other.misfit < 0.5 * fit.misfit else fit
     search = replace(search, weights=class_weights(sample, lags.gamma(fit.model)))
-    return search.refine(fit.outline, fit.guess, tolerance=1e-10)
+    fit = search.refine(fit.outline, fit.guess, tolerance=1e-10)
+    used: dict[str, Any] = {axis: _without_idle(getattr(fit.model, axis)) for axis in open_axes}
+    return replace(fit, model=replace(fit.model, **used))
+
+
+def _without_idle(marginal: Marginal) -> Marginal:
+    return Marginal(marginal.nugget, tuple(s for s in marginal.structures if s.sill > 0))
+
+
+def _search_all(search: Search, sample: SampleVariogram, outline: Outline) -> Fit:
+    """The best fit from every start. Of equal ones the first is kept, whatever the rounding."""
+    groups = starting_groups(sample, search.family, outline, search.scales)
+    best, *others = (search.refine(outline, search.best_of(outline, group)) for group in groups)
+    for other in others:
+        best = other if other.misfit < 0.99 * best.misfit - EXACT else best
+    return best
 
 
 def _choose_structure(search: Search, fit: Fit, axis: str) -> Fit:

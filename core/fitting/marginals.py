@@ -2,6 +2,9 @@
 
 from __future__ import annotations
 
+from itertools import groupby
+from typing import Optional
+
 import numpy as np
 from scipy.optimize import nnls
 
@@ -10,6 +13,8 @@ from ..model.structures import UNBOUNDED, Marginal, Structure
 from .outline import Term
 
 _PERIODIC = ("hole-effect", "dampened-hole")
+_DAMPINGS = (0.5, 4.0, 40.0)
+Rung = tuple[float, Optional[float]]  # a range and a shape
 
 
 def fit_marginal(
@@ -27,9 +32,7 @@ def fit_marginal(
     ladders = [_ladder(term, extent) for term in terms]
     scale = float(gamma.max()) or 1.0
     root = np.sqrt(weights / weights.sum())
-    curves = [
-        root * _unit_variogram(t, lags / ladder[:, None]) for t, ladder in zip(terms, ladders)
-    ]
+    curves = [root * _unit_variograms(t, ladder, lags) for t, ladder in zip(terms, ladders)]
 
     def solve(rungs: list[int]) -> tuple[np.ndarray, float]:
         design = np.column_stack([root, *(curve[rung] for curve, rung in zip(curves, rungs))])
@@ -46,21 +49,29 @@ def fit_marginal(
     nugget, *sills = (solve(rungs)[0] * scale).tolist()
     # A structure that starts without a sill would never feel its range.
     structures = (
-        Structure(term.type, max(sill, 0.02 * scale), float(ladder[rung]), term.shape)
+        Structure(term.type, max(sill, 0.02 * scale), *ladder[rung])
         for term, sill, ladder, rung in zip(terms, sills, ladders, rungs)
     )
     return Marginal(nugget if terms else nugget or scale, tuple(structures))
 
 
-def _ladder(term: Term, extent: tuple[float, float]) -> np.ndarray:
+def _ladder(term: Term, extent: tuple[float, float]) -> list[Rung]:
     shortest, longest = extent
+    ranges = np.geomspace(shortest, 4 * longest, 20)
     if term.range is not None or term.type in UNBOUNDED:
-        return np.array([term.range or longest])
-    if term.type in _PERIODIC:
-        return 1 / np.linspace(0.5 / longest, 1 / shortest, int(min(8 * longest / shortest, 400)))
-    return np.geomspace(shortest, 4 * longest, 20)
+        ranges = np.array([term.range or longest])
+    elif term.type in _PERIODIC:
+        rungs = int(min(6 * longest / shortest, 300))
+        ranges = 1 / np.linspace(0.5 / longest, 1 / shortest, rungs)
+    damped = term.type == "dampened-hole" and term.shape is None
+    shapes = _DAMPINGS if damped else (term.shape,)
+    return [(length, shape) for shape in shapes for length in ranges.tolist()]
 
 
-def _unit_variogram(term: Term, lags: np.ndarray) -> np.ndarray:
-    structure = Structure(term.type, 1.0, 1.0, term.shape)
-    return Model("sum", time=Marginal(0.0, (structure,))).variogram(0.0, lags)
+def _unit_variograms(term: Term, ladder: list[Rung], lags: np.ndarray) -> np.ndarray:
+    """A row of γ at ``lags`` for each rung, with a sill of 1."""
+    rows = []
+    for shape, rungs in groupby(ladder, key=lambda rung: rung[1]):
+        model = Model("sum", time=Marginal(0.0, (Structure(term.type, 1.0, 1.0, shape),)))
+        rows.append(model.variogram(0.0, lags / np.array([[length] for length, _ in rungs])))
+    return np.vstack(rows)

@@ -102,7 +102,8 @@ def _spell(marginal: Marginal, axis: str, time_unit: str | None) -> str:
         if axis == "time":
             length = str(Duration(float(f"{s.range:.6g}"), time_unit))
         values = [f"{s.sill:.6g}", length]
-        values += [] if s.shape is None else [f"shape={math.floor(s.shape * 1e6) / 1e6:.10g}"]
+        if s.shape is not None:  # rounded down, since it may be at the limit of validity
+            values.append(f"shape={math.floor(s.shape * 1e4 + 1e-7) / 1e4 or s.shape:.10g}")
         if not s.is_isotropic:
             values += [f"azimuth={s.azimuth:.6g}", "zonal" if s.zonal else f"ratio={s.ratio:.6g}"]
         terms.append(f"{s.type}({', '.join(values)})")

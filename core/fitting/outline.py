@@ -83,10 +83,3 @@ class Outline:
             )
         if self.global_sill is not None and self.k is not None:
             raise ChronoKrigeError("GLOBAL_SILL and K state the same thing; give only one.")
-        for key in ("global_sill", "k", "space_per_time"):
-            if getattr(self, key) is not None and not getattr(self, key) > 0:
-                if key != "space_per_time" and self.space.is_closed and self.time.is_closed:
-                    continue  # refused later, with the interval that the sills allow
-                raise ChronoKrigeError(
-                    f"{key.upper()} is {getattr(self, key):g}; make it more than zero."
-                )

@@ -55,6 +55,12 @@ def complete_outline(
     sample: SampleVariogram, family: str, outline: Outline, feedback: Feedback
 ) -> tuple[str, Outline, tuple[str, ...]]:
     """The family and outline to fit, and the axes whose structure is still to be chosen."""
+    for key in ("global_sill", "k", "space_per_time"):
+        held = getattr(outline, key)
+        if held is not None and not 0 < held < np.inf:
+            raise ChronoKrigeError(
+                f"{key.upper()} is {held:g}; give more than 0, or leave it empty."
+            )
     if not (sample.distance.any() and sample.duration.any()):
         family, outline = "product", _one_axis(sample, family, outline, feedback)
     axes = {name: getattr(outline, name) for name in PARTS[family][0]}
@@ -62,13 +68,9 @@ def complete_outline(
         axes["time"] = replace(outline.time, terms=(Term("power"),))
     open_axes = tuple(name for name, axis in axes.items() if axis.terms is None)
     axes |= {name: replace(axes[name], terms=(Term("exponential"),)) for name in open_axes}
-    if (
-        "time" in axes
-        and axes["time"].terms
-        and axes["time"].nugget is None
-        and sample.duration.all()
-    ):
-        # No two values are simultaneous, so nothing tells this nugget from the one in space.
+    scattered = sample.distance.all() and sample.duration.all()
+    if scattered and "time" in axes and axes["time"].terms and axes["time"].nugget is None:
+        # No two values share a place or a time, so nothing tells the two nuggets apart.
         axes["time"] = replace(axes["time"], nugget=0.0)
     spatial = "space" if "space" in axes else "joint"
     terms = axes[spatial].terms

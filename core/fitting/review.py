@@ -6,15 +6,19 @@ from typing import Any
 
 import numpy as np
 
+from ..clock import Duration
 from ..feedback import Feedback
 from ..model.model import Model
 from ..model.validity import warn_of_weaknesses
 from ..variogram.sample import SampleVariogram
 from .expected import expected_gamma
+from .outline import AXES
 from .search import Fit
 from .weights import class_weights
 
 _LEAST_RISE = 0.05  # of a marginal, from its first class to its highest
+_LEAST_DIP = 0.15  # of the peak before it, beyond what chance explains
+_PAIRS_FOR_A_DIP = 100
 _POOR_MISFIT = 0.25
 _RISING = "the variogram is still rising at its longest lag; add lags, or remove a trend"
 _AT_BOUNDS = {
@@ -46,12 +50,32 @@ def fit_statistics(model: Model, sample: SampleVariogram) -> dict[str, Any]:
     }
 
 
+def cycle_length(sample: SampleVariogram) -> float | None:
+    """The lag of a clear dip in the time marginal, which is the mark of a cycle."""
+    time = sample.time_marginal()
+    time = time.select(time.pairs >= _PAIRS_FOR_A_DIP)
+    peaks = np.maximum.accumulate(time.gamma)
+    later = np.maximum.accumulate(time.gamma[::-1])[::-1]
+    depth = (np.minimum(peaks, later) - time.gamma) / np.where(peaks > 0, peaks, 1)
+    deep = np.flatnonzero(depth > _LEAST_DIP + 4 / np.sqrt(time.pairs))
+    if not len(deep):
+        return None
+    # A cycle also dips at twice its length, and may dip less at half of it.
+    first = deep[np.argmax(depth[deep] > 0.7 * depth[deep].max())]
+    while time.gamma[first + 1] < time.gamma[first]:
+        first += 1
+    return float(time.time_lag[first])
+
+
 def review(fit: Fit, sample: SampleVariogram, chosen: tuple[str, ...], feedback: Feedback) -> None:
     """Report the structures that were chosen, and warn of every weakness."""
     for axis in chosen:
         structures = getattr(fit.model, axis).structures
         found = " and ".join("zonal " * s.zonal + s.type for s in structures) or "a nugget alone"
         feedback.info(f"The {axis} variogram was fitted best by {found}.")
+    for axis in AXES:
+        for idle in (s for s in getattr(fit.model, axis).structures if s.sill == 0):
+            feedback.info(f"The {idle.type} structure in {axis} got no sill, so it can be dropped.")
     if len(fit.unknowns) >= len(sample):
         feedback.warn(
             f"{len(fit.unknowns)} values were fitted to only {len(sample)} classes, so the model "
@@ -63,9 +87,15 @@ def review(fit: Fit, sample: SampleVariogram, chosen: tuple[str, ...], feedback:
         warn_of_weaknesses(fit.model, feedback)
     _warn_if_flat(fit.model, sample.time_marginal(), "time", feedback)
     _warn_of_bounds(fit, feedback)
-    if fit.misfit > _POOR_MISFIT**2:
+    if cycle := cycle_length(sample):
         feedback.warn(
-            f"The model misses the sample variogram by {fit.misfit**0.5:.0%} on average; try "
+            f"The time variogram dips at a lag of {Duration(round(cycle, 6), sample.time_unit)}, "
+            "the mark of a cycle; take that off with removetrend, and give its file as TREND."
+        )
+    misfit = fit_statistics(fit.model, sample)["misfit"]
+    if misfit > _POOR_MISFIT:
+        feedback.warn(
+            f"The model misses the sample variogram by {misfit:.0%} on average; try "
             "other structures, wider classes, or removing a trend."
         )
 
@@ -89,7 +119,7 @@ def _warn_if_flat(model: Model, marginal: SampleVariogram, axis: str, feedback: 
 def _warn_of_bounds(fit: Fit, feedback: Feedback) -> None:
     for name, share in fit.unknowns:
         reason = _AT_BOUNDS.get((name.split()[-1], share))
-        if reason:
+        if reason and not name.startswith("idle"):
             limit = "upper" if share else "lower"
             feedback.warn(f"The fitted {name} is at its {limit} bound, so {reason}.")
     model = fit.model

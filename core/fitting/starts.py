@@ -28,6 +28,9 @@ def starting_groups(
         shares = [(fitted, 0.85), (fitted, 0.3), (guesses[1], 0.5), (guesses[2], 0.5)]
         guesses = [_split(guess, share) for guess, share in shares]
         guesses.append(_split(replace(guesses[1], joint=guesses[2].joint), 0.8))
+    for axis in ("space", "time", "joint"):
+        if len({structure.type for structure in getattr(fitted, axis).structures[:2]}) > 1:
+            guesses.append(replace(guesses[0], **{axis: _swapped(getattr(guesses[0], axis))}))
     return [_variants(guess, family, outline, scales) for guess in guesses]
 
 
@@ -70,6 +73,14 @@ def _spread_evenly(guess: Guess, family: str, scales: Scales, reach: float) -> G
         return Marginal(0.2 * sill, tuple(even))
 
     return replace(guess, space=spread("space"), time=spread("time"), joint=spread("joint"))
+
+
+def _swapped(marginal: Marginal) -> Marginal:
+    """The first two structures with each other's sill and range: either may be the short one."""
+    first, second, *rest = marginal.structures
+    pairs = (first, second), (second, first)
+    swapped = (replace(own, sill=other.sill, range=other.range) for own, other in pairs)
+    return Marginal(marginal.nugget, (*swapped, *rest))
 
 
 def _split(guess: Guess, share: float) -> Guess:

@@ -31,6 +31,7 @@ def new_figure(columns: int = 1, height: float = 3.6, rows: int = 1) -> tuple[Fi
     """A figure as wide as the page and ``height`` inches tall, and its axes in reading order."""
     figure = Figure(figsize=(_WIDTH, height), dpi=150, constrained_layout=True)
     FigureCanvasAgg(figure)
+    figure.get_layout_engine().set(wspace=0.05)
     panels = list(figure.subplots(rows, columns, squeeze=False).ravel())
     for axes in panels:
         axes.set_prop_cycle(color=COLOURS)

@@ -28,8 +28,8 @@ def model_report(model: Model, sample: SampleVariogram | None, notes: Sequence[N
         classes = sample.as_semivariance().filled()
         fit = fit_statistics(model.on_clock(Clock(sample.time_unit)), classes)
         page.verdict(
-            f"The {model.family} model lies within {fit['misfit']:.1%} of the sample variogram on "
-            f"a weighted average over {len(classes):,} classes; their root mean square difference "
+            f"The {model.family} model differs from the sample variogram by {fit['misfit']:.1%}, as "
+            f"a weighted average over {len(classes):,} classes; the root mean square difference "
             f"is {format_number(fit['rmse'], 3)}. A closer fit need not predict better, so compare "
             "models with Cross-validate."
         )
@@ -126,7 +126,7 @@ def _plot_alone(model: Model) -> Figure:
     h, u = CURVE[::12] * far, CURVE[::12] * late
     gamma = class_means(model, np.tile(h, len(u)), np.repeat(u, len(h)), np.nan, 90.0)
     left.set_ylim(0, 1.08 * max(left.dataLim.y1, middle.dataLim.y1) or 1)
-    names = model.time_unit, "Semivariance"
+    names = model.time_unit, ""
     draw_surface(right, h, u, gamma.reshape(len(u), -1), names, (0, gamma.max()), "Surface")
     return figure
 

@@ -57,9 +57,11 @@ def _add_cloud(page: Page, cloud: Cloud, sample: SampleVariogram) -> None:
     for axes, lags, name, title in sides:
         axes.scatter(lags[: len(gamma)], gamma, s=7, color=BLUE, alpha=0.3, linewidths=0)
         axes.axhline(gamma.mean(), color=ORANGE, linewidth=1, label="Mean")
+        axes.set_yscale("function", functions=(lambda y: np.sqrt(np.abs(y)), np.square))
+        axes.set_ylim(0, 1.1 * gamma.max() or 1)
         label(axes, name, f"Half squared difference ({sample.name[:15]}²)", title)
     page.figure(
         figure,
-        f"{len(gamma):,} pairs drawn at random. A few far above the rest point to outliers, which "
+        f"{len(gamma):,} pairs drawn at random, on a square-root scale. A few far above the rest point to outliers, which "
         "the Cressie-Hawkins estimator resists; the cloud table names their stations and times.",
     )

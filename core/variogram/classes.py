@@ -42,7 +42,7 @@ class Classes:
 
     @property
     def time_centres(self) -> np.ndarray:
-        return np.arange(self.time_lags + 1) * self.time_lag
+        return np.arange(self.time_lags + 1.0) * self.time_lag
 
     @property
     def space_edges(self) -> np.ndarray:
