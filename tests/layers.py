@@ -6,14 +6,14 @@ from qgis.core import QgsVectorLayer
 from qgis.PyQt.QtCore import QDate, QDateTime, Qt, QVariant
 
 
-def convert(source, destination, crs="EPSG:32632", to=None, options=()):
+def convert(source, destination, crs="EPSG:32632", to=None):
     """A CSV file with x and y as typed points in another format. `crs=None` gives a table."""
     opening = ["AUTODETECT_TYPE=YES", "AUTODETECT_SIZE_LIMIT=0"]
-    arguments = list(options)
+    arguments = []
     if crs:
         opening += ["X_POSSIBLE_NAMES=x,lon", "Y_POSSIBLE_NAMES=y,lat"]
         arguments += ["-s_srs", crs, "-t_srs", to] if to else ["-a_srs", crs]
-    table = gdal.OpenEx(str(source), open_options=opening)
+    table = gdal.OpenEx(str(source), gdal.OF_VECTOR, open_options=opening)
     assert gdal.VectorTranslate(str(destination), table, options=arguments) is not None
     return destination
 

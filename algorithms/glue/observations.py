@@ -161,10 +161,12 @@ def read_input_crs(job: Job) -> str | None:
 
 def read_located_layer(job: Job, key: str) -> Table:
     """Every field of a layer, with points if it has geometry or fields of coordinates."""
+    from ...core.reading.observations import require_rows
     from ...core.reading.places import coordinate_fields, locate, warn_of_no_crs
     from .sources import read_source
 
     source = read_source(job, key)
+    require_rows(source.table, job.feedback)
     table, x, y = source.table, job.text("X_FIELD"), job.text("Y_FIELD")
     if x or y or table.points is not None or coordinate_fields(table.columns, planar_first=True):
         table = locate(table, x, y, read_input_crs(job), job.feedback, read_nodata(job))

@@ -19,6 +19,8 @@ from ..feedback import Note
 from .header import SEARCHED_ROWS, field_names, filled_width, find_header, skipped_note
 from .table import Table, counted
 
+Row = tuple[int, list[str]]  # the line on which it starts, and its cells
+
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -26,6 +28,8 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
 _DELIMITERS = "\t;|, "  # on a tie the earlier wins, since commas and spaces also occur in cells
+_STRAY = re.compile("[\udc80-\udcff]")
+_TOTALS = ("total", "totals", "grand total", "average")
 _DECLARED = re.compile(r'"?sep=(.)"?[,;\t]*(?=[\r\n])', re.IGNORECASE)
 
 
@@ -45,14 +49,30 @@ def read_text(path: Path, code_page: str = "Windows-1252") -> tuple[str, tuple[N
     try:
         text = data.decode(encoding)
     except UnicodeDecodeError:
-        text = data.removeprefix(codecs.BOM_UTF8).decode(code_page, errors="replace")
-        notes = (Note(f"{path.name} is not UTF-8, so it was read as {code_page}."),)
+        text = _decode_legacy(data.removeprefix(codecs.BOM_UTF8), code_page)
+        message = (
+            f"{path.name} is not all UTF-8, so it was read as {code_page}; "
+            "if names look wrong, save it as UTF-8."
+        )
+        notes = (Note(message, warning=True),)
     text = text.rstrip("\x00\x1a").lstrip("\ufeff")
     if "\x00" in text:
         raise ChronoKrigeError(
             f"The file {path.name} is not text, or is damaged; save it again as CSV in UTF-8."
         )
     return text, notes
+
+
+def _decode_legacy(data: bytes, code_page: str) -> str:
+    """Text in a code page, or in UTF-8 but for a few bytes that were pasted in from one."""
+    text = data.decode("utf-8", errors="surrogateescape")
+    strays, beyond_ascii = (
+        len(_STRAY.findall(text)),
+        len(text) - len(text.encode("ascii", "ignore")),
+    )
+    if 2 * strays >= beyond_ascii:
+        return data.decode(code_page, errors="replace")
+    return _STRAY.sub(lambda byte: bytes([ord(byte[0]) % 256]).decode(code_page, "replace"), text)
 
 
 def read_delimited(path: Path, code_page: str = "Windows-1252") -> Table:
@@ -62,44 +82,58 @@ def read_delimited(path: Path, code_page: str = "Windows-1252") -> Table:
         text = text[declared.end() :]
     delimiter = declared[1] if declared and declared[1] != '"' else _find_delimiter(text)
     try:
-        numbered = list(_split(text, delimiter))
+        rows = list(_split(text, delimiter))
     except csv.Error as error:
         raise ChronoKrigeError(
             f"The file {path.name} is not valid CSV ({error}); look for a quote that is not closed."
         ) from None
-    if not numbered:
+    if not rows:
         return Table({}, name=path.name)
-    header = find_header([row for _, row in numbered[:SEARCHED_ROWS]])
-    if header is None:
-        names, width = [], max(filled_width(row) for _, row in numbered)
-        notes += (Note(f"{path.name} has no header, so its fields are field_1, field_2, ..."),)
-    else:
-        names, numbered = numbered[header][1], numbered[header + 1 :]
-        width = len(names)
-        notes += skipped_note(header, path.name)
-    cells = np.empty((len(numbered), width), dtype=object)
-    if numbered:
-        cells[:] = [_fitted(row, width, line, delimiter, path.name) for line, row in numbered]
-    short = [line for line, row in numbered if 1 < len(row) < filled_width(names)]
-    if short:
-        message = (
-            f"{path.name} has {counted(len(short), 'line')} with fewer cells than the header, "
-            f"first line {short[0]}; the last fields there were taken as empty."
-        )
-        notes += (Note(message, warning=True),)
+    file = path.name
+    names, rows, remarks = _header_and_body(rows, file)
+    cells = np.empty((len(rows), len(names)), dtype=object)
+    if rows:
+        cells[:] = [_fitted(row, len(names), line, delimiter, file) for line, row in rows]
     columns = {
         name: cells[:, index]
-        for index, name in enumerate(field_names(names, width))
+        for index, name in enumerate(field_names(names, len(names)))
         if index < filled_width(names) or any(cells[:, index])
     }
-    lines = np.array([line for line, _ in numbered], dtype=np.int64)
+    lines = np.array([line for line, _ in rows], dtype=np.int64)
     return Table(
-        columns, name=path.name, lines=lines, place="line", delimiter=delimiter, notes=notes
+        columns,
+        name=path.name,
+        lines=lines,
+        place="line",
+        delimiter=delimiter,
+        notes=notes + remarks,
     )
 
 
-def _split(text: str, delimiter: str) -> Iterator[tuple[int, list[str]]]:
-    """The rows that are not blank, each with the line on which it starts."""
+def _header_and_body(rows: list[Row], name: str) -> tuple[list[str], list[Row], tuple[Note, ...]]:
+    header = find_header([row for _, row in rows[:SEARCHED_ROWS]])
+    if header is None:
+        names = [""] * max(filled_width(row) for _, row in rows)
+        notes = [Note(f"{name} has no header, so its fields are field_1, field_2, ...")]
+    else:
+        names, rows = rows[header][1], rows[header + 1 :]
+        notes = list(skipped_note(header, name))
+    if rows and rows[-1][1][0].strip(" :").casefold() in _TOTALS:
+        notes.append(
+            Note(f"Skipped line {rows.pop()[0]} of {name}, a row of totals.", warning=True)
+        )
+    width = filled_width(names)
+    if short := [line for line, row in rows if 1 < len(row) < width]:
+        message = (
+            f"{name} has {counted(len(short), 'line')} with fewer cells than the header, "
+            f"first line {short[0]}; the last fields there were taken as empty."
+        )
+        notes.append(Note(message, warning=True))
+    return names, rows, tuple(notes)
+
+
+def _split(text: str, delimiter: str) -> Iterator[Row]:
+    """The rows that are not blank."""
     lines = io.StringIO(text, newline=None)
     source = (line.strip() + "\n" for line in lines) if delimiter == " " else lines
     reader = csv.reader(source, delimiter=delimiter, skipinitialspace=True)

@@ -17,6 +17,7 @@ LIKELY_CODES += (-99999, -999999, -8888, -32767, -32768, 999, 999.9, 9999, 9999.
 _HUGE = 1e20  # fill values such as 1e21 or -3.4e38
 _SPELLING = str.maketrans(
     {"\u2212": "-", "\u2013": "-", "\u2019": " ", "'": " ", "D": "e", "d": "e"}
+    | {chr(code + 0xFEE0): chr(code) for code in b"+,-.0123456789"}  # full-width
     | dict.fromkeys("\u00a0\u2009\u202f", " ")
 )
 _EITHER = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
@@ -177,7 +178,7 @@ def _decimal_mark(column: Column, texts: list[str], feedback: Feedback) -> str:
     if proofs or not doubtful.any():
         mark = next(iter(proofs), ".")
     else:
-        mark = _likely_mark(column, texts, doubtful)
+        mark = _likely_mark(column, texts, doubtful, feedback)
     grouped = doubtful & np.array([mark not in text for text in texts])
     if grouped.any():
         feedback.warn(
@@ -189,22 +190,29 @@ def _decimal_mark(column: Column, texts: list[str], feedback: Feedback) -> str:
     return mark
 
 
-def _likely_mark(column: Column, texts: list[str], doubtful: np.ndarray) -> str:
+def _likely_mark(column: Column, texts: list[str], doubtful: np.ndarray, feedback: Feedback) -> str:
     """The decimal mark of a column like ``1,234``, from the rest of its table."""
-    elsewhere: set[str] = set()
-    for values in column.table.columns.values():
-        if values.dtype == object:
-            sample = values[:: len(values) // 500 + 1]
-            elsewhere.update(_proofs([as_text(cell).translate(_SPELLING) for cell in sample]))
+    others = [
+        as_text(cell).translate(_SPELLING)
+        for values in column.table.columns.values()
+        if values.dtype == object
+        for cell in values[:: len(values) // 500 + 1]
+    ]
+    elsewhere = set(_proofs(others))
+    subject = f"In the field {quoted(column.name)}, {column.example(doubtful[column.distinct[0]])}"
     if not any("," in text for text, doubt in zip(texts, doubtful) if doubt):
-        whole = any(text.lstrip("-").isdigit() for text in texts)
-        return "," if elsewhere == {","} and whole else "."
+        if elsewhere != {","}:
+            return "."
+        has_whole = any(text.lstrip("-").isdigit() for text in texts)
+        if has_whole or any("." in text and _marks(text) == "," for text in others):
+            return ","
+        feedback.warn(f"{subject} was read as a decimal, though other fields have decimal commas.")
+        return "."
     if len(elsewhere) == 1:
         return elsewhere.pop()
     if column.table.delimiter == ";":
         return ","
     raise ChronoKrigeError(
-        f"In the field {quoted(column.name)}, the comma of "
-        f"{column.example(doubtful[column.distinct[0]])} could mark decimals or thousands; "
+        f"{subject} could mark decimals or thousands with its comma; "
         "save the numbers with decimal points and no thousands separator."
     )

@@ -42,9 +42,11 @@ def gather_sites(
             f"{min(MERGED_WITHIN, reach):.2g} m."
         )
     site, links = merged[place], merged[near]
-    names = np.array([f"{x:.10g} {y:.10g}" for x, y in places[first].tolist()], dtype=object)
+    names = np.full(len(first), "", dtype=object)
     if stations is not None:
         links = np.hstack([links, _name_sites(names, site, *stations, feedback)])
+    unnamed = names == ""
+    names[unnamed] = list(map("{:.10g} {:.10g}".format, *places[first[unnamed]].T.tolist()))
     return (
         frame,
         Sites(positions[first], places[first], names, _components(len(first), links)),
@@ -72,20 +74,22 @@ def _name_sites(
     """Write station ids into ``names``, and return the links between sites that share one."""
     pairs = np.unique((station * len(names) + site)[station >= 0])
     station, site = np.divmod(pairs, len(names))
+    names[site] = ids[station]
+    crowded = np.bincount(site, minlength=1)[site] > 1
     labels: dict[int, list[str]] = {}
-    for one, label in zip(site.tolist(), ids[station]):
+    for one, label in zip(site[crowded].tolist(), ids[station[crowded]]):
         labels.setdefault(one, []).append(label)
     for one, found in labels.items():
         names[one] = " + ".join(found[:3]) + " + ..." * (len(found) > 3)
-    if shared := [one for one, found in labels.items() if len(found) > 1]:
+    if shared := list(labels):
         feedback.info(
             f"Several station ids share one place at {counted(len(shared), 'site')}, such as "
             f"{quoted(names[shared[0]])}; each such site counts as one station."
         )
     again = np.flatnonzero(np.diff(station) == 0)
-    if len(again):
+    if moving := len(np.unique(station[again])):
         feedback.info(
-            f"More than one place was found for {counted(len(set(station[again])), 'station id')}, "
+            f"More than one place was found for {counted(moving, 'station id')}, "
             f"such as {quoted(ids[station[again[0]]])}; each row keeps its own place, and a "
             "jack-knife leaves the whole station out."
         )

@@ -3,9 +3,10 @@
 from __future__ import annotations
 
 import re
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
+import pandas as pd
 
 from ..clock import SECONDS
 from ..errors import ChronoKrigeError
@@ -15,8 +16,13 @@ from .spellings import DIGITS, WORDED, Spelling, from_format
 from .table import MISSING, Column, quoted
 
 _SINCE = re.compile(r"(second|minute|hour|day|week)s? since (.+)", re.IGNORECASE)
-_ISO = re.compile(r"\d{4}-\d\d-\d\d(?:[T ]\d\d:\d\d(?::\d\d(?:\.\d{1,3})?)?)?")
+_ISO = re.compile(r"\d{4}-\d\d-\d\d(?:[T ]\d\d:\d\d(?::\d\d(?:\.\d{1,3})?)?Z?)?")
+_ZEROS = str.maketrans("123456789", "0" * 9)
 _FIRST, _LAST = -62_135_596_800, 253_402_300_799  # the years 1 to 9999
+_COUNTS = {
+    "a spreadsheet's dates": (25_000, 55_000, "days since 1899-12-30"),
+    "Unix times": (3e8, 3e9, "seconds since 1970-01-01"),
+}
 _MANY = 2_000  # distinct times from which numpy's ISO parser is worth trying
 
 
@@ -37,8 +43,10 @@ def parse_times(
     dated: bool | None = None,
 ) -> Times:
     """Read a column of times. ``unit`` is that of plain numbers; ``dated=False`` expects them."""
-    if column.values.dtype.kind == "M":
-        stamps = column.values.astype("datetime64[ms]")
+    stamps = column.values.astype("datetime64[ms]") if column.values.dtype.kind == "M" else None
+    if column.values.dtype == object and not time_format:
+        stamps = _iso_stamps(column.values)
+    if stamps is not None:
         return Times(np.where(np.isnat(stamps), np.nan, stamps.astype("int64") / 1000))
     texts = [_tidy(text) for text in column.distinct[1]]
     if time_format and (since := _SINCE.fullmatch(time_format.strip())):
@@ -47,11 +55,18 @@ def parse_times(
         return _read_as(column, texts, (from_format(time_format),), feedback, given=True)
     filled = [text for text in texts if text]
     if 2 * sum(map(is_number, filled[:200])) <= len(filled[:200]) and filled:
-        return _read_iso(column, texts) or _read_as(column, texts, WORDED, feedback)
+        return _read_as(column, texts, WORDED, feedback)
     numbers = _plain_numbers(column, feedback)
     if dated is not False and (spelling := _digit_spelling(numbers, unit)):
         digits = ["" if np.isnan(number) else f"{number:.0f}" for number in _each(column, numbers)]
         return _read_as(column, digits, (spelling,), feedback)
+    known = numbers[np.isfinite(numbers)]
+    for kind, (low, high, advice) in _COUNTS.items():
+        if dated is None and len(known) and low < known.min() and known.max() < high:
+            feedback.warn(
+                f"The times in {quoted(column.name)} were read as plain numbers; if they are "
+                f"{kind}, set TIME_FORMAT to '{advice}'."
+            )
     return Times(numbers, dated=False, unit=unit)
 
 
@@ -111,19 +126,18 @@ def _counted_since(column: Column, unit: str, start: str, feedback: Feedback) ->
     return Times(instants)
 
 
-def _read_iso(column: Column, texts: list[str]) -> Times | None:
+def _iso_stamps(values: np.ndarray) -> np.ndarray | None:
     """A short cut for many distinct ISO 8601 times, all in UTC or all without an offset."""
-    filled = [text for text in texts if text]
-    if len(filled) < _MANY or len({text.endswith("Z") for text in filled}) > 1:
+    codes, found = pd.factorize(values)
+    if len(found) < _MANY or set(map(type, found)) != {str}:
         return None
-    bare = [text.removesuffix("Z") for text in texts]
-    if not all(_ISO.fullmatch(text) for text in bare if text):
+    shapes = set("\0".join(found).translate(_ZEROS).split("\0")) - {""}
+    if not all(map(_ISO.fullmatch, shapes)) or len({one.endswith("Z") for one in shapes}) > 1:
         return None
     try:
-        stamps = np.array(bare, dtype="datetime64[ms]")
+        return np.array([*(text.rstrip("Z") for text in found), ""], dtype="datetime64[ms]")[codes]
     except ValueError:
         return None
-    return parse_times(replace(column, values=stamps[column.distinct[0]]), Feedback())
 
 
 def _read_as(

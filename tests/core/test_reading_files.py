@@ -25,6 +25,8 @@ FILES = {
     "BOM": CLEAN.encode("utf-8-sig"),
     "UTF-16": CLEAN.replace("\n", "\r\n").encode("utf-16"),
     "UTF-16 without BOM": CLEAN.encode("utf-16-be"),
+    "a stray byte": CLEAN.encode().replace("Mü".encode(), b"M\xfc"),
+    "totals": (CLEAN + "Total,1435000.5,16938000.25,2005-01-31,22.196\n").encode(),
     "old Mac": CLEAN.replace("\n", "\r").encode(),
     "title": ("Dust, daily\nSource:,EEA\n\n" + CLEAN).encode(),
     "padded title": ("Dust;;;;\n;;;;\n" + GERMAN).encode(),

@@ -14,6 +14,7 @@ from reading_samples import mutations, read
         (["1.234,5", "7"], [1234.5, 7]),
         (["1,234.5", "2,000"], [1234.5, 2000]),
         (["1\u00a0234,5", "1'000"], [1234.5, 1000]),
+        (["\uff13\uff0e\uff11"], [3.1]),
         (["1.234", "7"], [1.234, 7]),
         (["0,125", "1,234"], [0.125, 1.234]),
     ],
@@ -27,6 +28,9 @@ def test_the_other_fields_settle_a_doubtful_comma():
     observations, log = read(v=["1,234"], x=["500000.5"])
     assert observations.value.tolist() == [1234]
     assert "read as thousands" in log.warnings
+    observations, _ = read(x=["630.000"], y=["4.900.000"], v=["1,5"])
+    assert observations.sites.coordinates.tolist() == [[630_000, 4_900_000]]
+    assert "'1.234' in row 1 was read as a decimal" in read(v=["1.234"], x=["500000,5"])[1].warnings
     with pytest.raises(ChronoKrigeError, match="'1,234' in row 1 could mark decimals or thousands"):
         read(v=["1,234"])
 

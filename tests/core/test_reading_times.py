@@ -197,6 +197,10 @@ def test_numeric_time_needs_a_unit_to_meet_a_calendar():
     assert (clock.dated, clock.length(Duration(6, "hour"))) == (False, 0.25)
 
 
+def test_a_spreadsheet_s_day_numbers_are_warned_of():
+    assert "'days since 1899-12-30'" in read(t=[38383, 38384])[1].warnings
+
+
 def test_instants():
     days, steps = Clock("day"), Clock(None, dated=False)
     for text in ("2005-01-31", "31/01/2005", "20050131", "2005-01-31T01:00+01:00"):

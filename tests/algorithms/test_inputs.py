@@ -1,0 +1,78 @@
+"""The same data in any form gives the same estimates."""
+
+import json
+
+import numpy as np
+import pandas as pd
+import pytest
+from layers import convert, frame_of
+from qgis.core import QgsProcessingException
+from samples import PM10_FORTNIGHT, REFERENCE
+
+TARGETS = REFERENCE / "kriging_product_sum.csv"
+MODEL = REFERENCE / "model_product_sum.json"
+ROWS = pd.read_csv(PM10_FORTNIGHT)
+GSTAT = pd.read_csv(TARGETS).ok
+
+
+@pytest.fixture(scope="module")
+def targets(tmp_path_factory):
+    return convert(TARGETS, tmp_path_factory.mktemp("targets") / "targets.gpkg")
+
+
+@pytest.fixture
+def krige(run, targets):
+    def call(source, **parameters):
+        fixed = {"VALUE_FIELD": "pm10", "TIME_FIELD": "date", "MODEL": MODEL, "OUTPUT": "memory:"}
+        fixed |= {"TARGETS": targets, "TARGET_TIME_FIELD": "time", "NEIGHBOURS": 0, "WINDOW": "all"}
+        return frame_of(run("krigepoints", INPUT=source, **fixed | parameters)["OUTPUT"]).estimate
+
+    return call
+
+
+@pytest.mark.parametrize("kind", [".gpkg", ".shp", ".xlsx"])
+def test_each_format_gives_the_reference(krige, tmp_path, kind):
+    crs = None if kind == ".xlsx" else "EPSG:32632"
+    source = convert(PM10_FORTNIGHT, tmp_path / f"pm10{kind}", crs)
+    np.testing.assert_allclose(krige(source, INPUT_CRS="EPSG:32632"), GSTAT, atol=1e-6)
+
+
+def test_a_shuffled_german_csv_gives_the_reference(krige, tmp_path):
+    rows = ROWS.assign(date=pd.to_datetime(ROWS.date).dt.strftime("%d.%m.%Y"))
+    rows = rows.rename(columns={"pm10": "µg/m³"}).sample(frac=1, random_state=1)
+    rows.to_csv(tmp_path / "pm10.csv", sep=";", decimal=",", encoding="cp1252", index=False)
+    estimate = krige(tmp_path / "pm10.csv", VALUE_FIELD="µg/m³", INPUT_CRS="EPSG:32632")
+    np.testing.assert_allclose(estimate, GSTAT, atol=1e-6)
+
+
+@pytest.mark.parametrize("crs", ["EPSG:4326", "EPSG:3857"])
+def test_another_crs_changes_little(krige, tmp_path, crs):
+    estimate = krige(convert(PM10_FORTNIGHT, tmp_path / "pm10.gpkg", to=crs))
+    assert np.abs(estimate - GSTAT).max() < 0.01 * ROWS.pm10.std()
+
+
+def test_duplicates_and_twins_a_millimetre_away_change_nothing(krige, tmp_path):
+    twins = ROWS.assign(x=ROWS.x + 0.001, station=ROWS.station + "b", pm10=ROWS.pm10 - 1)
+    pd.concat([ROWS.assign(pm10=ROWS.pm10 + 1), twins]).to_csv(tmp_path / "pm10.csv", index=False)
+    estimate = krige(tmp_path / "pm10.csv", STATION_FIELD="station", INPUT_CRS="EPSG:32632")
+    np.testing.assert_allclose(estimate, GSTAT, atol=1e-6)
+
+
+def test_a_model_in_hours_serves_data_in_days(krige, tmp_path):
+    model = json.loads(MODEL.read_text())
+    model["units"]["time"] = "hour"
+    for structure in model["time"]["structures"]:
+        structure["range"] *= 24
+    (tmp_path / "hours.json").write_text(json.dumps(model))
+    estimate = krige(PM10_FORTNIGHT, INPUT_CRS="EPSG:32632", MODEL=tmp_path / "hours.json")
+    np.testing.assert_allclose(estimate, GSTAT, atol=1e-6)
+
+
+def test_numeric_time_meets_a_calendar_model_only_with_a_unit(krige, tmp_path):
+    for name, rows, field in (("in", ROWS, "date"), ("at", pd.read_csv(TARGETS), "time")):
+        days = (pd.to_datetime(rows[field]) - pd.Timestamp("2005")) / pd.Timedelta(days=1)
+        rows.assign(**{field: days}).to_csv(tmp_path / f"{name}.csv", index=False)
+    with pytest.raises(QgsProcessingException, match="TIME_UNIT"):
+        krige(tmp_path / "in.csv", TARGETS=tmp_path / "at.csv")
+    estimate = krige(tmp_path / "in.csv", TARGETS=tmp_path / "at.csv", TIME_UNIT="day")
+    np.testing.assert_allclose(estimate, GSTAT, atol=1e-6)
