@@ -15,11 +15,12 @@ import numpy as np
 from ..observations import Observations
 from .parameters import Span
 
-_MATRIX_SIZE = 240  # stations × times in a shared matrix, where three times allow it
+_MATRIX_SIZE = 240  # stations × times in the shared matrices, where three times allow it
 _LONGEST_RUN = 7
-_CLUSTER_STATIONS = 80
+_WHOLE_NETWORK = 80  # stations; a larger network is cut into clusters
+_CLUSTER_STATIONS = 60
 _CLUSTERS = 4
-_VALUES = 40_000  # in all shared blocks together
+_VALUES = 20_000  # in all shared blocks together
 _RUNS = 400
 _NEIGHBOURS = 90  # observations in a block with a matrix of its own
 _NEIGHBOURHOODS = 20
@@ -106,10 +107,15 @@ Piece = tuple[np.ndarray, np.ndarray, np.ndarray]  # lags, pairs, members
 def _station_runs(observations: Observations, each_time_alone: bool) -> list[Piece]:
     times, positions = observations.times, observations.sites.positions
     stations = np.unique(observations.site)
-    clusters = [stations[c] for c in _clusters(positions[stations], _CLUSTER_STATIONS, _CLUSTERS)]
+    clusters = [stations]
+    if len(stations) > _WHOLE_NETWORK:
+        parts = _clusters(positions[stations], _CLUSTER_STATIONS, _CLUSTERS)
+        clusters = [stations[part] for part in parts]
     step, size = observations.step, max(map(len, clusters))
     slots = np.round((times - times[0]) / step).astype(int) if step else np.arange(len(times))
-    length = min(int(np.clip(_MATRIX_SIZE // size, 3, _LONGEST_RUN)), slots[-1] + 1)
+    length = min(
+        int(np.clip(_MATRIX_SIZE // (size * len(clusters)), 3, _LONGEST_RUN)), slots[-1] + 1
+    )
     length = 1 if each_time_alone else length
     offsets = np.arange(length) * step if step else times[:length]
     run, place = np.divmod(slots[observations.time_index], length)

@@ -30,7 +30,7 @@ def fit_likelihood(
     observations: Observations,
     start: Model,
     noise: bool = True,
-    feedback: Feedback = Feedback(),
+    feedback: Feedback | None = None,
     blocks: Blocks | None = None,
     hold_space: bool = False,
 ) -> Model:
@@ -38,9 +38,9 @@ def fit_likelihood(
 
     The values are taken as they are, so any transform or cycle must already be applied. ``noise``
     adds a measurement error. ``blocks`` saves cutting the same observations again, and
-    ``hold_space`` keeps the shape of the spatial variogram.
+    ``hold_space`` keeps the shape of the spatial variogram of a product or product-sum model.
     """
-    blocks = blocks or cut_blocks(observations)
+    feedback, blocks = feedback or Feedback(), blocks or cut_blocks(observations)
     if not blocks.layouts:
         raise ChronoKrigeError(
             "There are too few values for a mean, the covariates and a model; add values, or "
@@ -63,16 +63,22 @@ def fit_likelihood(
         slopes = [result.gradient @ (covariances(step) - here) / _STEP for step in steps]
         return result.value, np.array(slopes)
 
+    best, bounds = parameters.initial, parameters.bounds
     with single_threaded_blas():
-        best = optimize.minimize(
-            objective,
-            parameters.initial,
-            jac=True,
-            bounds=parameters.bounds,
-            method="L-BFGS-B",
-            options=_OPTIONS,
-        ).x
+        if bounds:
+            best = optimize.minimize(
+                objective, best, method="L-BFGS-B", jac=True, bounds=bounds, options=_OPTIONS
+            ).x
         return _finish(parameters, best, deviance(blocks, values, covariances(best)), spread)
+
+
+def start_deviance(observations: Observations, start: Model, blocks: Blocks) -> float:
+    """The deviance at which a fit from ``start`` would begin."""
+    values = observations.value - observations.value.mean()
+    start = start.for_observations(observations)
+    parameters = free_parameters(start, blocks.space, blocks.time, noise=True)
+    model = parameters.model(parameters.initial).for_observations(observations)
+    return deviance(blocks, values / (values.std() or 1.0), lag_covariances(model, blocks)).value
 
 
 def lag_covariances(model: Model, blocks: Blocks) -> np.ndarray:

@@ -68,7 +68,7 @@ class Parameters:
 def free_parameters(
     start: Model, space: Span, time: Span, noise: bool, hold_space: bool = False
 ) -> Parameters:
-    """All that the likelihood can estimate. ``hold_space`` keeps the shape of the spatial variogram.
+    """All that the likelihood can estimate. ``hold_space`` keeps Rs as it is.
 
     A product-sum model is written Rs·Rt + lasting·Rs + shared·Rt in its correlations Rs and Rt.
     The spatial structures share one anisotropy, which is free if the start has any.

@@ -1,0 +1,52 @@
+"""Chooses a model from the observations, by how well it predicts."""
+
+from __future__ import annotations
+
+from .glue.base import Algorithm
+from .glue.form import Form, tr
+from .glue.grid import define_covariate_rasters
+from .glue.job import Job
+from .glue.kriging import read_with_rasters
+from .glue.observations import define_observations
+from .glue.scores import define_scores
+from .glue.selection import (
+    define_overrides,
+    define_selection_report,
+    read_overrides,
+    write_selection,
+)
+
+
+class SelectModel(Algorithm):
+    ID = "selectmodel"
+    GROUP = "model"
+
+    def title(self) -> str:
+        return tr("Select model")
+
+    def summary(self) -> str:
+        return tr(
+            "Fits a few candidate models and keeps the one that best estimates stations that were "
+            "left out, as Interpolate does, but makes no maps. It chooses the transform, cycles, "
+            "structure, anisotropy and time window, and calibrates the variance.\n\nThe model "
+            "file records every choice. Any of them can be set under the advanced parameters."
+        )
+
+    def define(self, form: Form) -> None:
+        define_observations(form, covariates=True)
+        define_covariate_rasters(form)
+        define_overrides(form)
+        help = tr("The chosen model, for kriging, cross-validation and simulation.")
+        form.json_output("OUTPUT_MODEL", tr("Model"), help, required=True)
+        define_selection_report(form)
+        define_scores(form)
+
+    def check(self, job: Job) -> None:
+        read_overrides(job)
+
+    def execute(self, job: Job) -> None:
+        from ..core.selection.select import select_model
+
+        observations, _, _ = read_with_rasters(job)
+        selection = select_model(observations, read_overrides(job), job.feedback.part(0, 0.95))
+        write_selection(job, selection)

@@ -1,0 +1,206 @@
+"""The report of the automatic mode: a verdict, the ranking, and then the evidence."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from ..feedback import Note
+from ..selection.candidates import EACH_TIME_ALONE, name_cycles, name_transform
+from ..selection.judge import SLOW_MAPS, TIES, Trial
+from ..selection.select import Selection
+from .data import add_data
+from .figures import BLUE, GREY, INK, label, new_figure
+from .model import add_model
+from .page import Page, format_number
+from .validation import _judge_intervals, add_validation
+
+_BASELINES = {"IDW": "inverse distance weighting (IDW)", EACH_TIME_ALONE: "kriging each time alone"}
+_COLUMNS = {"station": "Station", "observation": "Gap", "time": "Outage"}
+
+
+def selection_report(selection: Selection, notes: Sequence[Note]) -> str:
+    observations = selection.validation.observations
+    page = Page(f"Automatic model of {observations.name}")
+    page.verdict(*verdict(selection))
+    page.warnings(notes)
+    if np.ptp(observations.value):
+        page.paragraph(_caveat(selection))
+        page.figure(_comparison_figure(selection), "Root mean square error; shorter is better.")
+        _add_choices(page, selection)
+        _add_ranking(page, selection)
+        add_validation(page, selection.validation)
+        add_model(page, selection.model, selection.sample)
+        page.paragraph(_scale_of_model(selection))
+    add_data(page, observations)
+    page.notes(notes)
+    return page.html()
+
+
+def verdict(selection: Selection) -> tuple[str, bool]:
+    """The outcome in plain words, and whether it calls for caution."""
+    scores, observations = selection.scores, selection.validation.observations
+    if not np.ptp(observations.value):
+        return f"Every value of {observations.name} is {observations.value[0]:g}.", True
+    intervals, doubtful = _judge_intervals(scores.coverage_95, scores.count)
+    place = "a place without a station" if observations.is_panel else "a place without a reading"
+    sentences = (
+        f"Expect an error of about {_figure(scores.rmse)} (RMSE) at {place}, where the values "
+        f"themselves have a standard deviation of {_figure(observations.value.std())}.",
+        intervals,
+        _comparison(selection),
+        _gap_filling(selection),
+    )
+    return " ".join(filter(None, sentences)), doubtful or not selection.has_spatial_structure
+
+
+def _comparison(selection: Selection) -> str:
+    parts = []
+    for name, scores in selection.baselines.items():
+        if scores.rmse > 0:
+            change = selection.scores.rmse / scores.rmse - 1
+            side = f"{100 * abs(change):.1f} % {'below' if change < 0 else 'above'}"
+            side = "about the same as" if abs(change) <= TIES["station"] else side
+            parts.append(f"{side} that of {_BASELINES[name]}, {_figure(scores.rmse)}")
+    return f"The error is {', and '.join(parts)}." if parts else ""
+
+
+def _gap_filling(selection: Selection) -> str:
+    """What the other times are worth where a station has readings of its own."""
+    chosen, observations = selection.ranking[0], selection.validation.observations
+    share = chosen.rmse.get("observation", math.inf) / (chosen.rmse["station"] or 1)
+    if not share < 0.95:
+        return ""
+    step = observations.clock.duration(observations.step or 0)
+    how = f", with WINDOW set to {step}," if chosen.candidate.window == 0 else ""
+    return (
+        f"In a gap of a station's own series, the readings before and after{how} cut the error "
+        f"by {100 * (1 - share):.0f} %."
+    )
+
+
+def _caveat(selection: Selection) -> str:
+    observations, count = selection.validation.observations, selection.scores.count
+    unit = (
+        "station was left out with all its values" if observations.is_panel else "site was left out"
+    )
+    part = f" They cover {count:,} of the {len(observations):,} values." * (
+        count < len(observations)
+    )
+    return (
+        f"For these scores each {unit}, and estimated from the others.{part} They come from the "
+        "same data that chose, fitted and calibrated the model, so they flatter it a little, the "
+        "more so the fewer the stations. They do not hold beyond the network, or for kinds of "
+        "places that it does not sample."
+    )
+
+
+def _comparison_figure(selection: Selection) -> Figure:
+    names = {"IDW": "Inverse distance weighting", EACH_TIME_ALONE: "Kriging each time alone"}
+    errors = {"Chosen model": selection.scores.rmse}
+    errors |= {names[key]: scores.rmse for key, scores in reversed(selection.baselines.items())}
+    figure, (axes,) = new_figure(height=0.7 + 0.33 * len(errors))
+    colours = [BLUE] + [GREY] * len(selection.baselines)
+    bars = axes.barh(list(errors), list(errors.values()), 0.65, color=colours)
+    axes.bar_label(bars, [format_number(e) for e in errors.values()], padding=4, color=INK)
+    axes.invert_yaxis()
+    axes.margins(x=0.08)
+    axes.grid(axis="y", visible=False)
+    label(axes, f"Error in {selection.validation.observations.name}", "")
+    return figure
+
+
+def _add_choices(page: Page, selection: Selection) -> None:
+    model, choice = selection.model, selection.choice
+    unused = tuple(c for c in selection.cycles_found if c not in model.cycles)
+    cycles = name_cycles(model.cycles)
+    cycles += f" (found, but of no help: {name_cycles(unused)})" if unused else ""
+    calibration = f"× {model.variance_scale:g}, to match the errors at left-out stations"
+    drift = f" on {', '.join(model.covariates)}" if model.covariates else ""
+    rows = [
+        ("Model", choice.form, "FAMILY, SPACE_STRUCTURE, ANISOTROPY"),
+        ("Fitted by", model.fit.get("method", "the variance of the values"), "FITTING"),
+        ("Transform", name_transform(model.transform), "TRANSFORM"),
+        ("Cycles", cycles, "CYCLES"),
+        ("Method", f"{model.settings.method} kriging{drift}", "COVARIATE_RASTERS"),
+        ("Time window", _window(selection.ranking[0]), "WINDOW"),
+        ("Variance", calibration if model.variance_scale != 1 else "as fitted", "CALIBRATE"),
+        ("Least estimate", "no limit" if model.minimum is None else "zero", "ALLOW_NEGATIVE"),
+    ]
+    page.heading("What was chosen")
+    page.table(("Choice", "Outcome", "Parameter that sets it"), rows)
+
+
+def _add_ranking(page: Page, selection: Selection) -> None:
+    schemes = [s for s in _COLUMNS if any(s in trial.rmse for trial in selection.ranking)]
+    rows = [
+        (
+            trial.candidate.form,
+            name_transform(trial.model.transform),
+            name_cycles(trial.model.cycles),
+            trial.candidate.fitting,
+            _window(trial),
+            *(trial.rmse.get(scheme, math.nan) for scheme in schemes),
+        )
+        for trial in selection.ranking
+    ]
+    page.heading("The candidates")
+    page.paragraph(_rule(selection, schemes))
+    header = ("Model", "Transform", "Cycles", "Fitting", "Window", *map(_COLUMNS.get, schemes))
+    total = len(selection.validation.observations)
+    caption = "Root mean square errors"
+    if selection.ranked_on < total:
+        caption += (
+            f", on an even sample of {selection.ranked_on:,} of the {total:,} values, so they "
+            "differ a little from those above"
+        )
+    page.table(header, rows, f"{caption}.", chosen=0)  # type: ignore[arg-type]
+
+
+def _rule(selection: Selection, schemes: Sequence[str]) -> str:
+    rule = (
+        "Candidates are ranked by their error at left-out stations, and those within "
+        f"{100 * TIES['station']:g} % of the best are tied. "
+    )
+    if len(schemes) == 1:
+        return rule + "The simplest of them is chosen."
+    rule += (
+        "A tie is broken by leaving out single values (gap), then whole times (outage), and last "
+        "in favour of the simpler. Those two are scored only where needed, and with a window of "
+        "at least one step."
+    )
+    if not all(trial.model.splits for trial in selection.ranking):
+        rule += (
+            f" The metric families map far more slowly, so they must win by {100 * SLOW_MAPS:g} %."
+        )
+    return rule
+
+
+def _window(trial: Trial) -> str:
+    window = trial.model.settings.window
+    if window is None:
+        return "from the data"
+    return "all times" if math.isinf(window.amount) else f"±{window}" if window.amount else "none"
+
+
+def _scale_of_model(selection: Selection) -> str:
+    model = selection.model
+    steps = [f"the transform ({name_transform(model.transform)})"] * (
+        model.transform.kind != "none"
+    )
+    steps += ["taking off the cycles"] * bool(model.cycles)
+    steps += ["taking off the covariates"] * bool(model.covariates)
+    scale = f"The variograms describe the values after {' and '.join(steps)}. " * bool(steps)
+    if selection.choice.fitting == "least-squares":
+        return scale
+    return scale + (
+        "The model was fitted to predict well, not to follow the sample variogram, so it may "
+        "leave the points at long lags, which kriging hardly uses."
+    )
+
+
+def _figure(value: float) -> str:
+    return format_number(float(value), 3)
