@@ -8,6 +8,7 @@ from __future__ import annotations
 
 import re
 import unicodedata
+from io import FileIO
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
@@ -41,41 +42,34 @@ class NetCdfFile:
         self._record_bytes = self._map_bytes + 3 * 8  # the map, the time and its two bounds
         _write_header(path, grid, name)
         self._start = path.stat().st_size - self._record_bytes
-        self._file = path.open("r+b", buffering=0)
-        try:
-            self._write_times(grid.period)
-        except OSError:
-            self._file.close()
-            raise
+        self._path = path
 
     def write(self, tile: Tile, first_band: int, values: np.ndarray) -> None:
         grid, row = self._grid, tile.row
         if grid.affine.e < 0:
             row, values = grid.rows - tile.row - tile.rows, values[:, ::-1]
         corner = _STORED.itemsize * (row * grid.columns + tile.column)
-        for band, plane in enumerate(values, first_band):
-            lines = np.ascontiguousarray(plane, _STORED)
-            offset = self._start + band * self._record_bytes + corner
-            for line in [lines] if tile.columns == grid.columns else lines:
-                self._put(offset, line.tobytes())
-                offset += _STORED.itemsize * grid.columns
+        with self._path.open("r+b", buffering=0) as file:
+            for band, plane in enumerate(values, first_band):
+                lines = np.ascontiguousarray(plane, _STORED)
+                offset = self._start + band * self._record_bytes + corner
+                for line in [lines] if tile.columns == grid.columns else lines:
+                    _put(file, offset, line.tobytes())
+                    offset += _STORED.itemsize * grid.columns
 
-    def flush(self) -> None:
-        """Nothing is held back."""
-
-    def close(self) -> None:
-        self._file.close()
-
-    def _write_times(self, period: Period) -> None:
-        self._put(4, len(period).to_bytes(4, "big"))  # the number of records
+    def finish(self) -> None:
+        period = self._grid.period
         times = np.column_stack([period.starts, period.starts, period.ends]) - _epoch(period)
-        for band, row in enumerate(times.astype(">f8")):
-            self._put(self._start + band * self._record_bytes + self._map_bytes, row.tobytes())
+        with self._path.open("r+b", buffering=0) as file:
+            for band, row in enumerate(times.astype(">f8")):
+                _put(file, self._start + band * self._record_bytes + self._map_bytes, row.tobytes())
+            _put(file, 4, len(period).to_bytes(4, "big"))  # the number of records
 
-    def _put(self, offset: int, data: bytes) -> None:
-        self._file.seek(offset)
-        while data:  # a disk that fills up takes a part, and raises at the next try
-            data = data[self._file.write(data) :]
+
+def _put(file: FileIO, offset: int, data: bytes) -> None:
+    file.seek(offset)
+    while data:  # a disk that fills up takes a part, and raises at the next try
+        data = data[file.write(data) :]
 
 
 def variable_name(name: str) -> str:

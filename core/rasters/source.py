@@ -28,11 +28,21 @@ _CHUNK_VALUES = 2_000_000
 _EDGE = 1e-5  # cells; a point this near an edge is on it, whatever a transform has rounded
 
 
+class _ManyBandReader(DatasetReader):
+    """rasterio lists all bands anew for each band that it reads, which takes seconds for a year of
+    hours. A range answers the same questions at once."""
+
+    @property
+    def indexes(self) -> range:
+        return range(1, self.count + 1)
+
+
 @contextmanager
 def open_raster(path: str | Path) -> Iterator[DatasetReader]:
     """A dataset of the calling thread's own. A fault while reading it names the file."""
     try:
         with rasterio.open(str(path)) as dataset:
+            dataset.__class__ = _ManyBandReader
             yield dataset
     except GDAL_ERRORS as error:
         raise ChronoKrigeError(

@@ -5,7 +5,7 @@ from __future__ import annotations
 import shutil
 import threading
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 from types import TracebackType
@@ -90,7 +90,7 @@ class StackWriter:
         with self._removed_on_error():
             if self._unwritten:
                 raise RuntimeError(f"{self._unwritten:,} values of {self.name} were not written.")
-            self._file.flush()
+            self._file.finish()
             self._release()
             self.scale = colour_scale(self._sample.values, self.ramp)
             if not self._netcdf:  # QGIS would apply a raster's style to the mesh as well
@@ -120,13 +120,10 @@ class StackWriter:
     def _release(self) -> None:
         with _open_writers_lock:
             _open_writers.discard(self)
-        file, self._file = self._file, None
-        if file is not None:
-            file.close()
+        self._file = None
 
     def _remove(self) -> None:
-        with suppress(OSError, *GDAL_ERRORS):
-            self._release()
+        self._release()
         self.path.unlink(missing_ok=True)
 
 

@@ -37,7 +37,7 @@ def files_limited_to(size):
 
 @both_formats
 def test_blocks_in_any_order_read_back_exactly(tmp_path, monkeypatch, name):
-    monkeypatch.setattr(geotiff, "_BATCH_BYTES", 100_000)
+    monkeypatch.setattr(geotiff, "_BYTES_AT_ONCE", 100_000)
     on = grid(150, 290, end="2005-03-05")
     values = noise(on.shape)
     values[1], values[3, 7, 200] = np.nan, np.nan
