@@ -44,11 +44,6 @@ class Algorithm(QgsProcessingAlgorithm):
     ID: str
     GROUP: str  # a key of `group_names`
 
-    def __init_subclass__(cls) -> None:
-        if "run" in vars(cls):  # It would hide QGIS's own method of that name.
-            cls.execute = vars(cls)["run"]
-            delattr(cls, "run")
-
     def title(self) -> str:
         raise NotImplementedError
 

@@ -18,6 +18,7 @@ class Job:
     """Reads parameters as plain Python values. An empty parameter reads as None.
 
     ``resources`` closes open writers when the run ends, before ``staging`` puts files in place.
+    ``sources`` holds the layers read so far, by key, for outputs that copy their rows.
     """
 
     algorithm: QgsProcessingAlgorithm
@@ -26,6 +27,7 @@ class Job:
     feedback: Feedback
     staging: Staging
     results: dict[str, Any] = field(default_factory=dict)
+    sources: dict[str, Any] = field(default_factory=dict)
     resources: ExitStack = field(default_factory=ExitStack)
 
     def text(self, key: str) -> str | None:

@@ -29,6 +29,8 @@ def without_blanks(parameters: dict[str, Any]) -> dict[str, Any]:
 def _is_blank(value: Any) -> bool:
     if isinstance(value, QgsProcessingOutputLayerDefinition):
         return not value.sink.expressionString() and _is_blank(value.sink.staticValue())
+    if isinstance(value, (list, tuple)):
+        return all(map(_is_blank, value))
     if isinstance(value, str):
         return not value.strip()
     return value is None or (isinstance(value, QVariant) and value.isNull())

@@ -50,7 +50,7 @@ def probe(action=lambda job: None):
     return Probe().create()
 
 
-@pytest.mark.parametrize("blank", [None, "", " ", NULL])
+@pytest.mark.parametrize("blank", [None, "", " ", NULL, []])
 def test_blank_values_mean_the_default(run, tmp_path, blank):
     keys = ("FAMILY", "METHOD", "RADIUS", "NEIGHBOURS", "OUTPUT_HTML")
     run(probe(), OUTPUT=tmp_path / "out.json", **dict.fromkeys(keys, blank))
