@@ -2,15 +2,42 @@
 
 from __future__ import annotations
 
-import importlib
-import pkgutil
-from pathlib import Path
-
-from qgis.core import QgsMessageLog, QgsProcessingProvider
+from qgis.core import QgsProcessingProvider
 from qgis.PyQt.QtGui import QIcon
 
-from .glue.base import ICONS, Algorithm
+from .aggregate import Aggregate
+from .crossvalidate import CrossValidate
+from .definemodel import DefineModel
+from .fitmodel import FitModel
+from .glue.base import ICONS
 from .glue.form import tr
+from .idw import Idw
+from .importlegacy import ImportLegacy
+from .interpolate import Interpolate
+from .krige import Krige
+from .krigepoints import KrigePoints
+from .removetrend import RemoveTrend
+from .samplevariogram import SampleVariogram
+from .selectmodel import SelectModel
+from .simulate import Simulate
+from .widetolong import WideToLong
+
+ALGORITHMS = (
+    Interpolate,
+    WideToLong,
+    ImportLegacy,
+    RemoveTrend,
+    SampleVariogram,
+    FitModel,
+    DefineModel,
+    SelectModel,
+    Krige,
+    KrigePoints,
+    Idw,
+    Simulate,
+    CrossValidate,
+    Aggregate,
+)
 
 
 class Provider(QgsProcessingProvider):
@@ -36,14 +63,5 @@ class Provider(QgsProcessingProvider):
         return "tif"
 
     def loadAlgorithms(self) -> None:
-        """Add the one algorithm that each module of this folder defines."""
-        for entry in pkgutil.iter_modules([str(Path(__file__).parent)]):
-            try:
-                module = importlib.import_module(f".{entry.name}", __package__)
-                for member in vars(module).values():
-                    own = isinstance(member, type) and member.__module__ == module.__name__
-                    if own and issubclass(member, Algorithm):
-                        member().initAlgorithm()
-                        self.addAlgorithm(member())
-            except Exception as error:
-                QgsMessageLog.logMessage(f"{entry.name}: {error!r}", "ChronoKrige")
+        for algorithm in ALGORITHMS:
+            self.addAlgorithm(algorithm())

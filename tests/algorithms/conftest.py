@@ -70,8 +70,6 @@ def run(qgis_application):
         log, context = Log(cancel_at), QgsProcessingContext()
         context.setProject(QgsProject.instance())
         if isinstance(algorithm, str) and ":" not in algorithm:
-            # The provider skips a module that fails; this shows why.
-            importlib.import_module(f"chronokrige.algorithms.{algorithm}")
             algorithm = f"chronokrige:{algorithm}"
         start = processing.runAndLoadResults if load else processing.run
         values = {key: _plain(value) for key, value in parameters.items()}
