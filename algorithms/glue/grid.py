@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import json
+import re
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
@@ -17,6 +18,7 @@ from qgis.core import (
     QgsProcessingParameterMultipleLayers,
     QgsProcessingParameterRasterLayer,
     QgsRasterLayer,
+    QgsRectangle,
 )
 
 from ...core.errors import ChronoKrigeError
@@ -221,7 +223,17 @@ def _read_extent(job: Job) -> Extent | None:
             tr("EXTENT cannot be read; write it as west,east,south,north [EPSG:32632].")
         )
     crs = job.algorithm.parameterAsExtentCrs(job.parameters, "EXTENT", job.context)
-    return Extent(box.xMinimum(), box.yMinimum(), box.xMaximum(), box.yMaximum(), crs_text(crs))
+    # QGIS would put four bare numbers in the project's CRS, which a script cannot know.
+    text = job.text("EXTENT") or ""
+    bare = type(job.parameters["EXTENT"]) is QgsRectangle or (
+        text.count(",") == 3 and "[" not in text
+    )
+    if not crs.isValid() and re.search(r"\[[^\]]+\]$", text):
+        raise ChronoKrigeError(
+            tr("The CRS of EXTENT is not known; give a code such as EPSG:32632.")
+        )
+    bounds = box.xMinimum(), box.yMinimum(), box.xMaximum(), box.yMaximum()
+    return Extent(*bounds, None if bare else crs_text(crs))
 
 
 def _read_target_crs(job: Job) -> str | None:

@@ -12,6 +12,7 @@ from typing import TYPE_CHECKING, Any
 
 import qgis.utils
 from qgis.core import (
+    Qgis,
     QgsDateTimeRange,
     QgsInterval,
     QgsLayerTreeGroup,
@@ -143,7 +144,7 @@ def _group_bands(layer: QgsRasterLayer, period: Period) -> QgsLayerTreeGroup:
 def _fix_range(layer: QgsMapLayer, first: float, last: float) -> None:
     """QGIS forgets an excluded end when it saves a project, so the range stops just short."""
     properties = layer.temporalProperties()
-    properties.setMode(QgsRasterLayerTemporalProperties.TemporalMode.ModeFixedTemporalRange)
+    properties.setMode(Qgis.RasterTemporalMode.FixedTemporalRange)
     properties.setFixedTemporalRange(_range(first, last - min(1, (last - first) / 2)))
     properties.setIsActive(True)
 

@@ -7,6 +7,7 @@ from contextlib import suppress
 from typing import TYPE_CHECKING, Any, ClassVar
 
 from qgis.core import (
+    Qgis,
     QgsFeatureRequest,
     QgsGraduatedSymbolRenderer,
     QgsMapLayer,
@@ -15,7 +16,6 @@ from qgis.core import (
     QgsRasterLayer,
     QgsRendererRange,
     QgsVectorLayer,
-    QgsVectorLayerTemporalProperties,
 )
 from qgis.PyQt import sip
 from qgis.PyQt.QtCore import QDateTime, Qt
@@ -149,9 +149,7 @@ def _time_points(layer: QgsVectorLayer, field: str) -> None:
     if len(stamps) < 2:
         return
     properties = layer.temporalProperties()
-    properties.setMode(
-        QgsVectorLayerTemporalProperties.TemporalMode.ModeFeatureDateTimeInstantFromField
-    )
+    properties.setMode(Qgis.VectorTemporalMode.FeatureDateTimeInstantFromField)
     properties.setStartField(field)
     properties.setIsActive(True)
     for stamp in stamps:
