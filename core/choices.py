@@ -31,3 +31,4 @@ STATISTICS = ("mean", "maximum", "minimum", "sum", "count-above")
 ANISOTROPIES = ("none", "geometric", "zonal")
 SPACE_UNITS = {"metre": 1.0, "kilometre": 1000.0, "foot": 0.3048}  # in metres
 FITTINGS = ("likelihood", "space-first", "jack-knife", "least-squares")
+SIMULATION_SCALES = ("normal-score", "none")

@@ -167,7 +167,9 @@ class _Job:
             if isinstance(outcome, ImportError):
                 raise _missing(f"The Dask worker at {worker}", outcome)
         ours = fingerprint()
-        for worker, its in self._client.run(fingerprint, workers=workers, on_error="ignore").items():
+        for worker, its in self._client.run(
+            fingerprint, workers=workers, on_error="ignore"
+        ).items():
             if its != ours:
                 raise ChronoKrigeError(
                     f"The Dask worker at {worker} has another version of ChronoKrige; "

@@ -1,0 +1,1 @@
+"""Sequential Gaussian simulation: equally likely fields, and the risks they show."""

@@ -1,0 +1,53 @@
+"""The mean of the field: a line through all the data, which each node may then correct."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..kriging.drift import Drift
+from ..observations import Observations
+from .nodes import Nodes
+
+
+@dataclass(frozen=True, eq=False)
+class Level:
+    """The least-squares mean, and the terms of the local drift, at the nodes and then the data.
+
+    The local constant is unknown, as in ordinary kriging. A local slope has a prior variance
+    around the least-squares one. Without it, a covariate that hardly varies among a few close
+    nodes would give a wild slope, and every later node would inherit the result.
+    """
+
+    mean: np.ndarray
+    terms: np.ndarray
+    precision: np.ndarray
+
+
+def constant_level(points: int, mean: float) -> Level:
+    return Level(np.full(points, mean), np.empty((points, 0)), np.empty(0))
+
+
+def fitted_level(observations: Observations, nodes: Nodes, drift: Drift, sill: float) -> Level:
+    """A slope's prior lets one standard deviation of its term, or one class, be worth √sill."""
+    terms = np.ones((len(nodes) + len(observations), len(drift)))
+    at_nodes, at_data = terms[: len(nodes)], terms[len(nodes) :]
+    polynomial, covariates = slice(len(drift.powers)), slice(len(drift.powers), None)
+    if len(drift.powers) > 1:
+        points = np.column_stack([observations.positions, observations.time])
+        centre = points.mean(axis=0)
+        at_data[:, polynomial] = drift.polynomial(points - centre).T
+        points = np.column_stack([nodes.positions[nodes.place], nodes.time])
+        at_nodes[:, polynomial] = drift.polynomial(points - centre).T
+    if len(drift.columns):
+        at_data[:, covariates] = drift.covariates(observations.covariates)
+        at_nodes[:, covariates] = np.nan_to_num(drift.covariates(nodes.covariates))
+    spread = at_data.std(axis=0)
+    classes = [observations.covariate_columns[i].category is not None for i in drift.columns]
+    spread[covariates] = np.where(classes, 1.0, spread[covariates])
+    terms[:, 1:] -= at_data[:, 1:].mean(axis=0)
+    terms[:, 1:] /= np.where(spread[1:] > 0, spread[1:], np.inf)
+    coefficients = np.linalg.lstsq(at_data, observations.value, rcond=None)[0]
+    precision = np.append(0.0, np.full(len(drift) - 1, 1 / sill))
+    return Level(terms @ coefficients, terms, precision)

@@ -1,0 +1,80 @@
+"""Orders any set of points from coarse to fine, and finds each point's nearest forerunners."""
+
+from __future__ import annotations
+
+import numpy as np
+from scipy.spatial import cKDTree
+
+from ..feedback import Feedback
+
+_QUERIES = 10_000  # points searched between two checks for cancellation
+_LEVELS = 15  # four axes of this many bits fit one integer
+
+
+def multigrid_order(
+    points: np.ndarray, random: np.random.Generator, feedback: Feedback, shuffle: bool = True
+) -> np.ndarray:
+    """The points from coarse to fine, and in random order within each level if ``shuffle``.
+
+    A level takes the point nearest to each crossing of a grid, which starts at a random point and
+    halves until it has the spacing of the points. Long ranges are settled first, by few nodes.
+    """
+    level = np.zeros(len(points))
+    if len(points) > 2:
+        sample = points[:: max(1, len(points) // 1000)]
+        finest = np.median(cKDTree(points, balanced_tree=False).query(sample, 2)[0][:, 1])
+        extent = np.ptp(points, axis=0).max()
+        finest = max(finest, extent / 2**_LEVELS, np.finfo(float).tiny)
+        scaled = (points - points[random.integers(len(points))]) / finest
+        chosen = np.arange(len(points))
+        while len(chosen) > 1 and level.max() <= _LEVELS:
+            feedback.check()
+            scaled = scaled / 2
+            kept = _nearest_to_crossings(scaled)
+            chosen, scaled = chosen[kept], scaled[kept]
+            level[chosen] += 1
+    return np.argsort(shuffle * random.random(len(points)) - level, kind="stable")
+
+
+def earlier_neighbours(
+    points: np.ndarray, order: np.ndarray, count: int, feedback: Feedback
+) -> np.ndarray:
+    """For each point a row of itself and the ``count`` nearest that come before it in ``order``.
+
+    Rows are padded with -1. Each tree holds a beginning of the path, of which most comes before
+    the points that are looked up in it.
+    """
+    ordered = points[order]
+    found = np.full((len(order), count + 1), -1, dtype=np.int32)
+    start = 0
+    while start < len(order):
+        stop = min(max(start * 3 // 2, 4 * count + 4), len(order))
+        tree = cKDTree(ordered[:stop], balanced_tree=False)
+        for first in range(start, stop, _QUERIES):
+            feedback.check()
+            steps = np.arange(first, min(first + _QUERIES, stop))
+            near = _earlier_in(tree, steps, count, 3 * count // 2 + 2)
+            found[order[steps], 1:] = np.where(near < 0, -1, order[near])
+        start = stop
+    found[:, 0] = np.arange(len(order))
+    return found
+
+
+def _earlier_in(tree: cKDTree, steps: np.ndarray, count: int, asked: int) -> np.ndarray:
+    near = tree.query(tree.data[steps], asked)[1]
+    earlier = near < steps[:, None]
+    first = np.argsort(~earlier, axis=1, kind="stable")[:, :count]
+    found = np.take_along_axis(np.where(earlier, near, -1), first, axis=1)
+    short = earlier.sum(axis=1) < np.minimum(count, steps)
+    if short.any():
+        found[short] = _earlier_in(tree, steps[short], count, 2 * asked)
+    return found
+
+
+def _nearest_to_crossings(points: np.ndarray) -> np.ndarray:
+    """Of the points around each crossing of the unit grid, the nearest."""
+    crossing = np.floor(points + 0.499)
+    whole = (crossing - crossing.min(axis=0)).astype(np.int64)
+    key = np.ravel_multi_index(tuple(whole.T), tuple(whole.max(axis=0) + 1))
+    by_distance = np.argsort(np.square(points - crossing).sum(axis=1), kind="stable")
+    return by_distance[np.unique(key[by_distance], return_index=True)[1]]

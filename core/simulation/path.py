@@ -1,0 +1,128 @@
+"""The order in which nodes are visited, and the earlier nodes that each is conditioned on.
+
+The k2 and k3 terms of a product-sum model never decay along one axis, so the nearest nodes in
+any one space-time distance are the wrong ones. What a node needs is its own place at other times,
+its own time at other places, and the corners that complete those rectangles:
+
+    Z(s, t) ≈ Z(s', t) + Z(s, t') − Z(s', t')
+
+A lattice of places by times therefore follows the product of two random multigrid paths, one
+through the places and one through the times, on which those corners have always been visited.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+
+from ..feedback import Feedback
+from ..jit import kernel
+from .metric import Metric, searches
+from .multigrid import earlier_neighbours, multigrid_order
+from .nodes import Nodes
+
+
+@dataclass(frozen=True, eq=False)
+class LatticePath:
+    """Visits the places in turn, and at each place all the times.
+
+    Stations compete with earlier places. One beyond a place's ``reach`` has ``count`` of them
+    in front of it, which already carry what it knows, and so is left out of the system.
+    """
+
+    places: np.ndarray  # in the order of the visits
+    times: np.ndarray
+    near_places: np.ndarray  # for each place: itself, then the nearest earlier ones; -1 for none
+    near_times: np.ndarray
+    template: np.ndarray  # (place rank, time rank) of the neighbours, the most useful first
+    count: int
+    reach: np.ndarray  # metres
+
+    def visit(self, start: int, stop: int) -> tuple[np.ndarray, np.ndarray]:
+        """The nodes of these steps, and the neighbours of each, padded with -1."""
+        place, time = np.divmod(np.arange(start, stop), len(self.times))
+        place, time = self.places[place], self.times[time]
+        neighbours = np.full((stop - start, self.count), -1)
+        _follow_template(place, time, self.near_places, self.near_times, self.template, neighbours)
+        return place * len(self.times) + time, neighbours
+
+
+@dataclass(frozen=True, eq=False)
+class ScatteredPath:
+    """Visits points that each have their own place and time."""
+
+    nodes: np.ndarray
+    neighbours: np.ndarray
+    reach: np.ndarray
+
+    def visit(self, start: int, stop: int) -> tuple[np.ndarray, np.ndarray]:
+        nodes = self.nodes[start:stop]
+        return nodes, self.neighbours[nodes].astype(np.int64)
+
+
+def draw_path(
+    nodes: Nodes, metric: Metric, count: int, random: np.random.Generator, feedback: Feedback
+) -> LatticePath | ScatteredPath:
+    """A random path on which each node has up to ``count`` neighbours."""
+    if not nodes.is_lattice:
+        return _scattered_path(nodes, metric, count, random, feedback)
+    places = multigrid_order(nodes.positions, random, feedback)
+    # In order within a level, times meet the same few patterns of lags, and so share weights.
+    times = multigrid_order(nodes.times[:, None], random, feedback, shuffle=False)
+    # Cells at equal distances are chosen by lot, so that no direction is favoured.
+    plane = metric.space(nodes.positions)
+    plane += 1e-7 * np.ptp(plane, axis=0).max() * random.random(plane.shape)
+    # Of two times at equal lags the earlier is always taken, for the same reason.
+    line = nodes.times + 1e-4 * np.square(nodes.times - nodes.times[0]) / (np.ptp(nodes.times) + 1)
+    near_places = earlier_neighbours(plane, places, count, feedback)
+    near_times = earlier_neighbours(line[:, None], times, count, feedback)
+    reach = np.zeros(len(places))
+    for near in near_places.T[count // 2 :]:
+        distance = np.linalg.norm(nodes.positions[near] - nodes.positions, axis=1)
+        reach = np.maximum(reach, np.where(near < 0, np.inf, distance))
+    return LatticePath(places, times, near_places, near_times, _template(count), count, reach)
+
+
+def _template(count: int) -> np.ndarray:
+    """Pairs of ranks in a hyperbolic cross: long along both axes, and filled in near the node.
+
+    Times come in pairs, one on either side, and a plane needs more neighbours than a line.
+    """
+    place, time = np.indices((count + 1, count + 1)).reshape(2, -1)
+    cost = (place + 2) * (1 + 0.9 * np.ceil(time / 2) ** 1.6)
+    return np.column_stack([place, time])[np.argsort(cost, kind="stable")[1:]]
+
+
+@kernel
+def _follow_template(
+    place: np.ndarray,
+    time: np.ndarray,
+    near_places: np.ndarray,
+    near_times: np.ndarray,
+    template: np.ndarray,
+    neighbours: np.ndarray,
+) -> None:
+    for node in range(len(place)):
+        found = 0
+        for pair in range(len(template)):
+            if found == neighbours.shape[1]:
+                break
+            other_place = near_places[place[node], template[pair, 0]]
+            other_time = near_times[time[node], template[pair, 1]]
+            if other_place >= 0 and other_time >= 0:
+                neighbours[node, found] = other_place * len(near_times) + other_time
+                found += 1
+
+
+def _scattered_path(
+    nodes: Nodes, metric: Metric, count: int, random: np.random.Generator, feedback: Feedback
+) -> ScatteredPath:
+    points = partial(metric.space_time, nodes.positions[nodes.place], nodes.time)
+    order = multigrid_order(points(1.0), random, feedback)
+    found = [
+        earlier_neighbours(points(weight), order, share, feedback)[:, 1:]
+        for weight, share in searches(count)
+    ]
+    return ScatteredPath(order, np.hstack(found), np.full(len(nodes.positions), np.inf))
