@@ -142,10 +142,11 @@ def _group_bands(layer: QgsRasterLayer, period: Period) -> QgsLayerTreeGroup:
 
 
 def _fix_range(layer: QgsMapLayer, first: float, last: float) -> None:
-    """QGIS forgets an excluded end when it saves a project, so the range stops just short."""
+    """Old QGIS takes ranges that only touch to overlap, so each side is moved in a little."""
+    margin = min(1, (last - first) / 3)
     properties = layer.temporalProperties()
     properties.setMode(Qgis.RasterTemporalMode.FixedTemporalRange)
-    properties.setFixedTemporalRange(_range(first, last - min(1, (last - first) / 2)))
+    properties.setFixedTemporalRange(_range(first + margin, last - margin))
     properties.setIsActive(True)
 
 

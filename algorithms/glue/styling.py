@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any, ClassVar
 
 from qgis.core import (
     Qgis,
+    QgsExpression,
     QgsFeatureRequest,
     QgsGraduatedSymbolRenderer,
     QgsMapLayer,
@@ -31,6 +32,7 @@ if TYPE_CHECKING:
 
 _SAMPLED_FEATURES = 20_000
 _CLASSES = 8
+_MOST_UNEVEN_FRAMES = 200  # more times than this, unevenly spaced, are played in round steps
 _ENDLESS = 1e30  # the outer bound of the first and last class
 _STACKS = (".tif", ".tiff", ".nc")
 
@@ -143,16 +145,33 @@ def _time_points(layer: QgsVectorLayer, field: str) -> None:
     import numpy as np
 
     from ...core.rasters.dates import stamped_period
+    from ...core.rasters.period import covering_period
 
-    stamps = layer.uniqueValues(layer.fields().lookupField(field))
-    stamps = [stamp for stamp in stamps if isinstance(stamp, QDateTime) and stamp.isValid()]
+    cells = layer.uniqueValues(layer.fields().lookupField(field))
+    stamps = [stamp for stamp in map(_as_utc, cells) if stamp.isValid()]
     if len(stamps) < 2:
         return
     properties = layer.temporalProperties()
-    properties.setMode(Qgis.VectorTemporalMode.FeatureDateTimeInstantFromField)
-    properties.setStartField(field)
+    if any(isinstance(cell, str) for cell in cells):  # a Shapefile has no type for times
+        text = QgsExpression.quotedColumnRef(field)
+        start = f"to_datetime(replace({text}, array('/', ' '), array('-', 'T')))"
+        properties.setMode(Qgis.VectorTemporalMode.FeatureDateTimeStartAndEndFromExpressions)
+        properties.setStartExpression(start)
+        properties.setEndExpression(f"{start} + make_interval(seconds:=1)")
+    else:
+        properties.setMode(Qgis.VectorTemporalMode.FeatureDateTimeInstantFromField)
+        properties.setStartField(field)
     properties.setIsActive(True)
-    for stamp in stamps:
-        stamp.setTimeSpec(Qt.TimeSpec.UTC)
-    instants = np.unique([stamp.toMSecsSinceEpoch() / 1000 for stamp in stamps])
-    playback.set_controller(layer.project(), stamped_period(instants))
+    period = stamped_period(np.unique([stamp.toMSecsSinceEpoch() / 1000 for stamp in stamps]))
+    if period.step is None and len(period) > _MOST_UNEVEN_FRAMES:
+        period = covering_period(period.clock, period.starts[0], period.starts[-1])
+    playback.set_controller(layer.project(), period)
+
+
+def _as_utc(cell: Any) -> QDateTime:
+    """A time as it is written, whatever the machine's zone. It is invalid for anything else."""
+    if isinstance(cell, str):
+        cell = QDateTime.fromString(cell.replace("/", "-").replace(" ", "T"), Qt.DateFormat.ISODate)
+    if not isinstance(cell, QDateTime):
+        return QDateTime()
+    return QDateTime(cell.date(), cell.time(), Qt.TimeSpec.UTC)

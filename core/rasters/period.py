@@ -121,6 +121,12 @@ def even_period(clock: Clock, first: float, last: float, step: Duration) -> Peri
     return Period(clock, edges[:-1], edges[1:], step)
 
 
+def covering_period(clock: Clock, first: float, last: float) -> Period:
+    """Round steps that hold two instants and the time between."""
+    step = _round_step(clock, first, last)
+    return even_period(clock, step_start(clock, first, step), last, step)
+
+
 def uneven_period(clock: Clock, starts: np.ndarray) -> Period:
     """Bands that each stand until the next, and the last for as long as is usual."""
     times = clock.to_axis(starts)
@@ -192,7 +198,8 @@ def _follow_data(
         return _surveys(clock, seen, low, high)
     if step is None and shared and observations.step is not None:
         step = _in_whole_units(clock, observations.step)
-    step = step or _round_step(observations, low, high)
+    usual = observations.step or np.ptp(observations.times) / max(len(seen) - 1, 1)
+    step = step or _round_step(clock, low, high, usual)
     if first is None and low == seen[0] and not shared:
         low = step_start(clock, low, step)
     return even_period(clock, low, high, step)
@@ -215,12 +222,10 @@ def _in_whole_units(clock: Clock, length: float) -> Duration:
     return clock.duration(length)
 
 
-def _round_step(observations: Observations, low: float, high: float) -> Duration:
-    """A round step that gives at most about a hundred bands, and no more than there are times."""
-    clock = observations.clock
+def _round_step(clock: Clock, low: float, high: float, shortest: float = 0.0) -> Duration:
+    """A round step that gives at most about a hundred bands."""
     span = float(clock.to_axis(high) - clock.to_axis(low))
-    usual = np.ptp(observations.times) / max(len(observations.times) - 1, 1)
-    length = max(span / _SCATTERED_BANDS, observations.step or usual) or 1.0
+    length = max(span / _SCATTERED_BANDS, shortest) or 1.0
     if not clock.dated:
         return clock.duration(round_size(length))
     longer = (step for step in _ROUND_STEPS if clock.length(step) >= length - SAME_TIME)

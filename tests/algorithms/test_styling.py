@@ -1,0 +1,134 @@
+"""Loaded results, drawn by QGIS at chosen times."""
+
+import time
+
+import numpy as np
+import pytest
+import samples
+from chronokrige.algorithms.glue import playback
+from qgis.core import (
+    QgsDateTimeRange,
+    QgsMapRendererSequentialJob,
+    QgsMapSettings,
+    QgsMeshDatasetIndex,
+    QgsMeshLayer,
+    QgsPointXY,
+    QgsProject,
+    QgsRasterLayer,
+    QgsRectangle,
+)
+from qgis.PyQt.QtCore import QDateTime, QSize, Qt
+from raster_samples import NORTH, WEST, grid, noise, save_stack
+
+DAYS = grid()
+LEVELS = np.array([0.0, 40.0, 80.0])[:, None, None]
+COLOURS = {"2005-03-01": "#440154", "2005-03-02": "#21918c", "2005-03-03": "#fde725"}
+MODEL = samples.REFERENCE / "model_product_sum.json"
+STATIONS = {"VALUE_FIELD": "v", "TIME_FIELD": "t", "INPUT_CRS": "EPSG:32632"}
+
+
+@pytest.fixture(params=["WEST8", "EAST-9"])
+def zone(request, monkeypatch):
+    monkeypatch.setenv("TZ", request.param)
+    time.tzset()
+    yield
+    monkeypatch.undo()
+    time.tzset()
+
+
+def day(date):
+    begin = QDateTime.fromString(f"{date}T00:00:00Z", Qt.DateFormat.ISODate)
+    return QgsDateTimeRange(begin, begin.addDays(1), True, False)
+
+
+def drawn(date, centre=(WEST + 3500, NORTH - 2500)):
+    """The colour at one place of the project's map."""
+    playback.follow(QgsProject.instance(), day(date))  # as the map canvas has it done
+    settings = QgsMapSettings()
+    settings.setLayers(QgsProject.instance().layerTreeRoot().checkedLayers())
+    settings.setOutputSize(QSize(41, 41))
+    x, y = centre
+    settings.setExtent(QgsRectangle(x - 400, y - 400, x + 400, y + 400))
+    settings.setIsTemporal(True)
+    settings.setTemporalRange(day(date))
+    job = QgsMapRendererSequentialJob(settings)
+    job.start()
+    job.waitForFinished()
+    return job.renderedImage().pixelColor(20, 20).name()
+
+
+@pytest.mark.parametrize(("name", "grouped"), [("a.tif", 400), ("a.tif", 2), ("a.nc", 400)])
+def test_each_date_shows_its_own_band_also_after_saving(run, tmp_path, monkeypatch, name, grouped):
+    monkeypatch.setattr(playback, "MOST_GROUPED_BANDS", grouped)
+    days = save_stack(tmp_path / "days.tif", DAYS, LEVELS)
+    run("aggregate", INPUT=days, STEP="1 day", OUTPUT=tmp_path / name, load=True)
+    expected = {"2005-02-28": "#ffffff", **COLOURS, "2005-03-04": "#ffffff"}
+    assert {date: drawn(date) for date in expected} == expected
+    project = QgsProject.instance()
+    assert project.write(str(tmp_path / "map.qgs")) and project.read(str(tmp_path / "map.qgs"))
+    assert {date: drawn(date) for date in expected} == expected
+
+
+def test_a_stack_that_is_opened_later_has_its_style(run, tmp_path):
+    layer = QgsRasterLayer(str(save_stack(tmp_path / "days.tif", DAYS, LEVELS)))
+    QgsProject.instance().addMapLayer(layer)
+    assert drawn("2005-03-01") == COLOURS["2005-03-01"]
+    shown = "2005-03-03" if playback.has_ranges_per_band() else "2005-03-01"
+    assert drawn("2005-03-03") == COLOURS[shown]
+
+
+def test_netcdf_opens_as_a_mesh(tmp_path):
+    values = noise(DAYS.shape)
+    mesh = QgsMeshLayer(str(save_stack(tmp_path / "days.nc", DAYS, values)), "days", "mdal")
+    assert mesh.isValid() and mesh.crs().authid() == DAYS.crs
+    mesh.updateTriangularMesh()
+    index = mesh.datasetIndexAtTime(day("2005-03-02"), 0)
+    assert index == QgsMeshDatasetIndex(0, 1)
+    found = mesh.datasetValue(index, QgsPointXY(WEST + 2500, NORTH - 1500)).scalar()
+    assert found == pytest.approx(values[1, 1, 2])
+
+
+def test_the_standard_deviation_has_its_own_ramp_and_does_not_hide_the_estimate(run, tmp_path):
+    run(
+        "krige",
+        INPUT=samples.PM10_FORTNIGHT,
+        VALUE_FIELD="pm10",
+        TIME_FIELD="date",
+        INPUT_CRS="EPSG:32632",
+        MODEL=MODEL,
+        PIXEL_SIZE=50_000,
+        OUTPUT=tmp_path / "a.tif",
+        OUTPUT_STDDEV=tmp_path / "b.tif",
+        load=True,
+    )
+    looks = {
+        (
+            node.layer().source()[-5:],
+            node.isVisible(),
+            node.layer()
+            .renderer()
+            .shader()
+            .rasterShaderFunction()
+            .colorRampItemList()[0]
+            .color.name(),
+        )
+        for node in QgsProject.instance().layerTreeRoot().findLayers()
+    }
+    assert looks == {("a.tif", True, "#440154"), ("b.tif", False, "#fcfdbf")}
+
+
+@pytest.mark.parametrize("output", ["TEMPORARY_OUTPUT", "points.gpkg", "points.shp"])
+def test_points_show_at_their_own_time_in_any_time_zone(run, tmp_path, zone, output):
+    table = tmp_path / "stations.csv"
+    rows = [
+        f"{WEST + x},{NORTH},{date},{level}"
+        for x in (0, 9000)
+        for date, level in zip(COLOURS, (1, 45, 79))
+    ]
+    table.write_text("\n".join(["x,y,t,v", *rows]))
+    destination = output if output.isupper() else tmp_path / output
+    targets = {"TARGETS": table, "TARGET_TIME_FIELD": "t", "OUTPUT": destination}
+    run("krigepoints", INPUT=table, MODEL=MODEL, **STATIONS, **targets, load=True)
+    colours = [drawn(date, (WEST, NORTH)) for date in ("2005-02-28", *COLOURS, "2005-03-04")]
+    assert colours[:2] + colours[3:] == ["#ffffff", "#440154", "#fde725", "#ffffff"]
+    assert len(set(colours)) == 4
