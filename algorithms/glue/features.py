@@ -15,7 +15,7 @@ from qgis.core import (
 from qgis.PyQt.QtCore import QDate, QDateTime, Qt, QTime, QVariant
 
 from ...core.feedback import Feedback
-from ...core.reading.frames import not_one_point
+from ...core.reading import frames
 from ...core.reading.table import Table, as_array
 
 UNCHECKED = QgsProcessingFeatureSource.Flag.FlagSkipGeometryValidityChecks
@@ -28,13 +28,12 @@ def has_geometry(source: Any) -> bool:
 
 
 def crs_text(crs: QgsCoordinateReferenceSystem) -> str | None:
-    """A CRS as the core takes it. A GeoPackage calls a missing CRS "undefined"."""
+    """A CRS as the core takes it."""
     if not crs.isValid():
         return None
     if crs.authid().startswith("EPSG:"):
         return str(crs.authid())
-    text = str(crs.toWkt(QgsCoordinateReferenceSystem.WktVariant.WKT_PREFERRED))
-    return None if text.partition('"')[2].lower().startswith("undefined") else text
+    return frames.crs_text(crs.toWkt(QgsCoordinateReferenceSystem.WktVariant.WKT_PREFERRED))
 
 
 def read_features(
@@ -66,7 +65,7 @@ def _point(geometry: Any, row: int, label: str) -> tuple[float, float]:
         return _NOWHERE
     box = geometry.boundingBox()
     if box.width() > 0 or box.height() > 0:
-        raise not_one_point(QgsWkbTypes.displayString(geometry.wkbType()), row, label)
+        raise frames.not_one_point(QgsWkbTypes.displayString(geometry.wkbType()), row, label)
     return box.xMinimum(), box.yMinimum()
 
 

@@ -171,7 +171,7 @@ def read_located_layer(job: Job, key: str) -> Table:
     if x or y or table.points is not None or coordinate_fields(table.columns, planar_first=True):
         table = locate(table, x, y, read_input_crs(job), job.feedback, read_nodata(job))
         warn_of_no_crs(table, job.feedback)
-    vars(job).setdefault("sources", {})[key] = replace(source, table=table)
+    job.sources[key] = replace(source, table=table)
     return table
 
 
@@ -200,7 +200,7 @@ def read_observations(job: Job) -> Observations:
     reading.require_rows(source.table, job.feedback)
     table = locate(source.table, fields.x, fields.y, fields.crs, job.feedback, fields.codes)
     station = table.find(fields.station) if fields.station else None
-    vars(job).setdefault("sources", {})["INPUT"] = replace(
+    job.sources["INPUT"] = replace(
         source, table=table, time=table.find(fields.time), station=station
     )
     return reading.read_observations(table, replace(fields, x=None, y=None, crs=None), job.feedback)
@@ -227,7 +227,7 @@ def read_targets(job: Job, observations: Observations) -> Targets:
     source = read_source(job, "TARGETS", required, optional)
     table = reading.locate_targets(source.table, observations, fields, job.feedback)
     time = table.find(fields.time) if fields.time else None
-    vars(job).setdefault("sources", {})["TARGETS"] = replace(source, table=table, time=time)
+    job.sources["TARGETS"] = replace(source, table=table, time=time)
     instants = None
     if fields.time is None:
         from .grid import read_period

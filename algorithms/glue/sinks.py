@@ -17,12 +17,14 @@ from qgis.core import (
     QgsProperty,
     QgsVectorFileWriter,
     QgsVectorLayer,
+    QgsWkbTypes,
 )
 from qgis.PyQt import sip
 
 from ...core.errors import ChronoKrigeError
 from ...core.limits import MAX_POINTS, require_within
-from ...core.reading.table import unused_name
+from ...core.reading.places import coordinate_fields
+from ...core.reading.table import find_name, unused_name
 from .job import Job
 from .records import Cells, Records, new_field
 
@@ -39,10 +41,10 @@ def write_records(job: Job, key: str, records: Records) -> str:
         )
         _fill(sink, records, destination, job)
         return str(destination)
-    final = Path(job.algorithm.parameterAsOutputLayer(job.parameters, key, job.context))
-    final = final if final.suffix else final.with_suffix(".gpkg")
-    _write_file(records, job.staging.path(final), final, job)
-    return str(final)
+    name = str(job.algorithm.parameterAsOutputLayer(job.parameters, key, job.context))
+    name += "" if Path(name).suffix else ".gpkg"
+    _write_file(records, job.staging.path(name), Path(name), job)
+    return name
 
 
 def _is_file(job: Job, key: str) -> bool:
@@ -63,19 +65,13 @@ def _write_file(records: Records, staged: Path, final: Path, job: Job) -> None:
     if driver == "CSV":
         records.columns[:] = map(_with_iso_times, records.columns)
     fields = _fields(records)
-    options = QgsVectorFileWriter.SaveVectorOptions()
-    options.driverName, options.fileEncoding = driver, "UTF-8"
-    options.datasourceOptions = QgsVectorFileWriter.defaultDatasetOptions(driver)
-    options.layerOptions = QgsVectorFileWriter.defaultLayerOptions(driver)
-    if driver == "GPKG":  # a copied fid need not be unique any more
-        options.layerOptions = [f"FID={unused_name('fid', fields.names())}"]
     writer = QgsVectorFileWriter.create(
         str(staged),
         fields,
         records.geometry_type,
         records.crs,
         job.context.transformContext(),
-        options,
+        _options(driver, fields.names(), records.geometry_type),
     )
     try:
         if writer.hasError():
@@ -86,6 +82,20 @@ def _write_file(records: Records, staged: Path, final: Path, job: Job) -> None:
     # A failure while the file is closed is reported nowhere.
     if len(records) and _count(staged) != len(records):
         raise _not_written(final, "rows are missing")
+
+
+def _options(driver: str, names: list[str], geometry_type: Any) -> Any:
+    options = QgsVectorFileWriter.SaveVectorOptions()
+    options.driverName, options.fileEncoding = driver, "UTF-8"
+    options.datasourceOptions = QgsVectorFileWriter.defaultDatasetOptions(driver)
+    options.layerOptions = QgsVectorFileWriter.defaultLayerOptions(driver)
+    if driver == "GPKG":  # a copied fid need not be unique any more
+        options.layerOptions = [f"FID={unused_name('fid', names)}"]
+    is_point = QgsWkbTypes.flatType(geometry_type) == QgsWkbTypes.Type.Point
+    placed = coordinate_fields(names, True) or find_name("x", names) or find_name("y", names)
+    if driver == "CSV" and is_point and not placed:
+        options.layerOptions = ["GEOMETRY=AS_XY"]
+    return options
 
 
 def _count(path: Path) -> int:

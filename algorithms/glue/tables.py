@@ -72,7 +72,7 @@ def read_layer(job: Job, key: str) -> Table:
     """Every field of a layer, with its points if it has any."""
     from .sources import read_source
 
-    vars(job).setdefault("sources", {})[key] = read_source(job, key)
+    job.sources[key] = read_source(job, key)
     return job.sources[key].table
 
 

@@ -19,7 +19,7 @@ def read_gslib(lines: list[Line]) -> Table | None:
     """A title, the number of variables, a line for each name, then rows; None for other files."""
     # The title may be blank, and a grid's dimensions may follow the number.
     for start, line in enumerate(lines[:3]):
-        count = line.values[0] if line.values else 0
+        count = line.values[0] if line.values else 0.0
         if count >= 1 and count.is_integer() and count < len(lines) - start:
             named = lines[start + 1 : start + 1 + int(count)]
             if not any(all(map(is_number, one.text.split())) for one in named[:2]):

@@ -34,10 +34,13 @@ def table_from_frame(frame: Any, crs: Any = None, name: str = "the table") -> Ta
 
 
 def crs_text(crs: Any) -> str | None:
-    """A CRS of pyproj or rasterio, or an EPSG number, as text."""
+    """A CRS of pyproj or rasterio, or an EPSG number, as text; None for an "undefined" one."""
+    if not crs:
+        return None
     if isinstance(crs, int):
         return f"EPSG:{crs}"
-    return None if not crs else crs if isinstance(crs, str) else str(crs.to_string())
+    text = crs if isinstance(crs, str) else str(crs.to_string())
+    return None if text.partition('"')[2].lower().startswith("undefined") else text
 
 
 def not_one_point(kind: str, row: int, name: str) -> ChronoKrigeError:

@@ -12,8 +12,10 @@ from ..errors import ChronoKrigeError
 from ..feedback import Feedback
 from .table import MISSING, Column, as_text, counted, quoted
 
-LIKELY_CODES = (-99, -99.9, -99.99, -999, -999.9, -999.99, -999.25, -9999, -9999.9, -9999.99)
-LIKELY_CODES += (-99999, -999999, -8888, -32767, -32768, 999, 999.9, 9999, 9999.9, 99999, 32767)
+LIKELY_CODES = (
+    *(-99, -99.9, -99.99, -999, -999.9, -999.99, -999.25, -9999, -9999.9, -9999.99, -99999),
+    *(-999999, -8888, -32767, -32768, 999, 999.9, 9999, 9999.9, 99999, 32767),
+)
 _HUGE = 1e20  # fill values such as 1e21 or -3.4e38
 _SPELLING = str.maketrans(
     {"\u2212": "-", "\u2013": "-", "\u2019": " ", "'": " ", "D": "e", "d": "e"}

@@ -199,7 +199,7 @@ def _describe(observations: Observations, feedback: Feedback) -> None:
     if len(times) == 1:
         feedback.warn(
             "There is only one time, so nothing can be learnt about change over time; "
-            "that time can still be mapped, with idw or with krige and a model from definemodel."
+            "that time can still be mapped and validated, but not forecast from."
         )
     if len(observations.sites) == 1:
         feedback.warn(

@@ -5,9 +5,11 @@ import json
 import numpy as np
 import pandas as pd
 import pytest
+from chronokrige.core.reading.files import read_table
+from chronokrige.core.reading.observations import Fields, read_observations
 from layers import convert, frame_of
 from qgis.core import QgsProcessingException
-from samples import PM10_FORTNIGHT, REFERENCE
+from samples import PM10_FORTNIGHT, REFERENCE, pm10
 
 TARGETS = REFERENCE / "kriging_product_sum.csv"
 MODEL = REFERENCE / "model_product_sum.json"
@@ -35,6 +37,12 @@ def test_each_format_gives_the_reference(krige, tmp_path, kind):
     crs = None if kind == ".xlsx" else "EPSG:32632"
     source = convert(PM10_FORTNIGHT, tmp_path / f"pm10{kind}", crs)
     np.testing.assert_allclose(krige(source, INPUT_CRS="EPSG:32632"), GSTAT, atol=1e-6)
+    without_qgis, expected = (
+        read_observations(read_table(source), Fields("pm10", "date")),
+        pm10(PM10_FORTNIGHT),
+    )
+    np.testing.assert_array_equal(without_qgis.value, expected.value)
+    np.testing.assert_array_equal(without_qgis.positions, expected.positions)
 
 
 def test_a_shuffled_german_csv_gives_the_reference(krige, tmp_path):

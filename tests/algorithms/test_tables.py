@@ -194,6 +194,12 @@ def test_new_fields_keep_their_names_and_nothing_is_lost(echo, csv):
     }
 
 
+def test_points_written_as_csv_keep_their_coordinates(echo, csv, tmp_path):
+    csv.write_text("WKT,t,v\nPOINT (1.5 2),1,5\n")
+    echo(convert(csv, csv.with_suffix(".gpkg"), None), OUTPUT=tmp_path / "out.csv")
+    assert pd.read_csv(tmp_path / "out.csv")[["X", "Y", "read"]].values.tolist() == [[1.5, 2, 5]]
+
+
 def test_a_formula_stays_text_in_a_workbook(echo, csv, tmp_path):
     assert echo(csv, OUTPUT=tmp_path / "out.xlsx").id.tolist() == ["c", "a", "=1+1"]
 

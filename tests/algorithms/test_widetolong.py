@@ -2,7 +2,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from layers import convert, frame_of, open_layer
-from qgis.core import QgsProcessingException
+from qgis.core import QgsProcessingException, QgsProject
 from samples import EXAMPLES
 
 COLORADO = EXAMPLES / "tmax_colorado_1988_1997_wide.csv"
@@ -40,6 +40,13 @@ def test_days_of_the_year_become_dated_points(run, xu, tmp_path, kind, output):
     assert long.value.tolist() == [0, 0.0625, 2]
     assert long["station ID"].tolist() == [50442, 50442, 50468]
     assert long.wkt.tolist()[1:] == ["Point (1383524 5564465)", "Point (1624582 5599338)"]
+
+
+@pytest.mark.parametrize("output", ["TEMPORARY_OUTPUT", "long.gpkg"])
+def test_the_result_loads_as_a_layer_in_time(run, xu, tmp_path, output):
+    run("widetolong", INPUT=xu, OUTPUT=tmp_path / output if "." in output else output, load=True)
+    (layer,) = QgsProject.instance().mapLayers().values()
+    assert (layer.featureCount(), layer.temporalProperties().startField()) == (3, "time")
 
 
 def test_chosen_columns_and_nodata(run, xu):
