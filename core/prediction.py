@@ -59,9 +59,9 @@ class Predictor:
     ) -> None:
         feedback = feedback or Feedback()
         self.observations, self.model = observations, model.for_observations(observations)
-        settings = (settings or Settings()).over(self.model.settings)
         _check_use(observations, model, trend, feedback)
-        self.plan = plan_kriging(observations, self.model, settings, feedback)
+        self.plan = plan_kriging(observations, self.model, settings or Settings(), feedback)
+        settings = (settings or Settings()).over(self.model.settings)
         values = transforms.forward(model.transform, observations.value)
         is_simple = self.plan.method == "simple"
         self._varying_mean = is_simple and observations.mean is not None

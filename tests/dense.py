@@ -5,7 +5,7 @@ from scipy import optimize, special
 
 
 def _matern(x, order):
-    x = np.maximum(x, 1e-12)
+    x = np.maximum(x, 1e-90)
     return 2 ** (1 - order) / special.gamma(order) * x**order * special.kv(order, x)
 
 

@@ -19,6 +19,7 @@ from .estimates import DRIFT_DROPPED, REGULARISED, TOO_FEW, Estimates, Query, Su
 from .systems import Batch, Solution, Systems
 
 _ENTRIES_AT_ONCE = 1 << 17  # of an intermediate array, so that it stays in the processor's cache
+_CELLS_AT_ONCE = 1024
 _TIMES_AT_ONCE = 32
 
 
@@ -42,20 +43,18 @@ class _Prepared:
 
     @property
     def nbytes(self) -> int:
-        return sum(
-            part.linear.nbytes + part.quadratic.nbytes + part.at_gaps.nbytes
-            + part.solution.drift.nbytes + 2 * part.solution.duals.nbytes
-            + sum(gaps.whiteners.nbytes for gaps in part.solution.gaps)
-            for part in self.batches
-        ) + sum({id(p.batch.system): p.batch.system.nbytes for p in self.batches}.values())  # fmt: skip
+        arrays = []
+        for part in self.batches:
+            arrays += [part.linear, part.quadratic, part.at_gaps, part.batch.members]
+            arrays += [part.solution.drift, part.solution.duals, part.batch.system.inverse]
+            arrays += [gaps.whiteners for gaps in part.solution.gaps]
+        return sum({id(array): array.nbytes for array in arrays}.values())
 
 
 def krige_crossed(systems: Systems, query: Query) -> Estimates:
     """Krige every position at every time."""
     plan, sites = systems.plan, systems.observations.sites.positions
-    splits = plan.model.splits and 4 * len(query.positions) > len(
-        np.unique(systems.observations.site)
-    )
+    splits = plan.model.splits and 4 * len(query.positions) > systems.site_count
     estimates = _krige(systems, query, splits)
     if splits and plan.model.noise and plan.is_exact(query.support):
         # The noise does not split, and only a target at a station feels it.
@@ -104,9 +103,8 @@ def _krige(systems: Systems, query: Query, splits: bool) -> Estimates:
     fields = {name: np.empty(query.shape) for name in ("estimate", "variance")}
     estimates = Estimates(query.shape, fields)
     covariates, prior = plan.drift.covariates(query.covariates), plan.target_variance(support)
-    step = max(256, 4 * _ENTRIES_AT_ONCE // max(len(p.quadratic) for p in prepared.batches))
-    for start in range(0, len(query.positions), min(step, 2048)):
-        cells = slice(start, start + min(step, 2048))
+    for start in range(0, len(query.positions), _CELLS_AT_ONCE):
+        cells = slice(start, start + _CELLS_AT_ONCE)
         spatial: dict[bytes, np.ndarray] = {}
         for part in prepared.batches:
             checkpoint()
@@ -171,7 +169,7 @@ def _features(
     support: Support,
     spatial: dict[bytes, np.ndarray],
 ) -> np.ndarray:
-    """φ for each position, as columns. ``spatial`` keeps the last, for batches with its stations."""
+    """φ for each position, as columns. ``spatial`` keeps the last one for reuse."""
     plan = systems.plan
     if part.sites is None:
         targets = np.column_stack([positions, np.full(len(positions), part.shift)])

@@ -200,18 +200,16 @@ def _factorise(
         while first < size:
             end, count = first, 0
             while end < size and count < _PAIRS_AT_ONCE:
-                for axis in range(4):
-                    source, target, origin = points[axis], lags[axis, count:], points[axis, end]
-                    for j in range(end + 1):
-                        target[j] = source[j] - origin
+                for j in range(end + 1):
+                    for axis in range(4):
+                        lags[axis, np.uint64(count + j)] = points[axis, j] - points[axis, end]
                 end += 1
                 count += end
             fill_covariances(packed, lags, count, buffer, work)
             count = 0
             for i in range(first, end):
-                source = buffer[count:]
                 for j in range(i + 1):
-                    factor[i, j] = source[j]
+                    factor[i, j] = buffer[np.uint64(count + j)]
                 factor[i, i] *= 1.0 + ridge
                 count += i + 1
             first = end

@@ -15,7 +15,9 @@ class Neighbourhood:
     """The nearest ``stations`` (0 is all) with a reading in the window, and all those readings.
 
     With a ``speed``, in metres for each unit of time, single readings compete in place of
-    stations, by their distance in space and time together.
+    stations, by their distance in space and time together. The window of a forecast grows with
+    its lead, up to ``widest``: a local mean from the last few readings alone would carry their
+    anomaly on for ever.
     """
 
     stations: int = 0
@@ -24,6 +26,7 @@ class Neighbourhood:
     least: int = 1
     per_sector: int = 0
     speed: float = 0.0
+    widest: float = 0.0
 
     @property
     def is_global(self) -> bool:
@@ -40,7 +43,7 @@ class Neighbourhood:
         padded = np.concatenate([[-np.inf], observed, [np.inf]])
         before = padded[np.searchsorted(observed, middle + SAME_TIME)]
         after = padded[np.searchsorted(observed, middle - SAME_TIME) + 1]
-        return _around(middle, before, after, self.window + float(np.ptp(span)) / 2)
+        return self._around(middle, before, after, float(np.ptp(span)) / 2)
 
     def windows_without(self, times: np.ndarray, keys: np.ndarray) -> np.ndarray:
         """Each observation's window once those that share its key are gone. Times ascend."""
@@ -50,12 +53,15 @@ class Neighbourhood:
         after = np.append(times[starts[1:]], np.inf)[run]
         shared = (before == times) | (after == times)
         before, after = np.where(shared, times, before), np.where(shared, times, after)
-        return _around(times, before, after, self.window)
+        return self._around(times, before, after)
 
-
-def _around(times: np.ndarray, before: np.ndarray, after: np.ndarray, reach: float) -> np.ndarray:
-    """A target outside the observed period, or in an outage, borrows the nearest time's window."""
-    nearest = np.where(times - before <= after - times + SAME_TIME, before, after)
-    moved = np.isinf(before) | np.isinf(after) | (np.abs(nearest - times) > reach + SAME_TIME)
-    centres = np.where(moved & np.isfinite(nearest), nearest, times)
-    return np.array([centres - reach - SAME_TIME, centres + reach + SAME_TIME])
+    def _around(
+        self, times: np.ndarray, before: np.ndarray, after: np.ndarray, margin: float = 0.0
+    ) -> np.ndarray:
+        """A target outside the observed period, or in an outage, takes the nearest window."""
+        nearest = np.where(times - before <= after - times + SAME_TIME, before, after)
+        lead, reach = np.abs(nearest - times), self.window + margin + SAME_TIME
+        moved = (np.isinf(before) | np.isinf(after) | (lead > reach)) & np.isfinite(nearest)
+        centres = np.where(moved, nearest, times)
+        reaches = np.maximum(reach, np.minimum(lead, self.widest) + SAME_TIME)
+        return np.array([centres - reaches, centres + reaches])

@@ -22,6 +22,7 @@ from .neighbourhood import Neighbourhood
 MOST_STATIONS = 400  # larger networks are kriged in overlapping patches
 MOST_READINGS = 500  # larger irregular data sets are searched
 NEAREST_READINGS = 50
+_FORECAST_READINGS, _FORECAST_STEPS = 2000, 48  # the most that a window grows to by itself
 SMALLER = "lower NEIGHBOURS or WINDOW"
 
 
@@ -65,6 +66,7 @@ def plan_kriging(
     observations: Observations, model: Model, settings: Settings, feedback: Feedback
 ) -> Plan:
     """Fill in what ``settings`` leaves open. The model must be on the data's clock."""
+    may_widen, settings = settings.window is None, settings.over(model.settings)
     method = _choose_method(observations, model, settings, feedback)
     drift = plan_drift(observations, method, settings.drift or ("x", "y"), feedback)
     neighbourhood, in_patches = _choose_neighbourhood(observations, model, settings)
@@ -72,6 +74,10 @@ def plan_kriging(
         windows = neighbourhood.windows(observations.times, observations.times, np.zeros(1))
         largest = np.diff(np.searchsorted(observations.time, windows), axis=0).max()
         require_within(largest, MAX_NEIGHBOURS, "A kriging system", "observations", SMALLER)
+    if may_widen and neighbourhood.is_global and observations.is_panel:
+        stations = min(len(observations) / len(observations.times), MOST_STATIONS / 2)
+        steps = min(_FORECAST_READINGS // (2 * stations), _FORECAST_STEPS)
+        neighbourhood = replace(neighbourhood, widest=steps * _usual_gap(observations))
     terms = f" on {', '.join(drift.names)}" if drift.names else ""
     feedback.info(f"Method: {method} kriging{terms}.")
     feedback.info(f"Neighbourhood: {describe(neighbourhood, observations, in_patches)}.")
@@ -88,6 +94,8 @@ def describe(rules: Neighbourhood, observations: Observations, in_patches: bool 
         words = "overlapping patches of stations, blended" if in_patches else words
         window = observations.clock.duration(rules.window)
         words += ", at all times" if math.isinf(rules.window) else f", ±{window}"
+    if rules.widest > rules.window:
+        words += f" (up to {observations.clock.duration(rules.widest)} for forecasts and outages)"
     words += f", within {rules.radius:,.10g} m" if math.isfinite(rules.radius) else ""
     words += f", at most {rules.per_sector} in each quadrant" if rules.per_sector else ""
     return words + (f", at least {rules.least}" if rules.least > 1 else "")
@@ -148,7 +156,7 @@ def _choose_neighbourhood(
     sites = np.count_nonzero(np.bincount(observations.site))
     stations, window, speed = settings.neighbours, window_length(settings, observations), 0.0
     if window is None and observations.is_panel:
-        window = observations.step or 1.5 * float(np.median(np.diff(observations.times)))
+        window = observations.step or 1.5 * _usual_gap(observations)
     elif window is None:
         window = math.inf
         if stations is None:
@@ -162,6 +170,10 @@ def _choose_neighbourhood(
     if not stations or stations >= (len(observations) if speed else sites):
         stations, speed = 0, 0.0
     return limit_search(Neighbourhood(stations, window, speed=speed), settings), in_patches
+
+
+def _usual_gap(observations: Observations) -> float:
+    return observations.step or float(np.median(np.diff(observations.times)))
 
 
 def _speed(observations: Observations, model: Model) -> float:

@@ -136,8 +136,8 @@ def test_a_forecast_uses_nothing_after_the_cutoff():
     found = jackknife(data, model, Settings("ordinary"), "forecast", cutoff="2005-01-07")
     later, points = data.time > 6, dense.rows(data)
     np.testing.assert_array_equal(np.isfinite(found.estimate), later)
-    near = (data.time >= 5) & ~later
     for i in np.flatnonzero(later):
+        near = (data.time >= 6 - (data.time[i] - 6)) & ~later  # the window grows with the lead
         truth = dense.solve(model, points[near], data.value[near], points[i : i + 1])
         assert found.estimate[i] == pytest.approx(truth[0])
     with pytest.raises(ChronoKrigeError, match="CUTOFF.*2005-01-01.* to 2005-01-08"):
