@@ -92,7 +92,7 @@ class Krige(Algorithm):
             predictor,
             grid,
             covariates if predictor.plan.drift.names else None,
-            open_maps(job, grid, observations.name) | _open_diagnostics(job, grid, predictor),
+            {**open_maps(job, grid, observations.name), **_open_diagnostics(job, grid, predictor)},
             job.feedback,
             mean,
             job.flag("BLOCK_CELL"),
@@ -112,7 +112,12 @@ def _open_diagnostics(job: Job, grid: Grid, predictor: Predictor) -> dict[str, S
     job.staging.write_text(Path(folder, "stations.csv"), station_key(predictor.observations.sites))
     return {
         name: job.resources.enter_context(
-            StackWriter(job.staging.path(Path(folder, file)), grid, name.replace("_", " "))
+            StackWriter(job.staging.path(Path(folder, file)), grid, name, _ramp(name))
         )
         for name, file in diagnostic_files(predictor).items()
     }
+
+
+def _ramp(name: str) -> str:
+    ramps = {"nearest_station": "category", "neighbours": "count"}
+    return ramps.get(name, "spread" if name.endswith("_distance") else "estimate")

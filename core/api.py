@@ -153,7 +153,7 @@ def krige_points(
     """
     feedback = _logged()
     observations, settings = _read(points, value, time, options, feedback)
-    shared = {key: options.get(key) for key in ("hour", "time_format", "x", "y")}
+    shared = {key: options[key] for key in ("hour", "time_format", "x", "y") if key in options}
     layout = TargetFields(time, crs=crs_text(options.get("crs")), **shared)
     wanted = read_targets(_table(targets), observations, layout, feedback)
     predictor = Predictor(observations, _model(model), settings, feedback=feedback)

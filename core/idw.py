@@ -126,7 +126,8 @@ class InverseDistance:
 def _choose_neighbourhood(observations: Observations, settings: Settings) -> Neighbourhood:
     """Each time alone where readings share their times, else a window of about fifty readings."""
     window = window_length(settings, observations)
-    if window is None and len(observations) >= _SURVEY * len(observations.times):
+    shared = observations.is_panel or len(observations) >= _SURVEY * len(observations.times)
+    if window is None and shared:
         window = 0.0
     elif window is None:
         window = float(np.ptp(observations.time)) * NEAREST_READINGS / len(observations) / 2

@@ -35,7 +35,8 @@ def leave_out(systems: Systems, holdout: Holdout) -> Estimates:
     window_of[chosen[closed]], place_of[chosen] = window, np.arange(len(chosen))
 
     estimates = Estimates(chosen.shape, {"estimate": np.full(len(chosen), np.nan)})
-    for batch in systems.batches(*np.divmod(spans, len(times) + 1), np.zeros(len(spans))):
+    low, high = np.divmod(spans, len(times) + 1)
+    for batch in systems.batches(low, high, np.zeros(len(spans))):
         solution = systems.solve(batch, holdout.values)
         is_target = window_of[batch.members] == batch.windows[:, None]
         sets, set_of = _sets(systems, batch, holdout.scheme)

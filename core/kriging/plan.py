@@ -133,9 +133,10 @@ def _choose_method(
 
 def window_length(settings: Settings, observations: Observations) -> float | None:
     """The window that was asked for, in the units of the data's clock."""
-    if settings.window is None or math.isinf(settings.window.amount):
-        return settings.window and math.inf
-    return observations.clock.length(settings.window)
+    window = settings.window
+    if window is None:
+        return None
+    return math.inf if math.isinf(window.amount) else observations.clock.length(window)
 
 
 def limit_search(rules: Neighbourhood, settings: Settings) -> Neighbourhood:

@@ -59,7 +59,7 @@ def jackknife(
         holdout = _holdout(scaled, scheme, keys, folds, chosen, diagnose)
         rows = holdout.chosen
         estimates = _run(predictor.engine.leave_out, holdout, predictor.is_fast, feedback)
-        added = folds and (folds.added[rows], folds.variance[rows])
+        added = (folds.added[rows], folds.variance[rows]) if folds else None
         mean = None if observations.mean is None else observations.mean[rows]
         estimates = predictor.restore(estimates, added, mean, intervals=True)
         if predictor.trend is None:
@@ -119,7 +119,7 @@ def _keys(observations: Observations, scheme: str) -> np.ndarray:
 def _folds(
     observations: Observations, trend: Trend | None, scheme: str, feedback: Feedback
 ) -> Folds | None:
-    return trend and trend_folds(observations, trend, scheme, feedback)
+    return trend_folds(observations, trend, scheme, feedback) if trend else None
 
 
 def _mean_folds(observations: Observations, keys: np.ndarray) -> Folds:

@@ -64,7 +64,7 @@ class Validation:
 
     def _score(self, rows: np.ndarray) -> Scores:
         if not len(rows):
-            return Scores(*[math.nan] * 5, 0)
+            return Scores(math.nan, math.nan, math.nan, math.nan, math.nan, 0)
         observed, estimate = self.observations.value[rows], self.estimate[rows]
         error, spread = observed - estimate, observed.std() * estimate.std()
         together = np.mean((observed - observed.mean()) * (estimate - estimate.mean()))

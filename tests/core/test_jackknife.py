@@ -158,3 +158,9 @@ def test_scores_follow_their_definitions():
 def test_one_station_cannot_be_left_out():
     with pytest.raises(ChronoKrigeError, match="one station only.*another SCHEME"):
         jackknife(network(1), MODELS["product"])
+
+
+def test_idw_takes_each_time_alone_however_few_the_stations():
+    data = network(2, missing=0)
+    found = InverseDistance(data).predict(Query(data.positions, data.time, data.covariates))
+    np.testing.assert_allclose(found["estimate"], data.value)
