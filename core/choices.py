@@ -32,3 +32,4 @@ ANISOTROPIES = ("none", "geometric", "zonal")
 SPACE_UNITS = {"metre": 1.0, "kilometre": 1000.0, "foot": 0.3048}  # in metres
 FITTINGS = ("likelihood", "space-first", "jack-knife", "least-squares")
 SIMULATION_SCALES = ("normal-score", "none")
+BAND_EDGES = "chronokrige/band_edges"  # a custom property in the style of a stack

@@ -1,8 +1,7 @@
 """Makes results play in the Temporal Controller, also where a raster has no time per band.
 
-Before QGIS 3.38 a layer has one time range. A short stack then becomes a group with a layer for
-each band, which needs nothing of this plugin afterwards. For a long stack such a group would take
-minutes to load, so it stays one layer whose band follows the time of the map canvas.
+Before QGIS 3.38 a layer has one time range. A group with a layer for each band would freeze QGIS
+for seconds on a year of days, so a stack stays one layer, whose band is switched to the time drawn.
 """
 
 from __future__ import annotations
@@ -15,11 +14,11 @@ from qgis.core import (
     Qgis,
     QgsDateTimeRange,
     QgsInterval,
-    QgsLayerTreeGroup,
     QgsMapLayer,
     QgsProject,
     QgsRasterLayer,
     QgsRasterLayerTemporalProperties,
+    QgsRenderContext,
     QgsTemporalNavigationObject,
     QgsUnitTypes,
 )
@@ -27,14 +26,25 @@ from qgis.PyQt import sip
 from qgis.PyQt.QtCore import QDateTime, Qt
 from qgis.PyQt.QtWidgets import QDockWidget
 
-from .form import tr
+from ...core.choices import BAND_EDGES
 
 if TYPE_CHECKING:
     from ...core.rasters.period import Period
 
-MOST_GROUPED_BANDS = 400
-_STARTS = "chronokrige/band_starts"  # milliseconds since 1970, as text, in a followed layer
-_followed_canvases: list[Any] = []
+_ADOPTED = "chronokrige/adopted"  # from then on, the layer's time settings are the user's
+_canvases: list[Any] = []
+
+
+class _SwitchingLayer(QgsRasterLayer):
+    """Switches its band for whatever draws it: a layout, or the export of an animation.
+
+    A saved project holds it as a plain raster layer, which still follows the map canvas.
+    """
+
+    def createMapRenderer(self, context: QgsRenderContext) -> Any:
+        if context.isTemporal():
+            _switch_band(self, context.temporalRange())
+        return super().createMapRenderer(context)
 
 
 def has_ranges_per_band() -> bool:
@@ -42,51 +52,60 @@ def has_ranges_per_band() -> bool:
 
 
 def start(iface: Any) -> None:
-    """Let long stacks follow the map canvas, in projects that are opened later too."""
-    if not _followed_canvases:
-        _followed_canvases.append(iface.mapCanvas())
+    """Let stacks follow the map canvas, whether they are added by hand or come with a project."""
+    if not _canvases:
+        _canvases.append(iface.mapCanvas())
         iface.mapCanvas().temporalRangeChanged.connect(_follow_canvas)
+        QgsProject.instance().layersAdded.connect(adopt)
 
 
 def stop() -> None:
-    while _followed_canvases:
-        _followed_canvases.pop().temporalRangeChanged.disconnect(_follow_canvas)
+    if _canvases:
+        _canvases.pop().temporalRangeChanged.disconnect(_follow_canvas)
+        QgsProject.instance().layersAdded.disconnect(adopt)
 
 
-def play_without_ranges(
-    layer: QgsRasterLayer, period: Period, feedback: Any
-) -> QgsLayerTreeGroup | None:
-    """Give a stack a time for each band by other means. Returns the group, if one is made."""
-    if len(period) <= MOST_GROUPED_BANDS and layer.project() is not None:
-        return _group_bands(layer, period)
-    _fix_range(layer, period.starts[0], period.ends[-1])
-    layer.setCustomProperty(_STARTS, " ".join(f"{1000 * start:.0f}" for start in period.starts))
-    if qgis.utils.iface is not None:
-        start(qgis.utils.iface)
-        _follow_canvas()
-    if feedback is not None:
-        note = tr(
-            "In this QGIS, {name} follows the Temporal Controller on the map canvas while "
-            "ChronoKrige is enabled; to export it as an animation, use QGIS 3.38 or later."
-        )
-        feedback.pushInfo(note.format(name=layer.name()))
-    return None
+def replace_with_switching(layer: QgsRasterLayer, style: Any) -> QgsRasterLayer:
+    """Put a layer that switches its band, with a stack's style, in the place of a plain one."""
+    options = QgsRasterLayer.LayerOptions(False)
+    options.skipCrsValidation = True
+    switching = _SwitchingLayer(layer.source(), layer.name(), "gdal", options)
+    switching.setCrs(layer.crs())
+    switching.importNamedStyle(style)
+    adopt([switching])
+    project = layer.project()
+    node = project.layerTreeRoot().findLayer(layer)
+    project.addMapLayer(switching, False)
+    if node is not None:
+        node.parent().insertLayer(node.parent().children().index(node), switching)
+    project.removeMapLayer(layer.id())
+    return switching
+
+
+def adopt(layers: list[QgsMapLayer]) -> None:
+    """Switch on the time of new stacks, which QGIS switches off as it opens a file with a style."""
+    for layer in layers:
+        edges = _band_edges(layer)
+        if not edges or layer.customProperty(_ADOPTED):
+            continue
+        layer.setCustomProperty(_ADOPTED, "yes")
+        properties = layer.temporalProperties()
+        properties.setIsActive(True)
+        if not has_ranges_per_band():
+            # This QGIS also takes ranges that only touch to overlap, and saves whole seconds.
+            margin = min(1000, (edges[1] - edges[0]) // 3)
+            whole = _range((edges[0] + margin) / 1000, (edges[-1] - margin) / 1000)
+            properties.setMode(Qgis.RasterTemporalMode.FixedTemporalRange)
+            properties.setFixedTemporalRange(whole)
+        for canvas in _canvases:
+            _switch_band(layer, canvas.temporalRange())
 
 
 def follow(project: QgsProject, shown: QgsDateTimeRange) -> None:
-    """Switch each followed layer to the band that holds the start of a time range."""
-    if not shown.begin().isValid():
-        return
+    """Switch the stacks of a project to a time."""
     for layer in project.mapLayers().values():
-        starts = layer.customProperty(_STARTS)
-        renderer = layer.renderer() if starts else None
-        switch = getattr(renderer, "setInputBand", None) or getattr(renderer, "setBand", None)
-        if switch is not None:
-            now = shown.begin().toMSecsSinceEpoch()
-            band = max(bisect.bisect_right(list(map(int, starts.split())), now), 1)
-            if layer.renderer().usesBands() != [band]:
-                switch(band)
-                layer.triggerRepaint()
+        if _switch_band(layer, shown):
+            layer.triggerRepaint()
 
 
 def set_controller(project: QgsProject | None, period: Period) -> None:
@@ -112,42 +131,34 @@ def set_controller(project: QgsProject | None, period: Period) -> None:
 
 
 def _follow_canvas() -> None:
-    for canvas in _followed_canvases:
+    for canvas in _canvases:
         follow(QgsProject.instance(), canvas.temporalRange())
 
 
-def _group_bands(layer: QgsRasterLayer, period: Period) -> QgsLayerTreeGroup:
-    """A group in the layer's place. The layer itself stays in it, as the first band."""
-    project = layer.project()
-    node = project.layerTreeRoot().findLayer(layer)
-    parent = project.layerTreeRoot() if node is None else node.parent()
-    group = QgsLayerTreeGroup(layer.name())
-    group.setExpanded(False)
-    options = QgsRasterLayer.LayerOptions(False)
-    options.skipCrsValidation = True
-    layers = [layer]
-    for band, (label, _) in enumerate(period.labels()[1:], 2):
-        layers.append(QgsRasterLayer(layer.source(), label, "gdal", options))
-        layers[-1].setCrs(layer.crs())
-        layers[-1].setRenderer(layer.renderer().clone())
-        layers[-1].renderer().setBand(band)
-    project.addMapLayers(layers[1:], False)
-    for one, first, last in zip(layers, period.starts, period.ends):
-        _fix_range(one, first, last)
-        group.addLayer(one).setExpanded(one is layer)
-    parent.insertChildNode(0 if node is None else parent.children().index(node), group)
-    if node is not None:
-        parent.removeChildNode(node)
-    return group
+def _band_edges(layer: QgsMapLayer) -> list[int]:
+    """The start of each band and the end of the last, in milliseconds, if the layer is a stack."""
+    if not isinstance(layer, QgsRasterLayer):
+        return []
+    edges = [int(edge) for edge in str(layer.customProperty(BAND_EDGES) or "").split()]
+    return edges if len(edges) == layer.bandCount() + 1 else []
 
 
-def _fix_range(layer: QgsMapLayer, first: float, last: float) -> None:
-    """Old QGIS takes ranges that only touch to overlap, so each side is moved in a little."""
-    margin = min(1, (last - first) / 3)
-    properties = layer.temporalProperties()
-    properties.setMode(Qgis.RasterTemporalMode.FixedTemporalRange)
-    properties.setFixedTemporalRange(_range(first + margin, last - margin))
-    properties.setIsActive(True)
+def _switch_band(layer: QgsMapLayer, shown: QgsDateTimeRange) -> bool:
+    """Show the last band that starts before a range ends, as later versions of QGIS do."""
+    edges = _band_edges(layer)
+    if not edges or not shown.end().isValid() or not layer.temporalProperties().isActive():
+        return False
+    fixed = Qgis.RasterTemporalMode.FixedTemporalRange
+    if has_ranges_per_band() and layer.temporalProperties().mode() != fixed:
+        return False
+    renderer = layer.renderer()
+    names = ("setInputBand", "setBand", "setGrayBand")
+    switch = next((getattr(renderer, name) for name in names if hasattr(renderer, name)), None)
+    if switch is None:
+        return False
+    last = max(shown.end().toMSecsSinceEpoch() - 1, shown.begin().toMSecsSinceEpoch())
+    switch(min(max(bisect.bisect_right(edges, last), 1), len(edges) - 1))
+    return True
 
 
 def _range(first: float, last: float) -> QgsDateTimeRange:

@@ -42,7 +42,7 @@ class _Styler(QgsProcessingLayerPostProcessorInterface):
 
     alive: ClassVar[list[_Styler]] = []
 
-    def __init__(self, style: Callable[[Any, Any], None]) -> None:
+    def __init__(self, style: Callable[[Any], None]) -> None:
         super().__init__()
         self._style = style
         for spent in [styler for styler in self.alive if sip.isdeleted(styler)]:
@@ -51,7 +51,7 @@ class _Styler(QgsProcessingLayerPostProcessorInterface):
         self.alive.append(self)
 
     def postProcessLayer(self, layer: QgsMapLayer, context: Any, feedback: Any) -> None:
-        self._style(layer, feedback)
+        self._style(layer)
 
 
 def style_stack(job: Job, destination: str, writer: StackWriter) -> None:
@@ -63,9 +63,9 @@ def style_stack(job: Job, destination: str, writer: StackWriter) -> None:
         for earlier in map(str, job.results.values())
     )
 
-    def style(layer: QgsRasterLayer, feedback: Any) -> None:
+    def style(layer: QgsRasterLayer) -> None:
         if writer.scale is not None:
-            show_stack(layer, writer.scale, writer.grid.period, hidden, feedback)
+            show_stack(layer, writer.scale, writer.grid.period, hidden)
 
     job.context.layerToLoadOnCompletionDetails(destination).setPostProcessor(_Styler(style))
 
@@ -75,26 +75,25 @@ def style_points(
 ) -> None:
     """Colour a layer of points by one field and time it by another, if it is loaded."""
     if job.context.willLoadLayerOnCompletion(destination):
-        styler = _Styler(lambda layer, feedback: show_points(layer, value_field, time_field))
+        styler = _Styler(lambda layer: show_points(layer, value_field, time_field))
         job.context.layerToLoadOnCompletionDetails(destination).setPostProcessor(styler)
 
 
-def show_stack(
-    layer: QgsRasterLayer, scale: ColourScale, period: Period, hidden: bool, feedback: Any
-) -> None:
+def show_stack(layer: QgsRasterLayer, scale: ColourScale, period: Period, hidden: bool) -> None:
     """Give a loaded stack one colour scale, and make the Temporal Controller play it."""
     from ...core.rasters.style import stack_style
 
     document = QDomDocument()
-    document.setContent(stack_style(scale, period if playback.has_ranges_per_band() else None))
-    layer.importNamedStyle(document)
-    node = layer.project() and layer.project().layerTreeRoot().findLayer(layer)
-    if period.clock.dated and len(period) > 1:
-        if not playback.has_ranges_per_band():
-            node = playback.play_without_ranges(layer, period, feedback) or node
-        playback.set_controller(layer.project(), period)
+    document.setContent(stack_style(scale, period))
+    project = layer.project()
+    if period.plays and project is not None and not playback.has_ranges_per_band():
+        layer = playback.replace_with_switching(layer, document)
     else:
-        layer.temporalProperties().setIsActive(False)
+        layer.importNamedStyle(document)
+        playback.adopt([layer])
+    if period.plays:
+        playback.set_controller(project, period)
+    node = None if project is None else project.layerTreeRoot().findLayer(layer)
     if hidden and node is not None:
         node.setItemVisibilityChecked(False)
         node.setExpanded(False)

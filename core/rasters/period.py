@@ -61,6 +61,11 @@ class Period:
         """The starts on the clock's axis."""
         return self.clock.to_axis(self.starts)
 
+    @property
+    def plays(self) -> bool:
+        """Whether there is something to animate by date. A single map is shown at all times."""
+        return self.clock.dated and len(self) > 1
+
     def labels(self) -> list[tuple[str, str]]:
         """Each band's start and end as text."""
         label = self.clock.label

@@ -8,6 +8,7 @@ from html import escape
 
 import numpy as np
 
+from ..choices import BAND_EDGES
 from .period import Period
 from .rounding import round_outward, round_size
 
@@ -22,7 +23,7 @@ RAMPS = {
     "category": "a6cee3 1f78b4 b2df8a fb9a99 e31a1c fdbf6f cab2d6 6a3d9a ffff99 b15928",
 }
 _SAMPLE = 100_000
-_TAIL = 0.5  # per cent at either end that takes the end's colour, so one peak cannot flatten all
+_TAIL = 0.1  # per cent at either end that takes the end's colour, so one peak cannot flatten all
 
 
 @dataclass(frozen=True)
@@ -83,15 +84,17 @@ class ValueSample:
         return np.concatenate(self._parts)
 
 
-def stack_style(scale: ColourScale, period: Period | None) -> str:
-    """The text of a ``.qml`` file. The time ranges take effect from QGIS 3.38."""
+def stack_style(scale: ColourScale, period: Period) -> str:
+    """The text of a ``.qml`` file. QGIS reads the time ranges from 3.38, and in earlier
+    versions the plugin reads the same times from a custom property.
+    """
     items = "\n".join(
         f'          <item value="{value!r}" color="{colour}" alpha="255" label="{value:.4g}"/>'
         for value, colour in scale.stops(len(RAMPS[scale.ramp].split()))
     )
     decimals = max(0, 2 - math.floor(math.log10(scale.high - scale.low)))
     return f"""<!DOCTYPE qgis PUBLIC 'http://mrcc.com/qgis.dtd' 'SYSTEM'>
-<qgis version="3.22.0" styleCategories="Symbology|Temporal">
+<qgis version="3.22.0" styleCategories="Symbology|Temporal|CustomProperties">
 {_time_ranges(period)}  <pipe>
     <rasterrenderer type="singlebandpseudocolor" band="1" opacity="1" alphaBand="-1"
         classificationMin="{scale.low!r}" classificationMax="{scale.high!r}">
@@ -108,14 +111,21 @@ def stack_style(scale: ColourScale, period: Period | None) -> str:
 """
 
 
-def _time_ranges(period: Period | None) -> str:
-    if period is None or not period.clock.dated:
+def _time_ranges(period: Period) -> str:
+    if not period.plays:
         return ""
     ranges = "\n".join(
         f'      <range band="{band}" begin="{escape(start)}" end="{escape(end)}"'
         ' includeBeginning="1" includeEnd="0"/>'
         for band, (start, end) in enumerate(period.labels(), 1)
     )
-    return (
-        f'  <temporal enabled="1" mode="3">\n    <ranges>\n{ranges}\n    </ranges>\n  </temporal>\n'
-    )
+    edges = " ".join(f"{1000 * edge:.0f}" for edge in (*period.starts, period.ends[-1]))
+    return f"""  <temporal enabled="1" mode="3">
+    <ranges>
+{ranges}
+    </ranges>
+  </temporal>
+  <customproperties>
+    <Option type="Map"><Option name="{BAND_EDGES}" type="QString" value="{edges}"/></Option>
+  </customproperties>
+"""

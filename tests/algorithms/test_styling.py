@@ -43,7 +43,6 @@ def day(date):
 
 def drawn(date, centre=(WEST + 3500, NORTH - 2500)):
     """The colour at one place of the project's map."""
-    playback.follow(QgsProject.instance(), day(date))  # as the map canvas has it done
     settings = QgsMapSettings()
     settings.setLayers(QgsProject.instance().layerTreeRoot().checkedLayers())
     settings.setOutputSize(QSize(41, 41))
@@ -57,24 +56,26 @@ def drawn(date, centre=(WEST + 3500, NORTH - 2500)):
     return job.renderedImage().pixelColor(20, 20).name()
 
 
-@pytest.mark.parametrize(("name", "grouped"), [("a.tif", 400), ("a.tif", 2), ("a.nc", 400)])
-def test_each_date_shows_its_own_band_also_after_saving(run, tmp_path, monkeypatch, name, grouped):
-    monkeypatch.setattr(playback, "MOST_GROUPED_BANDS", grouped)
+def drawn_on_canvas(date):
+    playback.follow(QgsProject.instance(), day(date))  # what the canvas's signal calls
+    return drawn(date)
+
+
+@pytest.mark.parametrize("name", ["a.tif", "a.nc"])
+def test_each_date_shows_its_own_band_also_after_saving(run, tmp_path, name):
     days = save_stack(tmp_path / "days.tif", DAYS, LEVELS)
     run("aggregate", INPUT=days, STEP="1 day", OUTPUT=tmp_path / name, load=True)
     expected = {"2005-02-28": "#ffffff", **COLOURS, "2005-03-04": "#ffffff"}
     assert {date: drawn(date) for date in expected} == expected
     project = QgsProject.instance()
     assert project.write(str(tmp_path / "map.qgs")) and project.read(str(tmp_path / "map.qgs"))
-    assert {date: drawn(date) for date in expected} == expected
+    assert {date: drawn_on_canvas(date) for date in expected} == expected
 
 
 def test_a_stack_that_is_opened_later_has_its_style(run, tmp_path):
     layer = QgsRasterLayer(str(save_stack(tmp_path / "days.tif", DAYS, LEVELS)))
-    QgsProject.instance().addMapLayer(layer)
-    assert drawn("2005-03-01") == COLOURS["2005-03-01"]
-    shown = "2005-03-03" if playback.has_ranges_per_band() else "2005-03-01"
-    assert drawn("2005-03-03") == COLOURS[shown]
+    playback.adopt([QgsProject.instance().addMapLayer(layer)])  # as the desktop has it done
+    assert {date: drawn_on_canvas(date) for date in COLOURS} == COLOURS
 
 
 def test_netcdf_opens_as_a_mesh(tmp_path):

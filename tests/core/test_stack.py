@@ -180,7 +180,7 @@ def test_a_colour_scale_always_has_some_width(values, ramp):
 
 
 def test_one_peak_does_not_flatten_the_colours():
-    assert colour_scale(np.append(np.linspace(0, 50, 1000), 9000), "estimate").high == 50
+    assert colour_scale(np.append(np.linspace(0, 50, 5000), 9000), "estimate").high == 50
 
 
 @pytest.mark.parametrize("name", ["stack_version_1.tif", "stack_version_1.nc"])
