@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from typing import Any
 
 from ..model.model import Model
 from ..model.structures import SHAPES, UNBOUNDED, Marginal, Structure
 from ..model.validity import DAMPING_LIMITS, PARTS
 from .cube import Cube
-from .outline import Axis, Outline, Term
+from .outline import AXES, Axis, Outline, Term
 from .sills import share_out, total_sills
 
 FURTHEST = 20  # how many times the longest lag a range may be, and the highest class a sill
@@ -44,6 +45,10 @@ class Guess:
     azimuth: float = 0.0
     ratio: float = 0.6
     zonal_azimuth: float = 0.0
+
+    def with_axis(self, axis: str, marginal: Marginal) -> Guess:
+        changes: dict[str, Any] = {axis: marginal}
+        return replace(self, **changes)
 
     def sills(self, axis: str) -> list[float]:
         marginal = getattr(self, axis)
@@ -86,9 +91,12 @@ class Assembly:
         else:
             sills = [self._free_sills(name) for name in axes]
         marginals = {name: self._marginal(name, parts) for name, parts in zip(axes, sills)}
+        space, time, joint = (marginals.get(name, Marginal()) for name in AXES)
         return Model(
             self.family,
-            *(marginals.get(name, Marginal()) for name in ("space", "time", "joint")),
+            space,
+            time,
+            joint,
             global_sill=global_sill,
             space_per_time=self._space_per_time() if "space_per_time" in numbers else None,
             interaction=self._interaction() if "interaction" in numbers else None,

@@ -38,14 +38,15 @@ _FLAT_SILL = 1e-12
 def fit_model(
     sample: SampleVariogram,
     family: str = "product-sum",
-    outline: Outline = Outline(),
-    feedback: Feedback = Feedback(),
+    outline: Outline | None = None,
+    feedback: Feedback | None = None,
 ) -> Model:
     """The valid model of a family that lies closest to a sample variogram.
 
     The marginals are fitted first, then the global sill, then all parameters together, and once
     more with the weights that this model implies. ``outline`` names structures and holds values.
     """
+    outline, feedback = outline or Outline(), feedback or Feedback()
     outline.check(family)
     sample = usable_classes(sample, feedback)
     if not sample.gamma.any():
@@ -126,7 +127,7 @@ def _rivals(search: Search, fit: Fit, axis: str) -> Iterator[tuple[Fit, float]]:
         else:
             terms, start = (term, *form.terms[1:]), marginal
         outline = replace(fit.outline, **{axis: replace(form, terms=terms)})
-        rival = search.refine(outline, replace(fit.guess, **{axis: start}))
+        rival = search.refine(outline, fit.guess.with_axis(axis, start))
         found = getattr(rival.model, axis)
         unstable = found.nugget + rival.model.noise < 1e-3 * found.sill
         if term is None or term.type != "gaussian" or not unstable:

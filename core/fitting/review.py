@@ -21,7 +21,7 @@ _LEAST_DIP = 0.15  # of the peak before it, beyond what chance explains
 _PAIRS_FOR_A_DIP = 100
 _POOR_MISFIT = 0.25
 _RISING = "the variogram is still rising at its longest lag; add lags, or remove a trend"
-_AT_BOUNDS = {
+_AT_BOUNDS: dict[tuple[str, float], str] = {
     ("range", 0): "the structure is shorter than the first lag; use shorter lags, or drop it",
     ("range", 1): _RISING,
     ("sill", 1): _RISING,

@@ -30,7 +30,7 @@ def starting_groups(
         guesses.append(_split(replace(guesses[1], joint=guesses[2].joint), 0.8))
     for axis in ("space", "time", "joint"):
         if len({structure.type for structure in getattr(fitted, axis).structures[:2]}) > 1:
-            guesses.append(replace(guesses[0], **{axis: _swapped(getattr(guesses[0], axis))}))
+            guesses.append(guesses[0].with_axis(axis, _swapped(getattr(guesses[0], axis))))
     return [_variants(guess, family, outline, scales) for guess in guesses]
 
 

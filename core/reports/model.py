@@ -28,10 +28,10 @@ def model_report(model: Model, sample: SampleVariogram | None, notes: Sequence[N
         classes = sample.as_semivariance().filled()
         fit = fit_statistics(model.on_clock(Clock(sample.time_unit)), classes)
         page.verdict(
-            f"The {model.family} model differs from the sample variogram by {fit['misfit']:.1%}, as "
-            f"a weighted average over {len(classes):,} classes; the root mean square difference "
+            f"The {model.family} model differs from the sample variogram by {fit['misfit']:.1%}, "
+            f"as a weighted average over {len(classes):,} classes; the root mean square difference "
             f"is {format_number(fit['rmse'], 3)}. A closer fit need not predict better, so compare "
-            "models with Cross-validate."
+            "models by cross-validation."
         )
     page.warnings(notes)
     add_model(page, model, sample)

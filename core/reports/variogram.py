@@ -62,6 +62,7 @@ def _add_cloud(page: Page, cloud: Cloud, sample: SampleVariogram) -> None:
         label(axes, name, f"Half squared difference ({sample.name[:15]}²)", title)
     page.figure(
         figure,
-        f"{len(gamma):,} pairs drawn at random, on a square-root scale. A few far above the rest point to outliers, which "
-        "the Cressie-Hawkins estimator resists; the cloud table names their stations and times.",
+        f"{len(gamma):,} pairs drawn at random, on a square-root scale. A few far above the rest "
+        "point to outliers, which the Cressie-Hawkins estimator resists; the cloud table names "
+        "their stations and times.",
     )

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ..feedback import Feedback
 from ..frame import SAME_PLACE
 from ..observations import Observations
 from .candidates import find_candidates
@@ -48,7 +49,7 @@ def sample_cloud(observations: Observations, classes: Classes, size: int) -> Clo
     kept = np.flatnonzero(inside & (distance <= classes.space_edges[-1, 1]))[:size]
     tail, head, lag, distance = tail[kept], head[kept], lag[kept], distance[kept]
     azimuth = np.degrees(np.arctan2(lag[:, 0], lag[:, 1])) % 180
-    values = residuals(observations)
+    values = residuals(observations, Feedback())
     return Cloud(
         tail,
         head,

@@ -8,7 +8,7 @@ from ..feedback import Feedback
 from ..observations import Observations
 
 
-def residuals(observations: Observations, feedback: Feedback = Feedback()) -> np.ndarray:
+def residuals(observations: Observations, feedback: Feedback) -> np.ndarray:
     """The values less any known mean, and less their least-squares line on the covariates.
 
     They sum to zero, which keeps sums of squares precise, and are all zero for constant data.

@@ -71,7 +71,7 @@ class SampleVariogram:
         return self.select((self.pairs > 0) & np.isfinite(self.gamma))
 
     def as_semivariance(self) -> SampleVariogram:
-        """The same classes as semivariances in the data's own units, which is what a model gives."""
+        """The same classes as semivariances in the data's own units, as a model gives them."""
         gamma = to_semivariance(
             self.estimator, self.gamma, 1.0 if self.standardised else self.variance
         )
@@ -98,9 +98,9 @@ class SampleVariogram:
 
 def sample_variogram(
     observations: Observations,
-    lags: Lags = Lags(),
+    lags: Lags | None = None,
     estimator: str = "classical",
-    feedback: Feedback = Feedback(),
+    feedback: Feedback | None = None,
     standardise: bool = False,
     max_pairs: int = PAIR_BUDGET,
 ) -> SampleVariogram:
@@ -110,6 +110,7 @@ def sample_variogram(
     are two pairs. Station data give exact sums by matrix products. Otherwise pairs are visited
     one by one, and a random sample of them when there are over ``max_pairs``, unless that is 0.
     """
+    lags, feedback = lags or Lags(), feedback or Feedback()
     require_estimator(estimator)
     _check_extent(observations, feedback)
     values = residuals(observations, feedback)

@@ -67,9 +67,10 @@ def cloud_columns(cloud: Cloud, observations: Observations) -> dict[str, np.ndar
 
 
 def from_table(
-    table: Table, feedback: Feedback = Feedback(), time_unit: str | None = None
+    table: Table, feedback: Feedback | None = None, time_unit: str | None = None
 ) -> SampleVariogram:
     """Read a table back, in any row order. ``time_unit`` serves where it names none."""
+    feedback = feedback or Feedback()
     if not len(table):
         raise ChronoKrigeError(
             f"There are no rows in {table.name}; give the table that Sample variogram writes."
