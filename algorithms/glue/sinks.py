@@ -11,6 +11,7 @@ import numpy as np
 from qgis.core import (
     QgsFeature,
     QgsFeatureSink,
+    QgsFeatureSource,
     QgsFields,
     QgsProcessing,
     QgsProcessingOutputLayerDefinition,
@@ -79,9 +80,8 @@ def _write_file(records: Records, staged: Path, final: Path, job: Job) -> None:
         _fill(writer, records, final, job)
     finally:
         sip.delete(writer)  # closes the file now, whoever still refers to the writer
-    # A failure while the file is closed is reported nowhere.
-    if len(records) and _count(staged) != len(records):
-        raise _not_written(final, "rows are missing")
+    if len(records) and not _is_whole(staged, records):
+        raise _not_written(final, "a part of it is missing")
 
 
 def _options(driver: str, names: list[str], geometry_type: Any) -> Any:
@@ -98,10 +98,15 @@ def _options(driver: str, names: list[str], geometry_type: Any) -> Any:
     return options
 
 
-def _count(path: Path) -> int:
+def _is_whole(path: Path, records: Records) -> bool:
+    """Read a file back, because a failure while it is closed is reported nowhere."""
     options = QgsVectorLayer.LayerOptions(False)
     options.skipCrsValidation = True
-    return int(QgsVectorLayer(str(path), "written", "ogr", options).featureCount())
+    layer = QgsVectorLayer(str(path), "written", "ogr", options)
+    if layer.featureCount() != len(records):
+        return False
+    indexed = layer.hasSpatialIndex() == QgsFeatureSource.SpatialIndexPresence.SpatialIndexPresent
+    return bool(indexed or layer.storageType() != "GPKG" or records.geometries is None)
 
 
 def _fields(records: Records) -> QgsFields:

@@ -1,6 +1,9 @@
 """The same data in any form gives the same estimates."""
 
 import json
+import shutil
+import subprocess
+import time
 
 import numpy as np
 import pandas as pd
@@ -9,7 +12,7 @@ from chronokrige.core.reading.files import read_table
 from chronokrige.core.reading.observations import Fields, read_observations
 from layers import convert, frame_of
 from qgis.core import QgsProcessingException
-from samples import PM10_FORTNIGHT, REFERENCE, pm10
+from samples import PM10_FORTNIGHT, PM10_YEAR, REFERENCE, pm10
 
 TARGETS = REFERENCE / "kriging_product_sum.csv"
 MODEL = REFERENCE / "model_product_sum.json"
@@ -84,3 +87,20 @@ def test_numeric_time_meets_a_calendar_model_only_with_a_unit(krige, tmp_path):
         krige(tmp_path / "in.csv", TARGETS=tmp_path / "at.csv")
     estimate = krige(tmp_path / "in.csv", TARGETS=tmp_path / "at.csv", TIME_UNIT="day")
     np.testing.assert_allclose(estimate, GSTAT, atol=1e-6)
+
+
+def test_killing_a_run_leaves_the_earlier_map(run, profile, tmp_path):
+    job = {"VALUE_FIELD": "pm10", "TIME_FIELD": "date", "OUTPUT": tmp_path / "map.tif"}
+    run("idw", INPUT=PM10_FORTNIGHT, PIXEL_SIZE=50_000, **job)
+    earlier = {path: path.read_bytes() for path in tmp_path.iterdir()}
+    pairs = [f"{key}={value}" for key, value in {**job, "INPUT": PM10_YEAR}.items()]
+    program = shutil.which("qgis_process.bin") or "qgis_process"
+    command = [program, "run", "chronokrige:idw", "--", *pairs, "PIXEL_SIZE=2000"]
+    with subprocess.Popen(command, env=profile.environment, stdout=subprocess.DEVNULL) as process:
+        while not any(path.stat().st_size > 10**5 for path in tmp_path.glob(".*/map.tif")):
+            assert process.poll() is None
+            time.sleep(0.05)
+        process.kill()
+    assert {path: path.read_bytes() for path in tmp_path.glob("[!.]*")} == earlier
+    run("idw", INPUT=PM10_FORTNIGHT, PIXEL_SIZE=50_000, **job)
+    assert set(tmp_path.iterdir()) == set(earlier)

@@ -222,7 +222,7 @@ def test_mistakes_are_named(echo, csv, tmp_path, monkeypatch, parameters, messag
 
 @pytest.mark.parametrize(
     ("kind", "share"),
-    [(".csv", 0.3), (".csv", 0.999), (".shp", 0.999), (".gpkg", 0.3), (".gpkg", 0.7)],
+    [(".csv", 0.3), (".csv", 0.999), (".shp", 0.999), (".gpkg", 0.3), (".gpkg", 0.999)],
 )
 def test_running_out_of_room_leaves_the_earlier_table(echo, tmp_path, kind, share):
     fields = {"VALUE_FIELD": "pm10", "TIME_FIELD": "date", "OUTPUT": tmp_path / f"out{kind}"}
