@@ -69,7 +69,7 @@ def read_edinburgh(lines: list[Line], feedback: Feedback) -> Parameters:
     feedback.info("The Edinburgh programs smooth at the data, so the model filters the nugget.")
     if method != "ordinary":
         key = "MEAN_FIELD" if method == "simple" else "COVARIATE_FIELDS"
-        feedback.info(f"When kriging, give the last column of the data as {key}.")
+        feedback.info(f"When kriging, give the field 'secondary' as {key}.")
     if heading_index(lines, "SIMULATIONS") is not None:
         (count,) = below(lines, "SIMULATIONS").counts(1, "number of realisations")
         feedback.info(f"To repeat this simulation, set REALISATIONS to {count}.")

@@ -15,7 +15,7 @@ from ..model.model import Model
 from ..reading.delimited import read_text
 from ..reading.numbers import parse_numbers, read_numbers, warn_of_codes
 from ..reading.places import coordinate_fields
-from ..reading.table import Table, counted, quoted
+from ..reading.table import Table, counted, quoted, unused_name
 from .data import edinburgh_coordinates, read_edinburgh_table, read_gslib
 from .edinburgh import below, heading_index, read_edinburgh
 from .kt3d import find_grid, read_kt3d
@@ -120,18 +120,20 @@ def _read_data(
             "choose one, or open it as a layer if it is an ordinary table."
         )
     coordinates = coordinate_fields(table.columns, planar_first=True)
-    if gslib is None:
-        coordinates = coordinates or edinburgh_coordinates(table)
     columns = {name: _numbers(table, name, nodata, feedback) for name in table.columns}
+    if gslib is None and (by_place := edinburgh_coordinates(table)):
+        coordinates = coordinates or by_place
+        # Data and grid may name it differently, but a covariate is found at targets by its name.
+        columns[unused_name("secondary", columns)] = columns[list(columns)[-1]]
     if parameters and parameters.columns and parameters.limits:
         x, y, time, value = (_named(table, number) for number in parameters.columns)
         coordinates = x, y
         values = read_numbers(table.column(value, value), feedback, nodata)
         columns[value] = _trimmed(value, values, parameters.limits, feedback)
         feedback.info(f"In {path.name}, the time is {quoted(time)} and the value {quoted(value)}.")
-    table = replace(table, columns=columns)
+    table, original = replace(table, columns=columns), table.columns
     for name, values in columns.items():
-        if values.dtype != object:
+        if values.dtype != object and name in original:
             warn_of_codes(table.column(name, name), values, feedback)
     kind = "an Edinburgh" if gslib is None else "a GSLIB"
     feedback.info(f"Read {counted(len(table), 'row')} from {path.name} as {kind} table.")

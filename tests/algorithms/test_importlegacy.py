@@ -47,3 +47,15 @@ def test_the_data_of_a_parameter_file_is_never_overwritten(run, tmp_path):
     with pytest.raises(QgsProcessingException, match="also an input"):
         run("importlegacy", INPUT=tmp_path / "old.par", OUTPUT=tmp_path / "a.csv")
     assert (tmp_path / "a.csv").read_text() == (LEGACY / "no2.dat").read_text()
+
+
+def test_an_edinburgh_study_runs_from_its_three_files(run, tmp_path):
+    data, model, grid = (tmp_path / name for name in ("data.gpkg", "model.json", "grid.gpkg"))
+    parameters = LEGACY / "Geostats.par"
+    run("importlegacy", INPUT=parameters, SPACE_UNIT="kilometre", OUTPUT=data, OUTPUT_MODEL=model)
+    run("importlegacy", INPUT=LEGACY / "Grid.txt", OUTPUT=grid)
+    fields = {"TIME_FIELD": "TIME", "TARGET_TIME_FIELD": "TIME", "COVARIATE_FIELDS": ["secondary"]}
+    files = {"INPUT": data, "MODEL": model, "TARGETS": grid, "OUTPUT": "memory:"}
+    # External drift reproduces its own covariate, whatever the model.
+    rows = frame_of(run("krigepoints", VALUE_FIELD="MEAN.C", **fields, **files)["OUTPUT"])
+    assert rows.estimate.tolist() == pytest.approx([3.1, 2.4, 3.1, 2.4])
