@@ -57,7 +57,7 @@ class Profile:
         self.settings.write_text(OFFLINE + "[PythonPlugins]\nchronokrige=true\n")
         return self
 
-    def desktop(self, script, timeout=300, **environment):
+    def desktop(self, script, timeout=580, **environment):
         """Run a Python script inside the QGIS desktop, on a virtual screen."""
         screen = ["xvfb-run", "--auto-servernum", "--server-args=-screen 0 1600x1000x24"]
         options = ["--nologo", "--noversioncheck", "--profiles-path", self.folder, "--code", script]

@@ -19,7 +19,7 @@ from .form import Form, tr
 from .job import Job
 from .packages import KNOWN, describe_failures, require_packages
 from .paths import check_destinations, input_files
-from .values import check_values, without_blanks
+from .values import check_sources, check_values, without_blanks
 
 ICONS = Path(__file__).resolve().parents[2] / "icons"
 
@@ -132,6 +132,7 @@ class Algorithm(QgsProcessingAlgorithm):
         job = Job(self, parameters, context, Feedback(), Staging())
         with job.resources:
             self.check(job)
+        check_sources(job)
 
     def _warn_of_unknown_keys(self, job: Job) -> None:
         """QGIS ignores a misspelt key, so the job would run with the default in its place."""

@@ -7,6 +7,7 @@ misspelt choice with the default.
 from __future__ import annotations
 
 import math
+import os
 from typing import Any
 
 from qgis.core import (
@@ -19,6 +20,7 @@ from qgis.PyQt.QtCore import QVariant
 
 from ...core.errors import ChronoKrigeError
 from .form import tr
+from .job import Job
 
 
 def without_blanks(parameters: dict[str, Any]) -> dict[str, Any]:
@@ -55,6 +57,19 @@ def check_values(
                 if expected:
                     message = tr("{name} cannot be '{value}'; give {expected}.")
                     raise ChronoKrigeError(message.format(name=name, value=text, expected=expected))
+
+
+def check_sources(job: Job) -> None:
+    """Refuse a file that is not there, and the fields that an untouched dialog preselects."""
+    for definition in job.algorithm.parameterDefinitions():
+        file = job.file(definition.name()) if definition.type() == "file" else None
+        if file and not os.path.isfile(file):
+            message = tr("There is no file {file}; choose an existing one for {key}.")
+            raise ChronoKrigeError(message.format(file=file, key=definition.name()))
+    field = job.text("VALUE_FIELD")
+    if field and field == job.text("TIME_FIELD"):
+        message = tr("The value field and the time field are both '{field}'; choose one for each.")
+        raise ChronoKrigeError(message.format(field=field))
 
 
 def _text(

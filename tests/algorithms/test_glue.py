@@ -34,6 +34,8 @@ def probe(action=lambda job: None):
             form.choice("METHOD", "Method", "", ["simple", "ordinary"])
             form.number("RADIUS", "Radius", "", minimum=0, maximum=100)
             form.number("NEIGHBOURS", "Neighbours", "", 8, integer=True)
+            form.text("VALUE_FIELD", "Value", "")
+            form.text("TIME_FIELD", "Time", "", "date")
             form.flag("FILTER", "Filter", "")
             form.json_output("OUTPUT", "Output", "", required=True)
             form.report("")
@@ -75,6 +77,8 @@ def test_numbers_may_be_text_and_zero_is_not_blank(run, tmp_path):
         ("RADIUS", 13, "Not that radius"),
         ("NEIGHBOURS", 2.5, "a whole number"),
         ("FILTER", "no", "true or false"),
+        ("MODEL", "absent.json", "There is no file absent.json"),
+        ("VALUE_FIELD", "date", "are both 'date'"),
         ("OUTPUT", "", r"\(OUTPUT\) is empty"),
     ],
 )
