@@ -24,18 +24,19 @@ class DefineModel(Algorithm):
         return tr("Define model")
 
     def summary(self) -> str:
-        return tr(
-            "Makes a model file from values that you type, such as those of a paper. For example: "
-            "in space nugget(18) + exponential(102, 1626 km), in time spherical(120, 5.5 days), "
-            "and a global sill of 128. An invalid model is refused with the values that would "
-            "do.\n\n"
-            "To fit by eye, give a sample variogram to draw over, look at the report, change a "
-            "value and run again. The log of Fit model has lines to start from."
+        purpose = tr(
+            "Makes a model file from values that you type, such as those of a paper. An invalid "
+            "model is refused with the values that would do."
         )
+        by_eye = tr(
+            "To fit by eye, give a sample variogram to draw over, look at the report, change a "
+            "value and run again. The report of Fit model has lines to start from."
+        )
+        return "\n\n".join((purpose, notation_help(), by_eye))
 
     def define(self, form: Form) -> None:
         help = family_help() + " " + tr("Empty: that of the starting model, else product-sum.")
-        form.choice("FAMILY", tr("Family"), help, FAMILIES)
+        form.choice("FAMILY", tr("Family (product-sum if not selected)"), help, FAMILIES)
         label = tr("Structures in space, such as nugget(18) + exponential(102, 1626 km)")
         form.text("SPACE_STRUCTURES", label, notation_help())
         label = tr("Structures in time, such as spherical(120, 5.5 days)")

@@ -25,12 +25,15 @@ class FitModel(Algorithm):
         return tr("Fit model")
 
     def summary(self) -> str:
-        return tr(
-            "Fits a space-time model to the table from Sample variogram, by weighted least "
-            "squares. It needs no starting values, and the result is always a valid model.\n\n"
-            "Leave the structures empty to have them chosen, name them to have their values "
-            "fitted, such as spherical + exponential, or give values to hold them fixed, such as "
-            "nugget(0) + spherical(range=50 km)."
+        return (
+            tr(
+                "Fits a space-time model to the table from Sample variogram, by weighted least "
+                "squares. It needs no starting values, and the result is always a valid model.\n\n"
+                "Leave the structures empty to have them chosen, name them to have their values "
+                "fitted, such as spherical + exponential, or give values to hold them fixed, such as "
+                "nugget(0) + spherical(range=50 km).\n\n"
+            )
+            + notation_help()
         )
 
     def define(self, form: Form) -> None:

@@ -25,8 +25,8 @@ def family_help() -> str:
 
 def notation_help() -> str:
     return tr(
-        "Join nested structures with +. The values in brackets are the structure's own sill and "
-        "its effective range; add shape=1.5 for a structure that has one, and in space "
+        "Write a structure as name(sill, range), with its own sill and its effective range, and "
+        "join nested ones with +. Add shape=1.5 for a structure that has one, and in space "
         "azimuth=30, ratio=0.5 (the range across over the range along) or azimuth=30, zonal. "
         "The structures are nugget, {structures}."
     ).format(structures=", ".join(STRUCTURES))

@@ -14,7 +14,7 @@ from .sills import share_out, total_sills
 
 FURTHEST = 20  # how many times the longest lag a range may be, and the highest class a sill
 _LEAST_RATIO = 0.05
-_SHAPE_LIMITS = {"matern": (0.1, 10.0), "dampened-hole": (0.05, 100.0)}
+_SHAPE_LIMITS = {"matern": (0.1, 10.0), "dampened-hole": (0.05, 1000.0)}
 
 
 @dataclass(frozen=True)

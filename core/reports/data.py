@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from matplotlib.ticker import MaxNLocator
 
+from ..clock import SECONDS
 from ..observations import Observations
 from .figures import BLUE, colour_bar, distance_unit, label, new_figure, time_axis
 from .page import Page, format_number
@@ -71,7 +72,8 @@ def _period(observations: Observations) -> str:
     clock = observations.clock
     ends = [clock.label(instant) for instant in clock.to_instants(observations.times[[0, -1]])]
     if clock.dated:
-        daily = all(end.endswith("T00:00:00Z") for end in ends)
+        long = np.ptp(clock.to_instants(observations.times[[0, -1]])) > SECONDS["month"]
+        daily = long or all(end.endswith("T00:00:00Z") for end in ends)
         ends = [end[: 10 if daily else 16].replace("T", " ") for end in ends]
     return " to ".join(dict.fromkeys(ends))
 

@@ -100,6 +100,8 @@ def _add_structures(page: Page, model: Model) -> None:
             length = lag if axis == "time" else _length(s.range)
             rows.append(("", s.type, length, s.sill, "; ".join(details)))
     caption = "A structure that never reaches its sill is at 95 % of it at its range."
+    if any("hole" in str(row[1]) for row in rows):
+        caption += " The period of a hole effect is twice its range."
     if model.family == "gneiting":
         caption += " Here the time variogram has no unit: covariance falls as 1 / (1 + it)."
     page.table(("Variogram", "Structure", "Range", "Sill", ""), rows, caption)

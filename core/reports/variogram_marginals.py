@@ -52,7 +52,9 @@ def add_marginals(page: Page, sample: SampleVariogram, model: Model | None = Non
     lowest = min(part.gamma.min(initial=0) for _, part in drawn)
     highest = max(axes.dataLim.y1 for axes in tops)
     for axes in tops:
-        axes.set_ylim(1.1 * lowest, 1.08 * highest or 1)
+        # One scale shows which sill is the higher, unless it would flatten a marginal.
+        top = highest if axes.dataLim.y1 > highest / 3 else axes.dataLim.y1
+        axes.set_ylim(1.1 * lowest, 1.08 * top or 1)
     curves = "" if model is None else " and the model (lines)"
     page.figure(figure, f"The marginal variograms (dots){curves}, with the pairs behind each dot.")
 

@@ -14,6 +14,7 @@ from .classes import Classes
 from .residuals import residuals
 
 _TRIES_PER_PAIR = 20
+_MOST_TRIES = 600_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,7 +35,7 @@ def sample_cloud(observations: Observations, classes: Classes, size: int) -> Clo
     candidates = find_candidates(observations, classes)
     counts = candidates.counts()
     running = np.cumsum(counts)
-    tries = min(_TRIES_PER_PAIR * size, int(running[-1]))
+    tries = min(_TRIES_PER_PAIR * size, _MOST_TRIES, int(running[-1]))
     numbers = np.random.default_rng(0).choice(int(running[-1]), tries, replace=False)
     tails = np.searchsorted(running, numbers, side="right")
     starts, stops = candidates.runs(tails)

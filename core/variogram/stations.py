@@ -33,14 +33,15 @@ from .estimators import (
 )
 
 _PRESENT, _VALUE, _SQUARE = range(3)
+_POOLING = 50  # pooling one station pair costs as much as this many times in a product
 _STATIONS_PER_BLOCK = 128
 _PRODUCTS_PER_BLOCK = 200_000_000  # station pairs × times × lags; a few hundredths of a second
 
 
 def product_size(observations: Observations, classes: Classes) -> int:
-    """The number of pairs that the products span, gaps and distant stations included."""
+    """The work of the products, in pairs of values, gaps and distant stations included."""
     stations = int(np.count_nonzero(np.bincount(observations.site)))
-    return stations**2 * len(observations.times) * (classes.time_lags + 1)
+    return stations**2 * (len(observations.times) + _POOLING) * (classes.time_lags + 1)
 
 
 def sum_by_stations(
