@@ -60,10 +60,11 @@ class Interpolate(Algorithm):
     def execute(self, job: Job) -> None:
         from ..core.maps import write_maps
         from ..core.prediction import Predictor
-        from ..core.selection.select import select_model
+        from ..core.selection.select import require_enough, select_model
 
         # Whatever can be refused is refused before the time is spent on selection.
         observations, covariates, _ = read_with_rasters(job)
+        require_enough(observations)
         grid = read_grid(job, observations)
         covariates.cover(grid, job.feedback)
         stacks = open_maps(job, grid, observations.name)

@@ -9,14 +9,15 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from ..feedback import Note
-from ..selection.candidates import EACH_TIME_ALONE, name_cycles, name_transform
+from ..selection.candidates import EACH_TIME_ALONE, NO_STRUCTURE, name_cycles, name_transform
 from ..selection.judge import SLOW_MAPS, TIES, Trial
+from ..selection.notes import long_lag_caveat
 from ..selection.select import Selection
 from .data import add_data
 from .figures import BLUE, GREY, INK, label, new_figure
 from .model import add_model
 from .page import Page, format_number
-from .validation import _judge_intervals, add_validation
+from .validation import add_validation, judge_intervals
 
 _BASELINES = {"IDW": "inverse distance weighting (IDW)", EACH_TIME_ALONE: "kriging each time alone"}
 _COLUMNS = {"station": "Station", "observation": "Gap", "time": "Outage"}
@@ -28,13 +29,14 @@ def selection_report(selection: Selection, notes: Sequence[Note]) -> str:
     page.verdict(*verdict(selection))
     page.warnings(notes)
     if np.ptp(observations.value):
-        page.paragraph(_caveat(selection))
+        page.paragraph(f"{_caveat(selection)} {long_lag_caveat(selection)}".strip())
         page.figure(_comparison_figure(selection), "Root mean square error; shorter is better.")
         _add_choices(page, selection)
         _add_ranking(page, selection)
         add_validation(page, selection.validation)
         add_model(page, selection.model, selection.sample)
-        page.paragraph(_scale_of_model(selection))
+        if text := _scale_of_model(selection):
+            page.paragraph(text)
     add_data(page, observations)
     page.notes(notes)
     return page.html()
@@ -45,7 +47,7 @@ def verdict(selection: Selection) -> tuple[str, bool]:
     scores, observations = selection.scores, selection.validation.observations
     if not np.ptp(observations.value):
         return f"Every value of {observations.name} is {observations.value[0]:g}.", True
-    intervals, doubtful = _judge_intervals(scores.coverage_95, scores.count)
+    intervals, doubtful = judge_intervals(scores.coverage_95, scores.count)
     place = "a place without a station" if observations.is_panel else "a place without a reading"
     sentences = (
         f"Expect an error of about {_figure(scores.rmse)} (RMSE) at {place}, where the values "
@@ -141,7 +143,7 @@ def _add_ranking(page: Page, selection: Selection) -> None:
             trial.candidate.form,
             name_transform(trial.model.transform),
             name_cycles(trial.model.cycles),
-            trial.candidate.fitting,
+            None if trial.candidate.family == NO_STRUCTURE else trial.candidate.fitting,
             _window(trial),
             *(trial.rmse.get(scheme, math.nan) for scheme in schemes),
         )
@@ -173,9 +175,8 @@ def _rule(selection: Selection, schemes: Sequence[str]) -> str:
         "at least one step."
     )
     if not all(trial.model.splits for trial in selection.ranking):
-        rule += (
-            f" The metric families map far more slowly, so they must win by {100 * SLOW_MAPS:g} %."
-        )
+        margin = f"{100 * SLOW_MAPS:g}\u00a0%"
+        rule += f" The metric families map far more slowly, so they must win by {margin}."
     return rule
 
 

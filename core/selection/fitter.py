@@ -77,7 +77,10 @@ class Fitter:
         return TrendField(fit_cycles(observations, candidate.cycles), observations).residuals
 
     def sample(self, candidate: Candidate) -> SampleVariogram:
-        return sample_variogram(self.residuals(candidate), feedback=self.feedback, max_pairs=_PAIRS)
+        name = self.observations.name
+        name = name if candidate.transform.kind == "none" else f"transformed {name}"
+        residuals = replace(self.residuals(candidate), name=name)
+        return sample_variogram(residuals, feedback=self.feedback, max_pairs=_PAIRS)
 
     def box_cox_power(self, model: Model, shift: float) -> float:
         """The most likely power from 0 to 1, given the correlations of a model."""

@@ -13,6 +13,7 @@ from ..model.model import Model
 from ..model.settings import Settings
 from ..observations import Observations
 from ..validation.jackknife import jackknife
+from ..variogram.residuals import residuals
 from .blocks import evenly
 from .candidates import EACH_TIME_ALONE, NO_STRUCTURE, Candidate
 
@@ -21,8 +22,9 @@ TIES = {"station": 0.005, "observation": 0.01, "time": 0.02}
 # Station data map many times faster with a model that splits into space and time, so any other
 # must be better by this share.
 SLOW_MAPS = 0.02
+FEW_VALUES = 30
 _VALUES = 12_000
-_TIMES, _FEWEST_TIMES = 500, 12
+_TIMES, _ENOUGH_TIMES, _FEWEST_TIMES = 500, 12, 3
 _WORK = 1.5e9  # times × (readings in a window)³
 _SCATTERED_VALUES = 2_000
 
@@ -70,21 +72,29 @@ class Judge:
         return min(trials, key=lambda trial: (trial.candidate.complexity, self.rmse(trial)))
 
     def clearly_beats(self, trial: Trial, rival: Trial, scheme: str = "station") -> bool:
-        """Whether the squared errors are lower by more than a tie, and by two standard errors."""
-        if not self.rmse(trial, scheme) * (1 + TIES[scheme]) < self.rmse(rival, scheme):
-            return False
-        first, second = (np.square(self._result(t, scheme)[0]) for t in (trial, rival))
-        gains = (second - first)[np.isfinite(second - first)]
-        return len(gains) < 2 or bool(gains.mean() > 2 * gains.std() / math.sqrt(len(gains) - 1))
+        return _clearly_lower(
+            self._result(trial, scheme)[0], self._result(rival, scheme)[0], scheme
+        )
+
+    def finds_structure(self, trial: Trial) -> bool:
+        """Whether a trial clearly beats one mean, or one regression, for all places and times."""
+        plain = residuals(self.observations, self._feedback)[self.sample]
+        # These residuals are not from left-out values, which makes them a little too small.
+        plain = plain / (1 - (1 + self.observations.covariates.shape[1]) / len(self.observations))
+        return any(_clearly_lower(self._result(trial, s)[0], plain, s) for s in self.schemes[:2])
 
     def variance_scale(self, trial: Trial) -> float:
         """The mean square of the standardised errors at left-out stations; 1 for a true model."""
         z = self._result(trial, "station")[1]
         z = z[np.isfinite(z)]
-        return float(f"{np.clip(np.square(z).mean(), 0.1, 10):.3g}") if len(z) else 1.0
+        if len(z) < FEW_VALUES or not np.square(z).mean() > 1e-6:
+            return 1.0
+        return float(f"{np.clip(np.square(z).mean(), 0.1, 10):.3g}")
 
     def _handicap(self, trial: Trial) -> float:
-        return 1 + SLOW_MAPS * (self.observations.is_panel and not trial.model.splits)
+        """Each thing chosen gains about 1/n by chance alone, as in Akaike's criterion."""
+        slow = self.observations.is_panel and not trial.model.splits
+        return 1 + SLOW_MAPS * slow + max(trial.candidate.complexity, 0) / len(self.observations)
 
     def _result(self, trial: Trial, scheme: str) -> tuple[np.ndarray, np.ndarray]:
         model = trial.model if scheme == "station" else with_other_times(trial)
@@ -94,6 +104,19 @@ class Judge:
             )
             self._results[model, scheme] = validation.error[self.sample], validation.z[self.sample]
         return self._results[model, scheme]
+
+
+def _clearly_lower(errors: np.ndarray, others: np.ndarray, scheme: str) -> bool:
+    """Whether errors are lower by more than a tie, and by two standard errors.
+
+    Absolute errors are tested too, since a few large values can hide any gain in the squares.
+    """
+    known = np.isfinite(errors + others)
+    errors, others = np.abs(errors[known]), np.abs(others[known])
+    if len(errors) < 2 or np.linalg.norm(errors) * (1 + TIES[scheme]) >= np.linalg.norm(others):
+        return False
+    gains = (others - errors, np.square(others) - np.square(errors))
+    return any(gain.mean() > 2 * gain.std() / math.sqrt(len(gain) - 1) for gain in gains)
 
 
 def with_other_times(trial: Trial) -> Model:
@@ -117,4 +140,5 @@ def _affordable(observations: Observations) -> float:
     if not observations.is_panel:
         return _SCATTERED_VALUES
     readings = len(observations) / len(observations.times)
-    return min(_VALUES, readings * min(_TIMES, _WORK / (3 * readings) ** 3))
+    times = float(np.clip(_WORK / (3 * readings) ** 3, _ENOUGH_TIMES, _TIMES))
+    return min(readings * times, _VALUES if times > _ENOUGH_TIMES else _VALUES / 2)

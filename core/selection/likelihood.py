@@ -94,4 +94,7 @@ def _finish(parameters: Parameters, best: np.ndarray, result: Deviance, spread: 
         "deviance": result.value + 2 * float(np.log(spread)),
         "degrees_of_freedom": result.freedom,
     }
-    return replace(scaled(parameters.model(best), result.scale * spread**2), fit=fit)
+    model = scaled(parameters.model(best), result.scale * spread**2)
+    # A logarithm never reaches zero. The noise may go where a product's nugget keeps it stable.
+    negligible = model.global_sill is not None and model.noise < 1e-3 * model.space.nugget
+    return replace(model, noise=0.0 if negligible else model.noise, fit=fit)

@@ -9,11 +9,13 @@ import numpy as np
 from ..feedback import Feedback
 from ..observations import Observations
 from .candidates import NO_STRUCTURE, name_cycles, name_transform
+from .judge import FEW_VALUES
 
 if TYPE_CHECKING:
     from .select import Selection
 
 _FEW_STATIONS = 10
+_UNDERSTATED = 0.75  # of the sample variogram
 
 
 def announce(selection: Selection, feedback: Feedback) -> None:
@@ -26,6 +28,8 @@ def announce(selection: Selection, feedback: Feedback) -> None:
         return
     feedback.info(_choice(selection))
     _warn_of_flat_maps(selection, feedback)
+    if text := long_lag_caveat(selection):
+        feedback.info(text)
     if len(observations.times) == 1:
         feedback.warn(
             "With one time only, the model is purely spatial: it can map that time, but cannot "
@@ -33,11 +37,31 @@ def announce(selection: Selection, feedback: Feedback) -> None:
         )
     if (count := count_stations(observations)) < _FEW_STATIONS:
         feedback.warn(f"With only {count} stations, the model in space and its scores are rough.")
+    elif len(observations) < FEW_VALUES:
+        feedback.warn(f"With only {len(observations)} values, the model and its scores are rough.")
 
 
 def count_stations(observations: Observations) -> int:
     """The number of stations that a jack-knife can leave out one by one."""
     return len(np.unique(observations.sites.groups[observations.site]))
+
+
+def long_lag_caveat(selection: Selection) -> str:
+    """Says so if the model understates how much the values change over longer times."""
+    if selection.sample is None:
+        return ""
+    time = selection.sample.time_marginal()
+    if not len(time) or not time.gamma.all():
+        return ""
+    share = selection.model.variogram(time.distance, time.duration) / time.gamma
+    if not share[len(share) // 2 :].mean() < _UNDERSTATED:
+        return ""
+    lag = float(f"{time.time_lag[np.argmax(share < _UNDERSTATED)]:.3g}")
+    return (
+        f"From a lag of {selection.validation.observations.clock.duration(lag)}, the values change "
+        "more than the model says. That does not harm maps of observed times, but the intervals "
+        "of longer forecasts and outages will be too narrow; fitmodel suits those better."
+    )
 
 
 def _choice(selection: Selection) -> str:
@@ -60,11 +84,11 @@ def _warn_of_flat_maps(selection: Selection, feedback: Feedback) -> None:
     if selection.choice.family == NO_STRUCTURE:
         outcome = "follow the covariates alone" if drifts else "are flat between the stations"
         feedback.warn(
-            f"There is no structure to be found in {name}: it behaves as pure noise, which no "
+            f"The jack-knife finds no structure in {name}: it behaves as pure noise, which no "
             f"model estimates better than the mean does, so the maps {outcome}."
         )
     elif not selection.has_spatial_structure:
         feedback.warn(
-            f"There is no spatial structure to be found in {name}: near stations estimate it no "
+            f"The jack-knife finds no spatial structure in {name}: near stations estimate it no "
             "better than far ones, so do not trust the patterns around the stations."
         )

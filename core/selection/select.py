@@ -9,6 +9,7 @@ import numpy as np
 
 from ..errors import ChronoKrigeError
 from ..feedback import Feedback
+from ..kriging.plan import MOST_STATIONS
 from ..model.model import Model
 from ..model.recipe import Cycle
 from ..observations import Observations
@@ -23,7 +24,7 @@ from .overrides import Overrides
 from .search import Search
 
 _FEWEST_PLACES = 3
-_FINAL_VALUES = {True: 250_000, False: 30_000}  # scored in the end, for station data and other
+_FINAL_VALUES = {True: 250_000, False: 30_000}  # scored in the end, by whether that is quick
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,16 +62,14 @@ def select_model(
     """
     overrides, feedback = overrides or Overrides(), feedback or Feedback()
     observations = replace(observations, mean=None)
-    _require_enough(observations)
+    require_enough(observations)
     fitter, judge = Fitter(observations, overrides, feedback), Judge(observations, feedback)
     search = Search(fitter, judge)
     noise = search.trial(Candidate(NO_STRUCTURE, window=search.usual_window))
-    flat = noise
     if np.ptp(observations.value):
         search.run(feedback.part(0, 0.8))
     alone = search.alone
-    if alone is not None:
-        flat = search.trial(Candidate(NO_STRUCTURE, window=0))
+    flat = alone and search.trial(Candidate(NO_STRUCTURE, window=0))
     chosen = _choose(search, noise)
     others = {id(t): t for t in (*search.trials, alone, flat, noise) if t and t is not chosen}
     for scheme in judge.schemes[:2]:
@@ -83,7 +82,7 @@ def select_model(
         int(judge.sample.sum()),
         baselines,
         search.cycles_found,
-        chosen is not noise and judge.clearly_beats(chosen, flat),
+        chosen is not noise and _is_spatial(judge, chosen, flat),
         fitter.sample(chosen.candidate) if search.trials else None,
     )
     announce(selection, feedback)
@@ -91,7 +90,8 @@ def select_model(
     return selection
 
 
-def _require_enough(observations: Observations) -> None:
+def require_enough(observations: Observations) -> None:
+    """Refuse data from which no model for a map can be chosen."""
     places = count_stations(observations)
     if places < _FEWEST_PLACES:
         raise ChronoKrigeError(
@@ -119,7 +119,12 @@ def _choose(search: Search, noise: Trial) -> Trial:
     if alone is not None and overrides.settings.window is None:
         time_helps = judge.clearly_beats(best, alone, judge.schemes[:2][-1])
         best = best if time_helps else judge.best([best, alone])
-    return best if any(judge.clearly_beats(best, noise, s) for s in judge.schemes[:2]) else noise
+    return best if judge.finds_structure(best) else noise
+
+
+def _is_spatial(judge: Judge, chosen: Trial, flat: Trial | None) -> bool:
+    """Whether the choice beats the mean of each time, or without shared times the overall mean."""
+    return judge.clearly_beats(chosen, flat) if flat else judge.finds_structure(chosen)
 
 
 def _score(
@@ -127,7 +132,8 @@ def _score(
 ) -> tuple[Model, Validation, dict[str, Scores]]:
     """Calibrate the choice, and put it and the baselines to all the data."""
     observations = judge.observations
-    scored = even_sample(observations, _FINAL_VALUES[observations.is_panel])
+    quick = observations.is_panel and count_stations(observations) <= MOST_STATIONS
+    scored = even_sample(observations, _FINAL_VALUES[quick])
 
     def calibrated(trial: Trial) -> Model:
         scale = judge.variance_scale(trial) if overrides.calibrate else 1.0
@@ -137,8 +143,8 @@ def _score(
     validation = jackknife(observations, model, feedback=feedback.part(0, 0.7), chosen=scored)
     if not validation.scores.count:
         raise ChronoKrigeError(
-            "No left-out station could be estimated from the others; widen WINDOW, or leave out "
-            "covariates."
+            "No left-out station could be estimated from the others; widen RADIUS or WINDOW, "
+            "lower MIN_NEIGHBOURS, or leave out covariates."
         )
     quiet = feedback.quiet()
     baselines = {"IDW": jackknife_idw(observations, feedback=quiet, chosen=scored).scores}

@@ -15,7 +15,12 @@ FORTNIGHT = {
     "Y_FIELD": "y",
     "INPUT_CRS": "EPSG:32632",
 }
-QUICK = {"FAMILY": "product", "SPACE_STRUCTURE": "spherical", "FITTING": "likelihood"}
+QUICK = {
+    "FAMILY": "product",
+    "SPACE_STRUCTURE": "spherical",
+    "FITTING": "likelihood",
+    "ANISOTROPY": "none",
+}
 
 
 def bands(path):
@@ -83,8 +88,20 @@ def test_covariate_fields_without_rasters_are_refused_before_any_work(run, tmp_p
     assert not list(tmp_path.iterdir())
 
 
+def test_one_station_is_told_what_can_still_be_done(run, tmp_path):
+    table = pd.read_csv(samples.PM10_FORTNIGHT)
+    table[table.x == table.x[0]].to_csv(tmp_path / "one.csv", index=False)
+    with pytest.raises(QgsProcessingException, match="one station.*krigepoints"):
+        run(
+            "interpolate", **{**FORTNIGHT, "INPUT": tmp_path / "one.csv"}, OUTPUT=tmp_path / "a.tif"
+        )
+
+
 @pytest.mark.parametrize("percentage", [10, 60])
 def test_cancelling_leaves_no_file(run, tmp_path, percentage):
     files = {**outputs(tmp_path, "maps"), "OUTPUT_MODEL": tmp_path / "model.json"}
-    assert run("interpolate", cancel_at=percentage, **FORTNIGHT, **QUICK, **files) == {}
+    assert (
+        run("interpolate", cancel_at=percentage, **FORTNIGHT, **QUICK, TRANSFORM="none", **files)
+        == {}
+    )
     assert not list(tmp_path.iterdir())
