@@ -49,6 +49,7 @@ def define_grid(form: Form) -> None:
             "200 cells along the longer side."
         ),
         minimum=0,
+        decimals=8,
     )
     polygons = [QgsProcessing.SourceType.TypeVectorPolygon]
     form.add(

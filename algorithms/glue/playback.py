@@ -23,7 +23,7 @@ from qgis.core import (
     QgsUnitTypes,
 )
 from qgis.PyQt import sip
-from qgis.PyQt.QtCore import QDateTime, Qt
+from qgis.PyQt.QtCore import QDateTime, Qt, QTimer
 from qgis.PyQt.QtWidgets import QDockWidget
 
 from ...core.choices import BAND_EDGES
@@ -56,13 +56,13 @@ def start(iface: Any) -> None:
     if not _canvases:
         _canvases.append(iface.mapCanvas())
         iface.mapCanvas().temporalRangeChanged.connect(_follow_canvas)
-        QgsProject.instance().layersAdded.connect(adopt)
+        QgsProject.instance().layersAdded.connect(_adopt_soon)
 
 
 def stop() -> None:
     if _canvases:
         _canvases.pop().temporalRangeChanged.disconnect(_follow_canvas)
-        QgsProject.instance().layersAdded.disconnect(adopt)
+        QgsProject.instance().layersAdded.disconnect(_adopt_soon)
 
 
 def replace_with_switching(layer: QgsRasterLayer, style: Any) -> QgsRasterLayer:
@@ -97,14 +97,14 @@ def adopt(layers: list[QgsMapLayer]) -> None:
             whole = _range((edges[0] + margin) / 1000, (edges[-1] - margin) / 1000)
             properties.setMode(Qgis.RasterTemporalMode.FixedTemporalRange)
             properties.setFixedTemporalRange(whole)
-        for canvas in _canvases:
-            _switch_band(layer, canvas.temporalRange())
+        _follow_canvas()
 
 
 def follow(project: QgsProject, shown: QgsDateTimeRange) -> None:
     """Switch the stacks of a project to a time."""
     for layer in project.mapLayers().values():
         if _switch_band(layer, shown):
+            layer.legendChanged.emit()  # it names the band
             layer.triggerRepaint()
 
 
@@ -128,6 +128,11 @@ def set_controller(project: QgsProject | None, period: Period) -> None:
         controller.setAvailableTemporalRanges(list(map(_range, period.starts, period.ends)))
     controller.setFrameDuration(_interval(period))
     controller.rewindToStart()
+
+
+def _adopt_soon(layers: list[QgsMapLayer]) -> None:
+    """The desktop loads a file's style only after it has added the layer."""
+    QTimer.singleShot(0, lambda: adopt(list(QgsProject.instance().mapLayers().values())))
 
 
 def _follow_canvas() -> None:

@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
+from pathlib import Path
 from typing import TYPE_CHECKING
 
 from qgis.core import QgsProcessingParameterRasterDestination
 
-from .form import Form
+from .form import Form, tr
 from .job import Job
 from .styling import style_stack
 
@@ -44,6 +45,11 @@ def open_stack(
         return None
     ramp = ramp or _RAMPS_BY_KEY.get(key.rpartition("_")[2], "estimate")
     writer = StackWriter(job.staging.path(destination), grid, name, ramp)
+    style = Path(destination).with_suffix(".qml")
+    if writer.saves_style and style.is_file() and b"<rasterrenderer" not in style.read_bytes():
+        writer.saves_style = False
+        note = tr("{style} is the style of another layer, so the stack is saved without one.")
+        job.feedback.warn(note.format(style=style.name))
     job.resources.enter_context(writer)
     style_stack(job, destination, writer)
     job.results[key] = destination

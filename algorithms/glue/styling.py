@@ -6,6 +6,7 @@ from collections.abc import Callable
 from contextlib import suppress
 from typing import TYPE_CHECKING, Any, ClassVar
 
+import qgis.utils
 from qgis.core import (
     Qgis,
     QgsExpression,
@@ -97,6 +98,8 @@ def show_stack(layer: QgsRasterLayer, scale: ColourScale, period: Period, hidden
     if hidden and node is not None:
         node.setItemVisibilityChecked(False)
         node.setExpanded(False)
+    elif qgis.utils.iface is not None:
+        qgis.utils.iface.setActiveLayer(layer)  # so that the next result goes above it
     layer.triggerRepaint()
 
 

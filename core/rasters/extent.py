@@ -133,7 +133,8 @@ class Mask:
         extent = self.extent()
         spacing = max(extent.width, extent.height) / 500
         rings = [_densify(ring, spacing) for polygon in self.polygons for ring in polygon]
-        points = np.column_stack(transform(*np.concatenate(rings).T, self.crs, crs))
+        x, y = np.concatenate(rings).T
+        points = np.column_stack(transform(x, y, self.crs, crs))
         moved = iter(np.split(points, np.cumsum([len(ring) for ring in rings])))
         polygons = [[_unbroken(next(moved), crs) for _ in polygon] for polygon in self.polygons]
         return Mask([polygon for polygon in polygons if min(map(len, polygon)) > 3], crs)

@@ -135,7 +135,7 @@ def _projection(grid: Grid) -> dict[str, Any]:
             return {}
         with netcdf_file(str(copy), mmap=False) as file:
             described = [vars(variable) for variable in file.variables.values()]
-    mapping = next(
+    mapping: dict[str, Any] = next(
         (found["_attributes"] for found in described if "grid_mapping_name" in found), {}
     )
     return {key: mapping[key] for key in mapping if key.islower() and key not in _OWN_ATTRIBUTES}

@@ -24,6 +24,7 @@ from .source import Raster
 _MARGIN = 0.05  # of the stations' longer side
 _SIDE = 200  # cells along the longer side, by default
 _FEWEST_SIDE = 50  # however many bands there are
+_SCATTERED_VALUES = 1_000_000  # by default, where each value takes a kriging system of its own
 _COVARIATE_SIDE = 1_000  # a finer covariate raster gives its cells in blocks
 _WHOLE = 1e-3  # cells; an extent this close to a whole number of pixels is one
 
@@ -55,6 +56,8 @@ def plan_grid(
     feedback = feedback or Feedback()
     period = plan_period(observations, request.start, request.end, request.step, feedback)
     request = _with_known_crs(request, observations)
+    if observations is not None and not observations.is_panel:
+        request = replace(request, default_values=min(request.default_values, _SCATTERED_VALUES))
     if request.template is not None:
         grid = _from_template(request.template, request, period, feedback)
     else:
@@ -134,8 +137,12 @@ def _from_extent(
 
 def _require_area(area: Extent, request: GridRequest) -> None:
     if not 0 < area.width < math.inf or not 0 < area.height < math.inf:
-        cause = "The data lie at one place" if request.extent is None else "EXTENT has no area"
-        raise ChronoKrigeError(f"{cause}; give an EXTENT with some width and height.")
+        if request.extent is not None or request.mask is not None:
+            raise ChronoKrigeError("EXTENT or MASK has no area; give it some width and height.")
+        raise ChronoKrigeError(
+            "All the observations are at one place, so a map would be flat; fill gaps or forecast "
+            "there with krigepoints, or give an EXTENT to map all the same."
+        )
     if in_degrees(area.crs) and (area.width > 720 or max(-area.south, area.north) > 180):
         raise ChronoKrigeError(
             "The area to map is not in degrees, but the maps' CRS is; give EXTENT with its CRS, "

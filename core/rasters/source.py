@@ -74,9 +74,10 @@ class Raster:
             with open_raster(path) as dataset:
                 _require_usable(dataset, name)
                 crs = crs or crs_text(dataset.crs)
+                rows, columns = dataset.shape
                 paletted = dataset.colorinterp[0].name == "palette"
                 return cls(
-                    str(path), name, crs, dataset.transform, *dataset.shape, dataset.count, paletted
+                    str(path), name, crs, dataset.transform, rows, columns, dataset.count, paletted
                 )
 
     @property

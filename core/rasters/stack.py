@@ -50,6 +50,7 @@ class StackWriter:
         self.path, self.grid, self.name, self.ramp = Path(path), grid, name, ramp
         self.scale: ColourScale | None = None  # known once the stack is whole
         self._netcdf = self.path.suffix.lower() == ".nc"
+        self.saves_style = not self._netcdf  # QGIS would apply a raster's style to the mesh too
         self._sample = ValueSample(grid.cell_count * len(grid.period))
         self._unwritten = grid.rows * grid.columns * len(grid.period)
         self._file: GeoTiffFile | NetCdfFile | None = None
@@ -93,7 +94,7 @@ class StackWriter:
             self._file.finish()
             self._release()
             self.scale = colour_scale(self._sample.values, self.ramp)
-            if not self._netcdf:  # QGIS would apply a raster's style to the mesh as well
+            if self.saves_style:
                 style = stack_style(self.scale, self.grid.period)
                 self.path.with_suffix(".qml").write_text(style, encoding="utf-8")
 

@@ -78,6 +78,14 @@ def test_a_stack_that_is_opened_later_has_its_style(run, tmp_path):
     assert {date: drawn_on_canvas(date) for date in COLOURS} == COLOURS
 
 
+def test_the_style_of_a_vector_layer_of_the_same_name_is_kept(run, tmp_path):
+    style = tmp_path / "pm10.qml"
+    style.write_text("<qgis><renderer-v2/></qgis>")
+    days = save_stack(tmp_path / "days.tif", DAYS, LEVELS)
+    assert "another layer" in run("aggregate", INPUT=days, OUTPUT=tmp_path / "pm10.tif").log
+    assert style.read_text() == "<qgis><renderer-v2/></qgis>"
+
+
 def test_netcdf_opens_as_a_mesh(tmp_path):
     values = noise(DAYS.shape)
     mesh = QgsMeshLayer(str(save_stack(tmp_path / "days.nc", DAYS, values)), "days", "mdal")

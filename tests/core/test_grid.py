@@ -47,6 +47,12 @@ def test_long_series_get_coarser_default_cells():
     assert plan_grid(PM10, GridRequest(end="2025-01-01")).pixel_size[0] >= 10_000
 
 
+def test_scattered_readings_get_about_a_million_values():
+    x, y, time = np.random.default_rng(0).uniform(0, 60, (3, 600))
+    grid = plan_grid(samples.observations(1000 * x, 1000 * y, time, x), GridRequest())
+    assert 500_000 < np.prod(grid.shape) < 2_000_000
+
+
 @pytest.mark.parametrize(
     ("extent", "size", "shape"),
     [
