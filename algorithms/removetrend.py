@@ -45,7 +45,10 @@ class RemoveTrend(Algorithm):
         form.report(tr("The cycles, and the variogram along time before and after."))
 
     def check(self, job: Job) -> None:
+        from ..core.trend.parsing import check_segment
+
         _read_recipe(job)
+        check_segment(job.text("SEGMENT"))
 
     def execute(self, job: Job) -> None:
         from ..core.trend.decomposition import decompose
@@ -108,7 +111,7 @@ def _define_method(form: Form) -> None:
         tr(
             "Each station gets a new cycle and level in each segment. Give a length, all, or the "
             "times at which segments begin, such as 2023-03-21; 2023-06-21. Empty: calendar months "
-            "for a daily or weekly moving average, else all."
+            "for a short moving-average cycle, such as the day, else all."
         ),
     )
 

@@ -31,6 +31,7 @@ CRS = "EPSG:25830"
 DAY = 24
 JANUARY = 31
 FORECASTS = {
+    "defaults": Settings(),
     "ordinary, 24 hours": Settings(method="ordinary", window=Duration(24, "hour")),
     "simple, 24 hours": Settings(method="simple", window=Duration(24, "hour")),
     "ordinary, 1 hour": Settings(method="ordinary", window=Duration(1, "hour")),

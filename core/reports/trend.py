@@ -29,9 +29,10 @@ def trend_report(
     _add_verdict(page, observations, residuals, trend, parts)
     page.warnings(notes)
     add_cycles(page, observations, trend)
-    page.heading("What is left")
-    add_time_variogram(page, observations, residuals, trend)
-    _add_series(page, observations, trend, parts)
+    if len(observations) >= 1.5 * len(np.unique(observations.site)):
+        page.heading("What is left")
+        add_time_variogram(page, observations, residuals, trend)
+        _add_series(page, observations, trend, parts)
     _add_stations(page, observations, residuals, parts)
     add_data(page, observations)
     page.notes(notes)
@@ -58,7 +59,7 @@ def _add_verdict(
         "Standard deviation after": after,
         "Variance removed": f"{share:.1%}",
     }
-    if trend.table is not None:
+    if trend.table is not None and len(trend.table.segments) > 1:
         facts["Segments"] = len(trend.table.segments)
     if trend.recipe.method == "moving-average":
         facts["Values filled"] = int(parts.filled.sum())
@@ -68,8 +69,6 @@ def _add_verdict(
 def _add_series(page: Page, observations: Observations, trend: Trend, parts: Decomposition) -> None:
     """The station with the most filled values, else with the most values, around its first gap."""
     counts = np.bincount(observations.site)
-    if counts.max() < 5:
-        return
     gaps = np.bincount(parts.site, parts.filled, len(counts)) * (counts > 0.9 * counts.max())
     site = int(np.argmax(gaps if gaps.any() else counts))
     rows = np.flatnonzero(parts.site == site)
@@ -89,6 +88,7 @@ def _add_series(page: Page, observations: Observations, trend: Trend, parts: Dec
     if filled.any():
         axes.plot(x[filled], parts.value[rows][filled], "x", color=ORANGE, label="Filled")
     label(axes, "Time", observations.name, f"Station {observations.sites.names[site]}")
+    axes.legend(frameon=False, fontsize=9, ncol=3, loc="lower right", bbox_to_anchor=(1, 0.97))
     page.figure(
         figure, "A stretch of one station's series. Residuals are its departures from the trend."
     )

@@ -76,9 +76,9 @@ def add_time_variogram(
     axes.set_ylim(bottom=0)
     lag_name = f"Time lag ({time_unit_name(raw.clock.unit)})"
     label(axes, lag_name, f"Semivariance of {raw.name}", "Variogram along time")
-    page.figure(
-        figure, "A cycle shows as a dip at its period, which the residuals should have lost."
-    )
+    caption = "A cycle shows as a dip at its period"
+    remark = ", which the residuals should have lost." if trend.recipe.periods else "."
+    page.figure(figure, caption + remark)
 
 
 def _add_cycle(page: Page, trend: Trend, period: Duration) -> None:

@@ -105,7 +105,7 @@ def _add_verdict(page: Page, validation: Validation, scheme: str) -> None:
     values = validation.observations.value
     spread = float(values[np.isfinite(validation.estimate)].std())
     useless = scores.rmse >= spread > 0
-    intervals, doubtful = _judge_intervals(scores.coverage_95, scores.count)
+    intervals, doubtful = judge_intervals(scores.coverage_95, scores.count)
     sentences = [
         f"Expect an error of about {format_number(scores.rmse, 3)} (RMSE) {_SCHEMES[scheme][0]}, "
         f"where the values themselves have a standard deviation of {format_number(spread, 3)}.",
@@ -125,7 +125,7 @@ def _judge_bias(bias: float, rmse: float) -> str:
     return f"On average the estimates are {size} too {'low' if bias > 0 else 'high'}."
 
 
-def _judge_intervals(coverage: float, count: int) -> tuple[str, bool]:
+def judge_intervals(coverage: float, count: int) -> tuple[str, bool]:
     """A sentence on the 95 % intervals, and whether they are off."""
     if not math.isfinite(coverage):
         return "", False

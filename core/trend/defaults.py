@@ -7,13 +7,14 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..clock import MONTHS, SECONDS, Duration
+from ..clock import Duration
 from ..errors import ChronoKrigeError
 from ..feedback import Feedback
 from ..observations import Observations
 from .recipe import WHOLE, Recipe
 
 RUN_IN_PERIODS = 2.5  # De Cesare et al. (2002) ask for 60 values with a period of 24
+ENOUGH_CYCLES = 7  # in a segment, for the mean of each phase to be more than noise
 HARMONICS = 2
 SERIES_LENGTH = 10  # mean readings per site from which stations can have their own harmonics
 LONGEST_GUESS = 400  # steps
@@ -171,8 +172,9 @@ def _moving_average(observations: Observations, recipe: Recipe) -> Recipe:
             f"A run of {min_run} values is too short to show all of a cycle of {steps}; "
             f"raise MIN_RUN to {2 * (steps // 2) + steps} or more."
         )
-    monthly = clock.dated and clock.unit not in MONTHS
-    monthly = monthly and 28 * SECONDS["day"] >= min_run * step * SECONDS[clock.unit or "second"]
+    # A cycle that nobody asked for gets monthly segments only where a month repeats it often.
+    needed = min_run if recipe.periods else max(min_run, ENOUGH_CYCLES * steps)
+    monthly = clock.dated and clock.length(Duration(28, "day")) >= needed * step
     segment = _segment(observations, recipe, Duration(1, "month") if monthly else WHOLE)
     if segment is not None and clock.length(segment) < min_run * step:
         raise ChronoKrigeError(

@@ -75,8 +75,8 @@ class TrendField:
         size = max(1, CHUNK // series.shape[1])
         for start in range(0, len(positions), size):
             part = slice(start, start + size)
-            weights, error[part] = self.interpolator.weights(positions[part])
-            own[:, part] = series @ weights.T
+            estimates, error[part] = self.interpolator.interpolate(positions[part], series.T)
+            own[:, part] = estimates.T
         if self.trend.shared is not None:
             own += value
         return own, variance + error
@@ -115,11 +115,13 @@ class TrendField:
         """Interpolate the table once for each distinct place, then read it at the times."""
         used, place = np.unique(place, return_inverse=True)
         value, variance = np.empty(len(times)), np.empty(len(times))
-        size = max(1, CHUNK // (len(table.levels) + table.cycles[0].size + len(table.segments)))
+        known = table.as_rows()
+        size = max(1, CHUNK // sum(known.shape))
         for start in range(0, len(used), size):
-            weights, error = self.interpolator.weights(places[used[start : start + size]])
+            part = places[used[start : start + size]]
+            estimates, error = self.interpolator.interpolate(part, known)
             rows = np.flatnonzero((place >= start) & (place < start + size))
-            value[rows] = table.blend(weights).at(place[rows] - start, times[rows])
+            value[rows] = table.with_rows(estimates).at(place[rows] - start, times[rows])
             variance[rows] = error[place[rows] - start]
         return value, variance
 

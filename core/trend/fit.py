@@ -10,7 +10,7 @@ from ..limits import require_within
 from ..model.recipe import Cycle
 from ..observations import Observations
 from ..reading.table import counted, listed
-from .defaults import complete_recipe, steps_in
+from .defaults import ENOUGH_CYCLES, complete_recipe, steps_in
 from .harmonics import StationHarmonics, Waves, plan_waves
 from .moving_average import MovingAverage
 from .polish import TimeEffects, polish
@@ -77,6 +77,7 @@ class CycleFitter:
             self._plan(recipe, run * (observations.step or 0), count, feedback)
             series = regular_series(observations, recipe.max_gap)
             self._method = MovingAverage(series, self._segments, count, run)
+            _warn_of_few_cycles(self._segments, self._method.shape.period, feedback)
             feedback.info(
                 f"Filled {counted(series.filled.sum(), 'missing value')} in gaps of up to "
                 f"{recipe.max_gap}, for the moving average alone; it uses runs of at least {run}."
@@ -140,6 +141,15 @@ def _fit_regression(observations: Observations, recipe: Recipe, feedback: Feedba
     return assemble(observations, recipe, Regression(form, coefficients), None, no_sites)
 
 
+def _warn_of_few_cycles(segments: Segments, period: float, feedback: Feedback) -> None:
+    repeats = float(np.median(np.diff(segments.edges))) / period
+    if len(segments) > 1 and repeats < ENOUGH_CYCLES:
+        feedback.warn(
+            f"A segment holds only about {repeats:.0f} cycles, so each cycle takes up noise and "
+            "estimates may be worse than without it; lengthen SEGMENT, or set it to all."
+        )
+
+
 def _report_borrowing(
     observations: Observations, recipe: Recipe, own: OwnEstimates, feedback: Feedback
 ) -> None:
@@ -152,8 +162,8 @@ def _report_borrowing(
     without = read.any(axis=1) & ~has_cycle.any(axis=1)
     if without.any():
         feedback.warn(
-            f"Stations without {lack} take the mean cycle of the others: "
-            f"{listed(observations.sites.names[without])}."
+            f"The mean cycle of the others serves {counted(without.sum(), 'station')} "
+            f"({listed(observations.sites.names[without], 4)}) without {lack}."
         )
     if moved := np.count_nonzero(read & ~has_cycle & ~without[:, None]):
         feedback.info(

@@ -8,12 +8,15 @@ import numpy as np
 from scipy.spatial import KDTree
 from scipy.spatial.distance import cdist
 
+from ..blocks import checkpoint
 from ..frame import SAME_PLACE
 
 LOCAL_SHARES = (0.05, 0.3, 0.6, 0.8, 0.95)
 LOCAL_REACH = 0.05  # of the station spacing
 NUGGET = 1e-4  # keeps two stations a millimetre apart from tilting the map around them
 TRIAL_STATIONS = 200
+MANY_STATIONS = 400  # the exact variance costs their number squared for each place
+NEAREST = 24
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,18 +34,22 @@ class Interpolator:
     scale: float = 1.0
     inverse: np.ndarray | None = None  # of the kriging matrix, for scale 1
 
-    def weights(self, positions: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """The weights (places, stations), and the error variance at each place."""
-        right = np.ones((len(positions), len(self.positions) + 1))
-        right[:, :-1] = self._variogram(cdist(positions, self.positions))
-        solution = right @ self.inverse
-        variance = np.einsum("ij,ij->i", solution, right)
-        return solution[:, :-1], self.scale * np.maximum(variance, 0)
+    def interpolate(
+        self, positions: np.ndarray, values: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Each column of ``values`` (stations, k) at the places, and the error variance there."""
+        checkpoint()
+        inverse, right = np.asarray(self.inverse), self._right(cdist(positions, self.positions))
+        if len(self.positions) > MANY_STATIONS:
+            estimates = np.linalg.multi_dot([right, inverse[:, :-1], values])
+            variance = self._local_variance(positions)
+        else:
+            weights = right @ inverse
+            estimates, variance = weights[:, :-1] @ values, np.einsum("ij,ij->i", weights, right)
+        return estimates, self.scale * np.maximum(variance, 0)
 
     def solved(self) -> Interpolator:
-        matrix = np.ones((len(self.positions) + 1,) * 2)
-        matrix[:-1, :-1] = self._variogram(cdist(self.positions, self.positions))
-        matrix[-1, -1] = 0
+        matrix = self._matrix(cdist(self.positions, self.positions))
         return replace(self, inverse=np.linalg.inv(matrix))
 
     def left_out(self, series: np.ndarray) -> tuple[float, float]:
@@ -51,11 +58,34 @@ class Interpolator:
         diagonal = np.diag(block)
         return float(np.mean((series @ block / diagonal) ** 2)), float(np.mean(-1 / diagonal))
 
+    def _local_variance(self, positions: np.ndarray) -> np.ndarray:
+        """The variance from the nearest stations alone, which is a little too large."""
+        distance, nearest = KDTree(self.positions).query(positions, NEAREST)
+        points = self.positions[nearest]
+        squares = sum((axis[:, :, None] - axis[:, None]) ** 2 for axis in np.moveaxis(points, 2, 0))
+        right = self._right(distance)
+        weights = np.linalg.solve(self._matrix(np.sqrt(squares)), right[..., None])[..., 0]
+        return np.einsum("ij,ij->i", weights, right)
+
+    def _right(self, distance: np.ndarray) -> np.ndarray:
+        """The variogram, with a one after each row for the unknown mean."""
+        right = np.ones((*distance.shape[:-1], distance.shape[-1] + 1))
+        right[..., :-1] = self._variogram(distance)
+        return right
+
+    def _matrix(self, distance: np.ndarray) -> np.ndarray:
+        rows = self._right(distance)
+        matrix = np.concatenate([rows, np.ones_like(rows[..., :1, :])], axis=-2)
+        matrix[..., -1, -1] = 0
+        return matrix
+
     def _variogram(self, distance: np.ndarray) -> np.ndarray:
-        lag = distance / self.spacing
-        local = 1 - np.exp(np.maximum(lag / -LOCAL_REACH, -40))
-        apart = NUGGET * (distance > SAME_PLACE)
-        return self.local_share * local + (1 - self.local_share) * lag + apart
+        share, reach = self.local_share, LOCAL_REACH * self.spacing
+        gamma = distance * ((1 - share) / self.spacing) + (share + NUGGET)
+        near = distance < 30 * reach  # beyond that the exponential has no digits left
+        close = distance[near]
+        gamma[near] -= share * np.exp(-close / reach) + NUGGET * (close <= SAME_PLACE)
+        return gamma
 
 
 def fit_interpolator(positions: np.ndarray, series: np.ndarray) -> Interpolator:

@@ -10,7 +10,7 @@ from scipy.spatial import KDTree
 from ..errors import ChronoKrigeError
 from ..feedback import Feedback
 from ..observations import Observations
-from ..reading.table import listed
+from ..reading.table import counted, listed
 from .regression import Polynomial, Regression
 from .trend import Trend
 
@@ -87,8 +87,8 @@ def match_stations(
     unknown = ~known & (np.bincount(observations.site, minlength=len(sites)) > 0)
     if unknown.any():
         feedback.warn(
-            "Stations that the trend does not know get one interpolated from those it does: "
-            f"{listed(sites.names[unknown])}."
+            f"The trend does not know {counted(unknown.sum(), 'station')} "
+            f"({listed(sites.names[unknown], 4)}), so it is interpolated from those it does."
         )
     if observations.covariate_columns:
         feedback.warn(

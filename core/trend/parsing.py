@@ -55,6 +55,14 @@ def parse_segment(text: str | None, clock: Clock) -> tuple[Duration | None, tupl
     return None, tuple(parse_instant(part, clock, "SEGMENT") for part in parts)
 
 
+def check_segment(text: str | None) -> None:
+    """Refuse, before the data are read, what suits neither dates nor plain numbers."""
+    with suppress(ChronoKrigeError):
+        parse_segment(text, Clock(None, dated=False))
+        return
+    parse_segment(text, Clock("day"))
+
+
 def _is_date(text: str, clock: Clock) -> bool:
     """Whether the text is one date. Up to six digits alone are a length."""
     with suppress(ChronoKrigeError):

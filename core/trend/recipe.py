@@ -69,8 +69,11 @@ class Recipe:
             return "a median polish, with one effect for each station and one for each time"
         if self.method == "moving-average":
             return f"a moving-average cycle of {periods} {self._scope()}"
-        counts = " and ".join(str(count) for count in self.harmonics)
-        return f"a cycle of {periods} with {counts} harmonics {self._scope()}"
+        cycles = " and ".join(
+            f"a cycle of {period} with {count} harmonic{'s' * (count > 1)}"
+            for period, count in zip(self.periods, self.harmonics)
+        )
+        return f"{cycles}, {self._scope()}"
 
     def _scope(self) -> str:
         if self.shared:

@@ -39,11 +39,14 @@ class StationTable:
     def select(self, chosen: np.ndarray) -> StationTable:
         return replace(self, levels=self.levels[chosen], cycles=self.cycles[chosen])
 
-    def blend(self, weights: np.ndarray) -> StationTable:
-        """The table of other places, each a row of ``weights`` on the stations."""
-        return replace(
-            self, levels=weights @ self.levels, cycles=np.tensordot(weights, self.cycles, axes=1)
-        )
+    def as_rows(self) -> np.ndarray:
+        """All numbers of a station in one row."""
+        return np.hstack([self.levels, self.cycles.reshape(len(self.levels), -1)])
+
+    def with_rows(self, rows: np.ndarray) -> StationTable:
+        """The table of other places, from rows like those of `as_rows`."""
+        levels, cycles = map(np.ascontiguousarray, np.split(rows, [len(self.segments)], axis=1))
+        return replace(self, levels=levels, cycles=cycles.reshape(*levels.shape, len(self.shape)))
 
 
 @dataclass(frozen=True, eq=False)

@@ -12,6 +12,7 @@ from chronokrige.core.feedback import Feedback
 from chronokrige.core.frame import transform
 from chronokrige.core.reading.observations import Fields, read_observations
 from chronokrige.core.reading.table import Table
+from chronokrige.core.trend import interpolation
 from chronokrige.core.trend.field import TrendField
 from chronokrige.core.trend.fit import fit_trend
 from chronokrige.core.trend.polish import TimeEffects
@@ -67,6 +68,17 @@ def test_the_variance_matches_the_error_at_new_stations(local):
         value, variance = TrendField(fit_trend(known), known).at_points(places[1::2], np.zeros(80))
         ratios.append(np.mean((value - levels[1::2]) ** 2 / variance))
     assert 0.8 < np.mean(ratios) < 1.25
+
+
+def test_a_large_network_gets_the_same_trend_and_nearly_the_same_variance(monkeypatch):
+    data = network(stations=80, hours=72)
+    field = TrendField(fit_trend(data), data)
+    places = np.random.default_rng(4).uniform([502e3, 5502e3, 0], [518e3, 5518e3, 0], (50, 3))
+    exact = field.at_cells(places, np.arange(3.0))
+    monkeypatch.setattr(interpolation, "MANY_STATIONS", 50)
+    value, variance = field.at_cells(places, np.arange(3.0))
+    assert value == pytest.approx(exact[0])
+    assert (variance > exact[1]).all() and (variance < 1.02 * exact[1]).all()
 
 
 def test_twin_stations_with_different_levels_do_not_tilt_the_map():

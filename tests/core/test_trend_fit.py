@@ -159,7 +159,7 @@ def test_median_polish_leaves_outliers_in_the_residuals():
     ("clock", "times", "method", "period", "segment"),
     [
         (HOURS, np.arange(2000), "moving-average", DAY, Duration(1, "month")),
-        (samples.DAYS, np.arange(365), "moving-average", Duration(1, "week"), Duration(1, "month")),
+        (samples.DAYS, np.arange(365), "moving-average", Duration(1, "week"), WHOLE),
         (samples.DAYS, np.arange(1000), "harmonics", Duration(1, "year"), WHOLE),
         (MONTHS, np.arange(120), "moving-average", Duration(1, "year"), WHOLE),
         (NUMBERS, np.arange(500), "moving-average", Duration(20), WHOLE),
@@ -172,6 +172,13 @@ def test_defaults_follow_the_sampling(clock, times, method, period, segment):
     recipe = fit_trend(data).recipe
     assert (recipe.method, recipe.periods, recipe.segment) == (method, (period,), segment)
     assert fit_trend(data, recipe).recipe == recipe
+
+
+def test_a_weekly_cycle_for_each_month_is_warned_of():
+    data, feedback = one_station(np.arange(365), np.arange(365) % 7, samples.DAYS), Feedback()
+    trend = fit_trend(data, Recipe(periods=(Duration(7, "day"),)), feedback)
+    assert len(trend.table.segments) == 12
+    assert any("only about 4 cycles" in note.text for note in feedback.notes)
 
 
 def test_plain_numbers_without_a_cycle_get_none():
