@@ -6,8 +6,7 @@ draw from the normal distribution with that estimate and variance.
 
 from __future__ import annotations
 
-from copy import copy
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
@@ -15,7 +14,7 @@ import numpy as np
 from ..blocks import run_blocks
 from ..feedback import Feedback
 from ..jit import kernel
-from ..kriging.search import Search
+from .conditioning import Data
 from .heap import Heap
 from .metric import Metric
 from .nodes import Nodes
@@ -45,30 +44,6 @@ class Batch:
     def normal(self, purpose: int, start: int, rows: int) -> np.ndarray:
         """Standard normal float32 numbers, with a column for each realisation."""
         return self.random(purpose, start).standard_normal((rows, self.size), np.float32)
-
-
-@dataclass(frozen=True, eq=False)
-class Data:
-    """The conditioning values, how they are found, and those that lie on nodes."""
-
-    values: np.ndarray
-    search: Search
-    most: int  # observations in the largest neighbourhood
-    honoured: np.ndarray  # the nodes that lie on an observation, ascending
-    sources: np.ndarray  # those observations
-
-    def around(self, nodes: Nodes, some: np.ndarray, reach: np.ndarray) -> np.ndarray:
-        """The observations that serve some nodes, each within its ``reach``, padded with -1."""
-        search, rules = copy(self.search), self.search.neighbourhood
-        search.neighbourhood = replace(rules, radius=min(rules.radius, reach.max()), least=1)
-        query = nodes.query(some)
-        runs = list(search.around(query))
-        found = np.full((len(some), max(run.found.shape[1] for run in runs)), -1)
-        for run in runs:
-            near = search.distances(run, query.positions) <= reach[run.targets, None]
-            found[run.targets, : near.shape[1]] = np.where(near, run.found, -1)
-        # In one order, successive systems begin alike and share that part of their factor.
-        return np.sort(found, axis=1)
 
 
 @dataclass(frozen=True, eq=False)
@@ -107,11 +82,11 @@ class GaussianField:
         self, path: LatticePath | ScatteredPath, batch: Batch, start: int
     ) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
         """The nodes of one leg of the path, their neighbours and weights, and their residuals."""
-        nodes, neighbours = path.visit(start, min(start + self._leg, len(self.nodes)))
+        nodes, earlier = path.visit(start, min(start + self._leg, len(self.nodes)))
+        found = np.full((len(nodes), 0), -1)
         if self.data is not None:
-            found = self.data.around(self.nodes, nodes, path.reach[self.nodes.place[nodes]])
-            neighbours = np.hstack([np.where(found < 0, -1, found + len(self.nodes)), neighbours])
-        neighbours, weights, deviation = find_weights(self.heap, nodes, neighbours)
+            found = self.data.around(self.nodes, nodes, path)
+        neighbours, weights, deviation = find_weights(self.heap, nodes, found, earlier)
         residuals = batch.normal(RESIDUALS, start, len(nodes))
         residuals *= (deviation * np.sqrt(self.scale)).astype(np.float32)[:, None]
         return nodes, neighbours, weights, residuals
@@ -140,7 +115,7 @@ def _draw(
     """Set each node in turn to its kriging estimate plus its residual, in every realisation."""
     for step in range(len(nodes)):
         known, count = 0.0, 0
-        for k in range(neighbours.shape[1]):
+        for k in range(weights.shape[1]):
             other = neighbours[step, k]
             if other >= len(field):
                 known += weights[step, k] * data[other - len(field)]

@@ -14,10 +14,10 @@ from ..fitting.least_squares import fit_model
 from ..model.model import Model
 from ..model.recipe import NORMAL_SCORE, Transform
 from ..observations import Observations
-from ..selection.likelihood import fit_likelihood
 from ..trend.field import TrendField
 from ..trend.fit import fit_cycles
 from ..trend.trend import Trend
+from ..validation.jackknife import jackknife
 from ..variogram.residuals import residuals
 from ..variogram.sample import sample_variogram
 from .declustering import declustering_weights, even_spacing
@@ -25,6 +25,7 @@ from .options import Options
 from .scores import NormalScores, normal_scores, tail_bounds
 
 _FEWEST_FOR_SCORES = 10
+_CALIBRATION_VALUES = {True: 10_000, False: 2_000}  # for station data, and for other data
 
 
 @dataclass(frozen=True, eq=False)
@@ -128,7 +129,9 @@ def _model_of_scores(
     if model is None:
         model = _fit(scores, feedback)
         # With no data to hold them, realisations have the histogram only if they have the sill.
-        scale = 1.0 if options.conditional else variance / model.sill
+        scale = (
+            _calibrate(scores, model, feedback) if options.conditional else variance / model.sill
+        )
     elif model.transform.kind != NORMAL_SCORE:
         scale = variance / model.sill
         feedback.warn(
@@ -149,13 +152,29 @@ def _model_of_scores(
 
 
 def _fit(observations: Observations, feedback: Feedback) -> Model:
-    """Least squares gives the structures, and likelihood the short lags that decide the bands."""
+    """Realisations must have the variogram at all lags, which least squares weighs and the
+    likelihood of short blocks does not."""
     sample = sample_variogram(observations, feedback=feedback.quiet())
-    start = fit_model(sample, "product-sum", feedback=feedback.quiet())
-    model = fit_likelihood(observations, start, feedback=feedback.quiet())
+    model = fit_model(sample, "product-sum", feedback=feedback.quiet())
     feedback.info(f"No MODEL was given, so a {model.family} model was fitted on that scale.")
     names = dict.fromkeys(column.name for column in observations.covariate_columns)
     return replace(model, covariates=tuple(names))
+
+
+def _calibrate(scores: Observations, model: Model, feedback: Feedback) -> float:
+    """The factor that makes the kriging variance match the errors at left-out stations."""
+    if np.count_nonzero(np.bincount(scores.site)) < _FEWEST_FOR_SCORES:
+        return 1.0
+    stride = math.ceil(len(scores) / _CALIBRATION_VALUES[scores.is_panel])
+    chosen = (scores.time_index if scores.is_panel else np.arange(len(scores))) % stride == 0
+    z = jackknife(scores, model, feedback=feedback.quiet(), chosen=chosen).z
+    if not np.isfinite(z).any():
+        return 1.0
+    scale = float(np.clip(np.mean(np.square(z[np.isfinite(z)])), 0.5, 2.0))
+    feedback.info(
+        f"Its variance is multiplied by {scale:.3g}, to fit the errors at left-out stations."
+    )
+    return scale
 
 
 def value_bounds(

@@ -47,7 +47,7 @@ class Scratch(NamedTuple):
     covariances: np.ndarray
     work: np.ndarray
     distinct: np.ndarray  # (2, members + 1): the distinct places, the distinct times, their number
-    slot: np.ndarray  # (2, members): which of those each member has
+    slots: np.ndarray  # (2, members): which of those each member has
     tables: np.ndarray  # (2, members, members): Cs and Ct among them
 
 
@@ -103,82 +103,118 @@ def new_scratch(members: int) -> Scratch:
 def fill_system(
     heap: Heap, members: np.ndarray, kept: int, size: int, matrix: np.ndarray, scratch: Scratch
 ) -> None:
-    """The lower triangle of covariances from row ``kept`` on, and below it the drift terms."""
-    points, slot, tables = scratch.points, scratch.slot, scratch.tables
+    """The lower triangle of covariances from row ``kept`` on, and below it the drift terms.
+
+    A model that splits needs only Cs among the system's few places and Ct among its few times.
+    """
+    points, lags, covariances, work, distinct, slots, tables = scratch
+    for side in range(2):
+        if heap.splits:
+            start, stop = _list_distinct(heap, members, size, side, distinct, slots, points)
+        else:
+            start, stop = _list_members(heap, members, kept, size, side, points)
+        while start < stop:
+            end, pairs = _list_lags(points, start, stop, lags)
+            model = heap.second_model if side else heap.first_model
+            fill_covariances(model, lags, pairs, covariances, work)
+            _store(covariances, start, end, tables[side] if heap.splits else matrix, heap.splits)
+            start = end
+    if heap.splits:
+        _combine(heap.k, heap.nodes, members, kept, size, slots, tables, matrix)
     for term in range(heap.drift.shape[1]):
         for k in range(size):
             matrix[size + term, k] = heap.drift[members[k], term]
-    if not heap.splits:
-        observed = 0
-        for k in range(size):
-            observed += members[k] >= heap.nodes
+
+
+@kernel
+def _list_members(
+    heap: Heap, members: np.ndarray, kept: int, size: int, side: int, points: np.ndarray
+) -> tuple[int, int]:
+    """Fill ``points``. Gives the new rows of the observations (side 0) or of the nodes (side 1)."""
+    observed = 0
+    for k in range(size):
+        observed += members[k] >= heap.nodes
+        for axis in range(3):
+            points[axis, k] = heap.positions[heap.place[members[k]], axis]
+        points[3, k] = heap.time[members[k]]
+    return (max(kept, observed), size) if side else (kept, observed)
+
+
+@kernel
+def _list_distinct(
+    heap: Heap,
+    members: np.ndarray,
+    size: int,
+    side: int,
+    distinct: np.ndarray,
+    slots: np.ndarray,
+    points: np.ndarray,
+) -> tuple[int, int]:
+    """Fill ``points`` with the distinct places (side 0) or time lags (side 1) of a system.
+
+    Gives the rows that are new: those that the last system began with too are still in the table.
+    """
+    count, kept, now = 0, int(distinct[side, -1]), heap.time[members[size - 1]]
+    for k in range(size):
+        point = np.uint64(members[k])
+        label = heap.time[point] - now if side else float(heap.place[point])
+        at = count
+        for other in range(count):
+            at = other if distinct[side, other] == label else at
+        if at == count:
+            kept = min(kept, at) if distinct[side, at] != label else kept
+            distinct[side, at] = label
             for axis in range(3):
-                points[axis, k] = heap.positions[heap.place[members[k]], axis]
-            points[3, k] = heap.time[members[k]]
-        _fill_rows(heap.first_model, kept, observed, matrix, scratch)
-        _fill_rows(heap.second_model, max(kept, observed), size, matrix, scratch)
-        return
-    for side in range(2):
-        _fill_table(heap, members, size, side, scratch)
-    k1, k2, k3, noise = heap.k[0], heap.k[1], heap.k[2], heap.k[3]
-    places, times = slot[0], slot[1]
+                points[axis, at] = heap.positions[heap.place[point], axis]
+            points[3, at] = label
+            count += 1
+        slots[side, k] = at
+    distinct[side, -1] = count
+    return kept, count
+
+
+@kernel
+def _list_lags(points: np.ndarray, start: int, stop: int, lags: np.ndarray) -> tuple[int, int]:
+    """List as many rows of the lower triangle as fit. Gives the next row, and the pairs listed."""
+    row, pairs = start, 0
+    while row < stop and pairs <= _PAIRS:
+        for k in range(row + 1):
+            for axis in range(4):
+                lags[axis, np.uint64(pairs + k)] = points[axis, k] - points[axis, row]
+        row, pairs = row + 1, pairs + row + 1
+    return row, pairs
+
+
+@kernel
+def _store(covariances: np.ndarray, start: int, end: int, matrix: np.ndarray, mirror: bool) -> None:
+    pairs = 0
+    for row in range(start, end):
+        for k in range(row + 1):
+            matrix[row, k] = covariances[np.uint64(pairs + k)]
+            if mirror:
+                matrix[k, row] = matrix[row, k]
+        pairs += row + 1
+
+
+@kernel
+def _combine(
+    factors: np.ndarray,
+    nodes: int,
+    members: np.ndarray,
+    kept: int,
+    size: int,
+    slots: np.ndarray,
+    tables: np.ndarray,
+    matrix: np.ndarray,
+) -> None:
+    """C = k1·Cs·Ct + k2·Cs + k3·Ct, and the noise of an observation with itself."""
+    k1, k2, k3, noise = factors[0], factors[1], factors[2], factors[3]
+    places, times = slots[0], slots[1]
     for row in range(kept, size):
         in_space, in_time, result = tables[0, places[row]], tables[1, times[row]], matrix[row]
         for k in range(row + 1):
             of_time = in_time[times[k]]
             result[k] = (k1 * of_time + k2) * in_space[places[k]] + k3 * of_time
-        if members[row] >= heap.nodes:
+        if members[row] >= nodes:
             for k in range(row + 1):
                 result[k] += noise * (members[k] == members[row])
-
-
-@kernel
-def _fill_table(heap: Heap, members: np.ndarray, size: int, side: int, scratch: Scratch) -> None:
-    """Cs among the few places of a system (side 0), or Ct among its few time lags (side 1).
-
-    Those that the last system began with too keep their rows.
-    """
-    distinct, slot, table = scratch.distinct[side], scratch.slot[side], scratch.tables[side]
-    count, kept, now = 0, int(distinct[-1]), heap.time[members[size - 1]]
-    for k in range(size):
-        point = np.uint64(members[k])
-        label = heap.time[point] - now if side else float(heap.place[point])
-        at = 0
-        while at < count and distinct[at] != label:
-            at += 1
-        if at == count:
-            kept = min(kept, at) if distinct[at] != label else kept
-            distinct[at] = label
-            for axis in range(3):
-                scratch.points[axis, at] = heap.positions[heap.place[point], axis]
-            scratch.points[3, at] = label
-            count += 1
-        slot[k] = at
-    distinct[-1] = count
-    _fill_rows(heap.second_model if side else heap.first_model, kept, count, table, scratch)
-    for row in range(kept, count):
-        for k in range(row):
-            table[k, row] = table[row, k]
-
-
-@kernel
-def _fill_rows(
-    model: np.ndarray, start: int, stop: int, matrix: np.ndarray, scratch: Scratch
-) -> None:
-    """Rows of the lower triangle of covariances among the scratch space's points."""
-    points, lags, covariances = scratch.points, scratch.lags, scratch.covariances
-    filled = 0
-    for row in range(start, stop):
-        for axis in range(4):
-            origin = points[axis, row]
-            for k in range(row + 1):
-                lags[axis, np.uint64(filled + k)] = points[axis, k] - origin
-        filled += row + 1
-        if row == stop - 1 or filled > _PAIRS:
-            fill_covariances(model, lags, filled, covariances, scratch.work)
-            filled = 0
-            for done in range(start, row + 1):
-                for k in range(done + 1):
-                    matrix[done, k] = covariances[np.uint64(filled + k)]
-                filled += done + 1
-            start = row + 1

@@ -23,14 +23,12 @@ from .metric import Metric, searches
 from .multigrid import earlier_neighbours, multigrid_order
 from .nodes import Nodes
 
+SCREEN = 16  # a station is passed over when this many earlier places are nearer
+
 
 @dataclass(frozen=True, eq=False)
 class LatticePath:
-    """Visits the places in turn, and at each place all the times.
-
-    Stations compete with earlier places. One beyond a place's ``reach`` has ``count`` of them
-    in front of it, which already carry what it knows, and so is left out of the system.
-    """
+    """Visits the places in turn, and at each place all the times."""
 
     places: np.ndarray  # in the order of the visits
     times: np.ndarray
@@ -38,7 +36,11 @@ class LatticePath:
     near_times: np.ndarray
     template: np.ndarray  # (place rank, time rank) of the neighbours, the most useful first
     count: int
-    reach: np.ndarray  # metres
+
+    @property
+    def time_neighbours(self) -> int:
+        """The other times that a node's neighbours lie at, once there is enough to choose from."""
+        return int(self.template[: self.count, 1].max())
 
     def visit(self, start: int, stop: int) -> tuple[np.ndarray, np.ndarray]:
         """The nodes of these steps, and the neighbours of each, padded with -1."""
@@ -55,7 +57,6 @@ class ScatteredPath:
 
     nodes: np.ndarray
     neighbours: np.ndarray
-    reach: np.ndarray
 
     def visit(self, start: int, stop: int) -> tuple[np.ndarray, np.ndarray]:
         nodes = self.nodes[start:stop]
@@ -76,13 +77,9 @@ def draw_path(
     plane += 1e-7 * np.ptp(plane, axis=0).max() * random.random(plane.shape)
     # Of two times at equal lags the earlier is always taken, for the same reason.
     line = nodes.times + 1e-4 * np.square(nodes.times - nodes.times[0]) / (np.ptp(nodes.times) + 1)
-    near_places = earlier_neighbours(plane, places, count, feedback)
+    near_places = earlier_neighbours(plane, places, max(count, SCREEN), feedback)
     near_times = earlier_neighbours(line[:, None], times, count, feedback)
-    reach = np.zeros(len(places))
-    for near in near_places.T[count // 2 :]:
-        distance = np.linalg.norm(nodes.positions[near] - nodes.positions, axis=1)
-        reach = np.maximum(reach, np.where(near < 0, np.inf, distance))
-    return LatticePath(places, times, near_places, near_times, _template(count), count, reach)
+    return LatticePath(places, times, near_places, near_times, _template(count), count)
 
 
 def _template(count: int) -> np.ndarray:
@@ -125,4 +122,4 @@ def _scattered_path(
         earlier_neighbours(points(weight), order, share, feedback)[:, 1:]
         for weight, share in searches(count)
     ]
-    return ScatteredPath(order, np.hstack(found), np.full(len(nodes.positions), np.inf))
+    return ScatteredPath(order, np.hstack(found))

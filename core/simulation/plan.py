@@ -6,6 +6,7 @@ import math
 from dataclasses import dataclass, replace
 
 import numpy as np
+from scipy.spatial import cKDTree
 
 from .. import transforms
 from ..clock import Clock
@@ -19,8 +20,9 @@ from ..model.settings import Settings
 from ..model.validity import warn_of_weaknesses
 from ..observations import Observations
 from ..trend.trend import Trend
+from .conditioning import Data
 from .drift import Level, constant_level, fitted_level
-from .field import Data, GaussianField
+from .field import GaussianField
 from .gaussian import Gaussian, to_gaussian, uses_scores, value_bounds
 from .heap import pile_up, white_noise
 from .metric import metric_of
@@ -30,7 +32,6 @@ from .scale import Scale
 
 MAX_SYSTEM = 2_000  # observations that one node is conditioned on
 _STATIONS = 16  # by default; and for irregular data, twice as many readings
-_STEPS = 2  # the default window, on either side
 _AT_ONCE = 200_000  # nodes between two checks for cancellation
 
 
@@ -152,8 +153,6 @@ def _choose(
     if settings.neighbours is None:
         count = _STATIONS if observations.is_panel else 2 * _STATIONS
         settings = replace(settings, neighbours=max(count, settings.min_neighbours or 0))
-    if settings.window is None and observations.is_panel and observations.step:
-        settings = replace(settings, window=observations.clock.duration(_STEPS * observations.step))
     return observations, replace(settings, method=method)
 
 
@@ -215,7 +214,9 @@ def _field(
         honoured, sources = honoured[:0], sources[:0]
     elif len(honoured):
         feedback.info(f"{len(honoured):,} nodes lie on an observation, and take its value.")
-    data = Data(observations.value - level.mean[len(nodes) :], search, int(most), honoured, sources)
+    values = observations.value - level.mean[len(nodes) :]
+    nearest = cKDTree(observations.sites.positions).query(nodes.positions)[0]
+    data = Data(values, search, int(most), honoured, sources, nearest)
     heap = pile_up(
         nodes, observations, plan.model, level.terms, level.precision, plan.filter_nugget
     )

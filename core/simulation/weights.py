@@ -21,20 +21,18 @@ _REMEMBERED = 4096  # systems kept for reuse; a power of two
 
 
 def find_weights(
-    heap: Heap, nodes: np.ndarray, neighbours: np.ndarray
+    heap: Heap, nodes: np.ndarray, observations: np.ndarray, earlier: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """The neighbours, their weights and the kriging standard deviation of each node.
 
-    A row of ``neighbours`` lists the observations first, and may have repeats and -1 anywhere.
+    The rows of ``observations`` and of ``earlier`` nodes may have repeats and -1 anywhere.
     """
-    twin = np.empty(len(nodes), dtype=np.int64)
-    counts = np.empty(len(nodes), dtype=np.int64)
-    neighbours = np.pad(neighbours, ((0, 0), (0, 1)), constant_values=-1)
-    _tidy(neighbours, counts, np.full(_REMEMBERED, -1))
+    twin, counts = np.empty((2, len(nodes)), dtype=np.int64)
+    neighbours = np.full((len(nodes), observations.shape[1] + earlier.shape[1] + 1), -1, np.int32)
+    _gather(observations, earlier, heap.nodes, neighbours, counts, np.full(_REMEMBERED, -1))
     size = int(counts.max())
-    neighbours = np.ascontiguousarray(neighbours[:, :size])
     _find_twins(heap, nodes, neighbours, counts, twin, np.full(_REMEMBERED, -1))
-    weights, variance = np.zeros(neighbours.shape), np.empty(len(nodes))
+    weights, variance = np.zeros((len(nodes), size)), np.empty(len(nodes))
     rows = size + 1 + heap.drift.shape[1]
     factor, inverse, members = np.zeros((rows, rows)), np.zeros(rows), np.full(rows, -1)
     work = (factor, inverse, members, new_scratch(size + 1))
@@ -47,17 +45,26 @@ def find_weights(
 
 
 @kernel
-def _tidy(neighbours: np.ndarray, counts: np.ndarray, seen: np.ndarray) -> None:
-    """Move the neighbours of each row to its front, without those that it repeats."""
+def _gather(
+    observations: np.ndarray,
+    earlier: np.ndarray,
+    nodes: int,
+    neighbours: np.ndarray,
+    counts: np.ndarray,
+    seen: np.ndarray,
+) -> None:
+    """List each step's points from the front of its row, observations first and none twice."""
+    width = observations.shape[1]
     for step in range(len(neighbours)):
         count = 0
-        for k in range(neighbours.shape[1]):
-            point = neighbours[step, k]
-            neighbours[step, k] = -1
-            mark = point * len(neighbours) + step
-            if point >= 0 and seen[point & (_REMEMBERED - 1)] != mark:
-                seen[point & (_REMEMBERED - 1)] = mark
-                neighbours[step, count] = point
+        for k in range(width + earlier.shape[1]):
+            point = observations[step, k] if k < width else earlier[step, k - width]
+            if point < 0:
+                continue
+            point += nodes if k < width else 0
+            mark, slot = point * len(neighbours) + step, point & (_REMEMBERED - 1)
+            if seen[slot] != mark:
+                seen[slot], neighbours[step, count] = mark, point
                 count += 1
         if count % 2:  # `_factorise` takes two at a time, and gives a repeat no weight
             neighbours[step, count] = neighbours[step, count - 1]
