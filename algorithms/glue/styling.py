@@ -95,10 +95,10 @@ def show_stack(layer: QgsRasterLayer, scale: ColourScale, period: Period, hidden
     if period.plays:
         playback.set_controller(project, period)
     node = None if project is None else project.layerTreeRoot().findLayer(layer)
-    if hidden and node is not None:
-        node.setItemVisibilityChecked(False)
-        node.setExpanded(False)
-    elif qgis.utils.iface is not None:
+    if node is not None:
+        node.setItemVisibilityChecked(not hidden)
+        node.setExpanded(not hidden)
+    if not hidden and qgis.utils.iface is not None:
         qgis.utils.iface.setActiveLayer(layer)  # so that the next result goes above it
     layer.triggerRepaint()
 
