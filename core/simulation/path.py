@@ -34,6 +34,7 @@ class LatticePath:
     times: np.ndarray
     near_places: np.ndarray  # for each place: itself, then the nearest earlier ones; -1 for none
     near_times: np.ndarray
+    earlier_times: np.ndarray  # how many of those come before the time itself
     template: np.ndarray  # (place rank, time rank) of the neighbours, the most useful first
     count: int
 
@@ -47,7 +48,15 @@ class LatticePath:
         place, time = np.divmod(np.arange(start, stop), len(self.times))
         place, time = self.places[place], self.times[time]
         neighbours = np.full((stop - start, self.count), -1)
-        _follow_template(place, time, self.near_places, self.near_times, self.template, neighbours)
+        _follow_template(
+            place,
+            time,
+            self.near_places,
+            self.near_times,
+            self.earlier_times,
+            self.template,
+            neighbours,
+        )
         return place * len(self.times) + time, neighbours
 
 
@@ -79,7 +88,14 @@ def draw_path(
     line = nodes.times + 1e-4 * np.square(nodes.times - nodes.times[0]) / (np.ptp(nodes.times) + 1)
     near_places = earlier_neighbours(plane, places, max(count, SCREEN), feedback)
     near_times = earlier_neighbours(line[:, None], times, count, feedback)
-    return LatticePath(places, times, near_places, near_times, _template(count), count)
+    earlier_times = (near_times >= 0).sum(axis=1) - 1
+    # The first times have few before them, but at earlier places the next ones are known too.
+    for step, time in enumerate(times[:count]):
+        following = times[step + 1 : count + 1]
+        near_times[time, step + 1 : step + 1 + len(following)] = following
+    return LatticePath(
+        places, times, near_places, near_times, earlier_times, _template(count), count
+    )
 
 
 def _template(count: int) -> np.ndarray:
@@ -98,6 +114,7 @@ def _follow_template(
     time: np.ndarray,
     near_places: np.ndarray,
     near_times: np.ndarray,
+    earlier_times: np.ndarray,
     template: np.ndarray,
     neighbours: np.ndarray,
 ) -> None:
@@ -108,7 +125,8 @@ def _follow_template(
                 break
             other_place = near_places[place[node], template[pair, 0]]
             other_time = near_times[time[node], template[pair, 1]]
-            if other_place >= 0 and other_time >= 0:
+            visited = template[pair, 0] > 0 or template[pair, 1] <= earlier_times[time[node]]
+            if visited and other_place >= 0 and other_time >= 0:
                 neighbours[node, found] = other_place * len(near_times) + other_time
                 found += 1
 
