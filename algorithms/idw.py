@@ -5,7 +5,7 @@ from __future__ import annotations
 from ..core.errors import ChronoKrigeError
 from .glue.base import Algorithm
 from .glue.form import Form, tr
-from .glue.grid import define_grid, read_grid
+from .glue.grid import check_grid, define_grid, read_grid
 from .glue.job import Job
 from .glue.kriging import define_neighbourhood, define_power, read_weighting
 from .glue.observations import define_observations, define_targets, read_observations, read_targets
@@ -43,6 +43,7 @@ class Idw(Algorithm):
 
     def check(self, job: Job) -> None:
         read_weighting(job)
+        check_grid(job)
         if job.given("TARGETS") != job.given("OUTPUT_POINTS"):
             raise ChronoKrigeError(tr("TARGETS and OUTPUT_POINTS go together; give both or none."))
         if not job.given("OUTPUT") and not job.given("TARGETS"):

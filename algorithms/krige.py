@@ -10,7 +10,7 @@ from qgis.core import QgsProcessingParameterFolderDestination
 from .glue.base import Algorithm
 from .glue.cluster import define_scheduler
 from .glue.form import Form, tr
-from .glue.grid import define_covariate_rasters, define_grid, read_grid
+from .glue.grid import check_grid, define_covariate_rasters, define_grid, read_grid
 from .glue.job import Job
 from .glue.kriging import (
     check_kriging,
@@ -76,6 +76,7 @@ class Krige(Algorithm):
 
     def check(self, job: Job) -> None:
         check_kriging(job)
+        check_grid(job)
 
     def execute(self, job: Job) -> None:
         from ..core.maps import write_maps

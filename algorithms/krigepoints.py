@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from .glue.base import Algorithm
 from .glue.form import Form, tr
-from .glue.grid import define_covariate_rasters, define_period
+from .glue.grid import check_grid, define_covariate_rasters, define_period
 from .glue.job import Job
 from .glue.kriging import (
     check_kriging,
@@ -36,8 +36,8 @@ class KrigePoints(Algorithm):
     def define(self, form: Form) -> None:
         define_observations(form, covariates=True)
         define_covariate_rasters(form)
-        define_kriging(form)
         define_targets(form)
+        define_kriging(form)
         define_period(form)
         help = tr("The targets, with estimate, variance, stddev, 95 % interval and diagnostics.")
         define_table(form, "OUTPUT", tr("Estimates"), help, points=True)
@@ -46,6 +46,7 @@ class KrigePoints(Algorithm):
 
     def check(self, job: Job) -> None:
         check_kriging(job)
+        check_grid(job)
 
     def execute(self, job: Job) -> None:
         from ..core.prediction import Predictor, predict_targets

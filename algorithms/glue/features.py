@@ -7,7 +7,6 @@ from typing import Any
 
 import numpy as np
 from qgis.core import (
-    QgsCoordinateReferenceSystem,
     QgsFeatureRequest,
     QgsProcessingFeatureSource,
     QgsWkbTypes,
@@ -25,15 +24,6 @@ _NOWHERE = (np.nan, np.nan)
 
 def has_geometry(source: Any) -> bool:
     return bool(source.wkbType() != QgsWkbTypes.Type.NoGeometry)
-
-
-def crs_text(crs: QgsCoordinateReferenceSystem) -> str | None:
-    """A CRS as the core takes it."""
-    if not crs.isValid():
-        return None
-    if crs.authid().startswith("EPSG:"):
-        return str(crs.authid())
-    return frames.crs_text(crs.toWkt(QgsCoordinateReferenceSystem.WktVariant.WKT_PREFERRED))
 
 
 def read_features(

@@ -8,7 +8,6 @@ from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 from qgis.core import (
-    QgsCoordinateReferenceSystem,
     QgsFeatureRequest,
     QgsProcessing,
     QgsProcessingFeatureSource,
@@ -22,6 +21,7 @@ from qgis.core import (
 )
 
 from ...core.errors import ChronoKrigeError
+from .crs import crs_text
 from .form import Form, tr
 from .job import Job
 
@@ -127,6 +127,19 @@ def define_mean_raster(form: Form) -> None:
     )
 
 
+def check_grid(job: Job) -> None:
+    """Catch the mistakes in a grid or a period that show without the data."""
+    from ...core.rasters.period import read_step
+
+    read_step(job.text("STEP"))
+    start, end = (job.text(key) or "" for key in ("START", "END"))
+    if all(re.fullmatch(r"\d{4}-\d\d-\d\d", date) for date in (start, end)) and end < start:
+        message = tr("END ({end}) is before START ({start}); swap them.")
+        raise ChronoKrigeError(message.format(start=start, end=end))
+    if job.number("PIXEL_SIZE") == 0:
+        raise ChronoKrigeError(tr("PIXEL_SIZE must be above zero; leave it empty for a default."))
+
+
 def read_grid(
     job: Job, observations: Observations | None, default_values: int | None = None
 ) -> Grid:
@@ -198,14 +211,6 @@ def read_rasters(job: Job, key: str) -> list[Raster]:
         )
         for layer in layers
     ]
-
-
-def crs_text(crs: QgsCoordinateReferenceSystem) -> str | None:
-    if not crs.isValid():
-        return None
-    if crs.authid().startswith(("EPSG:", "ESRI:")):
-        return str(crs.authid())
-    return str(crs.toWkt(QgsCoordinateReferenceSystem.WktVariant.WKT_PREFERRED))
 
 
 def _added_nodata(layer: QgsRasterLayer) -> tuple[tuple[float, float], ...]:

@@ -10,6 +10,7 @@ from qgis.core import QgsProcessingParameterCrs
 
 from ...core.choices import TIME_UNITS
 from ...core.errors import ChronoKrigeError
+from .crs import crs_text
 from .form import Form, tr
 from .job import Job
 from .tables import define_layer
@@ -148,8 +149,6 @@ def read_nodata(job: Job) -> tuple[float, ...]:
 
 
 def read_input_crs(job: Job) -> str | None:
-    from .features import crs_text
-
     if not job.given("INPUT_CRS"):
         return None
     crs = job.algorithm.parameterAsCrs(job.parameters, "INPUT_CRS", job.context)

@@ -28,7 +28,8 @@ from ...core.reading.geopackage import read_geopackage
 from ...core.reading.header import is_numbered, promote_header
 from ...core.reading.places import coordinate_fields
 from ...core.reading.table import Table, find_name, require_name
-from .features import crs_text, has_geometry, read_features
+from .crs import crs_text
+from .features import has_geometry, read_features
 from .job import Job
 from .tables import text_file
 
