@@ -49,7 +49,7 @@ def plain_cycle(series, period, max_gap, min_run):
 def test_moving_average_equals_a_plain_loop(period):
     random = np.random.default_rng(period)
     series = pd.Series(random.normal(size=700).cumsum() + random.normal(size=700))
-    series[1:-1][random.random(698) < 0.08] = np.nan
+    series[1 + np.flatnonzero(random.random(698) < 0.08)] = np.nan
     for start, length in [(100, 3), (200, 4), (240, 9), (500, 30)]:
         series[start : start + length] = np.nan
     known = series.dropna()
