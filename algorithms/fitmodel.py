@@ -25,23 +25,21 @@ class FitModel(Algorithm):
         return tr("Fit model")
 
     def summary(self) -> str:
-        return (
-            tr(
-                "Fits a space-time model to the table from Sample variogram, by weighted least "
-                "squares. It needs no starting values, and the result is always a valid model.\n\n"
-                "Leave the structures empty to have them chosen, name them to have their values "
-                "fitted, such as spherical + exponential, or give values to hold them fixed, such as "
-                "nugget(0) + spherical(range=50 km).\n\n"
-            )
-            + notation_help()
+        purpose = tr(
+            "Fits a space-time model to the table from Sample variogram, by weighted least "
+            "squares. It needs no starting values, and the result is always a valid model.\n\n"
+            "Leave the structures empty to have them chosen, name them to have their values "
+            "fitted, such as spherical + exponential, or give values to hold them fixed, such as "
+            "nugget(0) + spherical(range=50 km)."
         )
+        return f"{purpose}\n\n{notation_help()}"
 
     def define(self, form: Form) -> None:
         help = tr("The table that Sample variogram writes.")
         define_layer(form, "INPUT", tr("Sample variogram"), help, required=True)
         form.choice("FAMILY", tr("Family"), family_help(), FAMILIES, "product-sum")
         holding = tr(
-            "Empty: a nugget and the structure that fits best. Values that you give are held, and "
+            "Empty: a nugget and the structures that fit best. Values that you give are held, and "
             "the rest are fitted, a nugget included."
         )
         help = f"{holding} {notation_help()}"

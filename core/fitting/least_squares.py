@@ -32,6 +32,8 @@ _RIVALS = (
     (None, 1.02),
 )
 _WAVE = (Term("exponential"), Term("dampened-hole"))  # tried where time shows a cycle
+_NESTING_SHARE = 0.6
+_CLOSE_ENOUGH = 0.02  # a relative misfit that is not worth another structure
 _FLAT_SILL = 1e-12
 
 
@@ -82,10 +84,8 @@ def _fit(
     feedback.progress(0.5)
     for axis in open_axes:
         fit = _choose_structure(search, fit, axis)
-    if "time" in open_axes and cycle_length(sample):
-        waving = replace(fit.outline, time=replace(outline.time, terms=_WAVE))
-        other = _search_all(search, sample, waving)
-        fit = other if other.misfit < 0.5 * fit.misfit else fit
+    for axis in open_axes:
+        fit = _try_nesting(search, sample, fit, axis)
     search = replace(search, weights=class_weights(sample, lags.gamma(fit.model)))
     fit = search.refine(fit.outline, fit.guess, tolerance=1e-10)
     used: dict[str, Any] = {axis: _without_idle(getattr(fit.model, axis)) for axis in open_axes}
@@ -111,6 +111,25 @@ def _choose_structure(search: Search, fit: Fit, axis: str) -> Fit:
         if (rival.misfit - EXACT) / share < score:
             best, score = rival, rival.misfit / share
     return best
+
+
+def _try_nesting(search: Search, sample: SampleVariogram, fit: Fit, axis: str) -> Fit:
+    """Add a second structure where one leaves much unexplained, or a wave where time cycles."""
+    form, candidates = getattr(fit.outline, axis), []
+    if form.terms and not form.terms[0].zonal:
+        # Two exponentials can hardly be told apart, so the first gives way where it may.
+        alike = form.terms[0].type == "exponential" and search.family != "gneiting"
+        first = Term("spherical") if alike else form.terms[0]
+        candidates.append((first, Term("exponential"), *form.terms[1:]))
+    if axis == "time" and cycle_length(sample):
+        candidates.append(_WAVE)
+    for terms in candidates:
+        if fit.misfit > _CLOSE_ENOUGH**2:
+            outline = replace(fit.outline, **{axis: replace(form, terms=terms)})
+            guesses = starting_groups(sample, search.family, outline, search.scales)[0]
+            nested = search.refine(outline, search.best_of(outline, guesses), tolerance=1e-3)
+            fit = nested if nested.misfit < _NESTING_SHARE * fit.misfit else fit
+    return fit
 
 
 def _rivals(search: Search, fit: Fit, axis: str) -> Iterator[tuple[Fit, float]]:

@@ -63,7 +63,7 @@ class Page:
 
     def verdict(self, text: str, warning: bool = False) -> None:
         """The conclusion, set off so that it is read first."""
-        self._parts.append(f'<p class="verdict{" warning" * warning}">{escape(text)}</p>')
+        self._parts.append(f'<p class="verdict{" warning" if warning else ""}">{escape(text)}</p>')
 
     def heading(self, text: str) -> None:
         self._parts.append(f"<h2>{escape(text)}</h2>")

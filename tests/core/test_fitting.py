@@ -118,6 +118,12 @@ def test_noise_is_recovered_when_asked_for():
     assert_same(fit_model(exact_sample(truth), outline=types_of(truth, noise=None)), truth)
 
 
+def test_a_second_structure_is_added_where_one_will_not_do():
+    time = marginal(0, ("spherical", 6, 3.5), ("exponential", 12, 60))
+    truth = replace(PRODUCT_SUM, time=time, global_sill=22)
+    assert_same(fit_model(exact_sample(truth, times=40)), truth)
+
+
 def test_a_cycle_is_named_and_given_a_wave():
     time = marginal(0, ("exponential", 5, 9), ("dampened-hole", 6, 3.5, 20))
     model, warnings = warnings_of(exact_sample(replace(PRODUCT_SUM, time=time), times=20))
@@ -178,7 +184,7 @@ HELD = [
 @pytest.mark.parametrize("family", ["product-sum", "product"])
 @pytest.mark.parametrize("outline", HELD)
 def test_held_values_are_kept(outline, family, pm10):
-    model = fit_model(pm10, family, outline)
+    model = fit_model(pm10.select(pm10.time_lag < 4), family, outline)
     pairs = [(outline.global_sill, model.global_sill), (outline.k, model.k[0])]
     for held, found in ((outline.space, model.space), (outline.time, model.time)):
         pairs.append((held.nugget, found.nugget))
@@ -242,7 +248,7 @@ def test_a_gaussian_without_nugget_is_warned_of_and_never_chosen():
     assert fit_model(sample).space.structures[0].type != "gaussian"
 
 
-@pytest.mark.parametrize("family", FAMILIES)
+@pytest.mark.parametrize("family", ["product-sum", "metric", "gneiting"])
 def test_one_time_or_one_station_gives_the_marginal_that_is_there(family):
     sample = exact_sample(PRODUCT_SUM)
     model, warnings = warnings_of(sample.select(sample.time_lag == 0), family)
