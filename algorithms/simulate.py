@@ -29,7 +29,7 @@ if TYPE_CHECKING:
 
     from ..core.observations import Observations
     from ..core.rasters.covariates import CovariateRasters
-    from ..core.simulation.plan import Request
+    from ..core.simulation.request import Request
     from ..core.simulation.run import Result
 
 _ROW_BYTES = 60  # of a realisation's CSV table
@@ -70,7 +70,7 @@ class Simulate(Algorithm):
         define_outputs(form)
 
     def check(self, job: Job) -> None:
-        from ..core.simulation.plan import check_request
+        from ..core.simulation.request import check_request
 
         if job.given("MODEL"):
             check_kriging(job)
@@ -129,7 +129,7 @@ def _own_help() -> dict[str, str]:
 
 
 def _read_request(job: Job, observations: Observations | None) -> Request:
-    from ..core.simulation.plan import Request
+    from ..core.simulation.request import Request
 
     model = read_model(job) if job.given("MODEL") else None
     return Request(observations, model, read_settings(job), read_trend(job), read_options(job))

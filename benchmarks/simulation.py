@@ -15,7 +15,8 @@ from chronokrige.core.model.settings import Settings
 from chronokrige.core.observations import Observations
 from chronokrige.core.simulation.nodes import Nodes
 from chronokrige.core.simulation.options import Options
-from chronokrige.core.simulation.plan import Request, plan_simulation
+from chronokrige.core.simulation.plan import plan_simulation
+from chronokrige.core.simulation.request import Request
 from chronokrige.core.simulation.run import run_simulation
 from harness import Figure, at_least, at_most, timed
 from peer import run_peer

@@ -10,7 +10,8 @@ from chronokrige.core.observations import Targets
 from chronokrige.core.simulation.layout import lay_over_targets
 from chronokrige.core.simulation.nodes import lattice
 from chronokrige.core.simulation.options import Options
-from chronokrige.core.simulation.plan import Request, plan_simulation
+from chronokrige.core.simulation.plan import plan_simulation
+from chronokrige.core.simulation.request import Request
 from chronokrige.core.simulation.run import run_simulation
 
 

@@ -124,7 +124,7 @@ def _define_path(form: Form) -> None:
         tr("Realisations on one path"),
         tr(
             "Realisations that visit the nodes in the same order share their weights, which is "
-            "much faster. 1 draws a new path for each. Empty: 50, or fewer on a large grid."
+            "much faster. 1 draws a new path for each. Empty: 100, or fewer on a large grid."
         ),
         minimum=1,
         integer=True,

@@ -154,8 +154,11 @@ def _model_of_scores(
 def _fit(observations: Observations, feedback: Feedback) -> Model:
     """Realisations must have the variogram at all lags, which least squares weighs and the
     likelihood of short blocks does not."""
-    sample = sample_variogram(observations, feedback=feedback.quiet())
-    model = fit_model(sample, "product-sum", feedback=feedback.quiet())
+    quiet = feedback.quiet()
+    model = fit_model(sample_variogram(observations, feedback=quiet), feedback=quiet)
+    for note in quiet.notes:
+        if note.warning:
+            feedback.warn(note.text)
     feedback.info(f"No MODEL was given, so a {model.family} model was fitted on that scale.")
     names = dict.fromkeys(column.name for column in observations.covariate_columns)
     return replace(model, covariates=tuple(names))

@@ -12,7 +12,7 @@ _LEVELS = 15  # four axes of this many bits fit one integer
 
 
 def multigrid_order(
-    points: np.ndarray, random: np.random.Generator, feedback: Feedback, shuffle: bool = True
+    points: np.ndarray, generator: np.random.Generator, feedback: Feedback, shuffle: bool = True
 ) -> np.ndarray:
     """The points from coarse to fine, and in random order within each level if ``shuffle``.
 
@@ -25,7 +25,7 @@ def multigrid_order(
         finest = np.median(cKDTree(points, balanced_tree=False).query(sample, 2)[0][:, 1])
         extent = np.ptp(points, axis=0).max()
         finest = max(finest, extent / 2**_LEVELS, np.finfo(float).tiny)
-        scaled = (points - points[random.integers(len(points))]) / finest
+        scaled = (points - points[generator.integers(len(points))]) / finest
         chosen = np.arange(len(points))
         while len(chosen) > 1 and level.max() <= _LEVELS:
             feedback.check()
@@ -33,7 +33,7 @@ def multigrid_order(
             kept = _nearest_to_crossings(scaled)
             chosen, scaled = chosen[kept], scaled[kept]
             level[chosen] += 1
-    return np.argsort(shuffle * random.random(len(points)) - level, kind="stable")
+    return np.argsort(shuffle * generator.random(len(points)) - level, kind="stable")
 
 
 def earlier_neighbours(

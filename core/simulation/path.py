@@ -73,17 +73,17 @@ class ScatteredPath:
 
 
 def draw_path(
-    nodes: Nodes, metric: Metric, count: int, random: np.random.Generator, feedback: Feedback
+    nodes: Nodes, metric: Metric, count: int, generator: np.random.Generator, feedback: Feedback
 ) -> LatticePath | ScatteredPath:
     """A random path on which each node has up to ``count`` neighbours."""
     if not nodes.is_lattice:
-        return _scattered_path(nodes, metric, count, random, feedback)
-    places = multigrid_order(nodes.positions, random, feedback)
+        return _scattered_path(nodes, metric, count, generator, feedback)
+    places = multigrid_order(nodes.positions, generator, feedback)
     # In order within a level, times meet the same few patterns of lags, and so share weights.
-    times = multigrid_order(nodes.times[:, None], random, feedback, shuffle=False)
+    times = multigrid_order(nodes.times[:, None], generator, feedback, shuffle=False)
     # Cells at equal distances are chosen by lot, so that no direction is favoured.
     plane = metric.space(nodes.positions)
-    plane += 1e-7 * np.ptp(plane, axis=0).max() * random.random(plane.shape)
+    plane += 1e-7 * np.ptp(plane, axis=0).max() * generator.random(plane.shape)
     # Of two times at equal lags the earlier is always taken, for the same reason.
     line = nodes.times + 1e-4 * np.square(nodes.times - nodes.times[0]) / (np.ptp(nodes.times) + 1)
     near_places = earlier_neighbours(plane, places, max(count, SCREEN), feedback)
@@ -132,10 +132,10 @@ def _follow_template(
 
 
 def _scattered_path(
-    nodes: Nodes, metric: Metric, count: int, random: np.random.Generator, feedback: Feedback
+    nodes: Nodes, metric: Metric, count: int, generator: np.random.Generator, feedback: Feedback
 ) -> ScatteredPath:
     points = partial(metric.space_time, nodes.positions[nodes.place], nodes.time)
-    order = multigrid_order(points(1.0), random, feedback)
+    order = multigrid_order(points(1.0), generator, feedback)
     found = [
         earlier_neighbours(points(weight), order, share, feedback)[:, 1:]
         for weight, share in searches(count)

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -19,36 +18,19 @@ from ..model.model import Model
 from ..model.settings import Settings
 from ..model.validity import warn_of_weaknesses
 from ..observations import Observations
-from ..trend.trend import Trend
 from .conditioning import Data
 from .drift import Level, constant_level, fitted_level
 from .field import GaussianField
-from .gaussian import Gaussian, to_gaussian, uses_scores, value_bounds
+from .gaussian import Gaussian, to_gaussian, value_bounds
 from .heap import pile_up, white_noise
 from .metric import metric_of
 from .nodes import Nodes
 from .options import Options
+from .request import Request, check_request, choose_settings, recorded_settings
 from .scale import Scale
 
 MAX_SYSTEM = 2_000  # observations that one node is conditioned on
-_STATIONS = 16  # by default; and for irregular data, twice as many readings
 _AT_ONCE = 200_000  # nodes between two checks for cancellation
-
-
-@dataclass(frozen=True, eq=False)
-class Request:
-    """What a simulation starts from. Without observations it is unconditional."""
-
-    observations: Observations | None
-    model: Model | None = None
-    settings: Settings = Settings()
-    trend: Trend | None = None
-    options: Options = Options()
-
-    @property
-    def uses_covariates(self) -> bool:
-        method = self.settings.over(_recorded(self.model)).method
-        return method not in ("simple", "ordinary")
 
 
 @dataclass(frozen=True, eq=False)
@@ -71,13 +53,15 @@ class Simulation:
 def plan_simulation(request: Request, nodes: Nodes, clock: Clock, feedback: Feedback) -> Simulation:
     check_request(request.observations is not None, request.model, request.options)
     model = request.model and request.model.on_clock(clock)
-    settings = request.settings.over(_recorded(model))
+    settings = request.settings.over(recorded_settings(model))
     if model is not None:
         warn_of_weaknesses(model, feedback)
     if request.observations is None:
         return _without_data(replace(request, model=model, settings=settings), nodes, clock)
     options = request.options
-    observations, settings = _choose(request.observations, model, settings, options, feedback)
+    observations, settings = choose_settings(
+        request.observations, model, settings, options, feedback
+    )
     gaussian = to_gaussian(observations, model, request.trend, options, feedback)
     model = gaussian.model
     plan = plan_kriging(
@@ -98,62 +82,6 @@ def plan_simulation(request: Request, nodes: Nodes, clock: Clock, feedback: Feed
         observations.value[sources].astype(np.float32),
     )
     return Simulation(field, scale, options, model, clock, observations, gaussian)
-
-
-def check_request(has_observations: bool, model: Model | None, options: Options) -> None:
-    """Catch what shows before any data are read."""
-    if model is not None and not model.is_bounded:
-        raise ChronoKrigeError(
-            "Simulation needs a sill, which power and linear structures lack; use a structure "
-            "with a long range in their place, or leave MODEL empty."
-        )
-    scored = uses_scores(model, options)
-    if has_observations:
-        return
-    if model is None:
-        raise ChronoKrigeError("There is nothing to simulate from; give INPUT, or a MODEL.")
-    if scored or model.cycles:
-        needed = "histogram for its normal scores" if scored else "cycles"
-        raise ChronoKrigeError(
-            f"The simulation takes the {needed} from observations; give INPUT, and switch "
-            "CONDITIONAL off if they are not to be honoured."
-        )
-
-
-def _recorded(model: Model | None) -> Settings:
-    """The model's settings, less a neighbourhood that only kriging's shared systems can afford."""
-    settings = Settings() if model is None else model.settings
-    window = settings.window if settings.window and math.isfinite(settings.window.amount) else None
-    return replace(settings, neighbours=settings.neighbours or None, window=window)
-
-
-def _choose(
-    observations: Observations,
-    model: Model | None,
-    settings: Settings,
-    options: Options,
-    feedback: Feedback,
-) -> tuple[Observations, Settings]:
-    """The method and neighbourhood, and the observations without what the method does not use."""
-    scored = uses_scores(model, options)
-    knows_mean = scored or settings.mean is not None or observations.mean is not None
-    method = "simple" if knows_mean or not options.conditional else "ordinary"
-    method = "external-drift" if observations.covariate_columns else method
-    method = settings.method or ("universal" if settings.drift else method)
-    if observations.covariate_columns and method in ("simple", "ordinary"):
-        feedback.warn(f"The {method} method does not use the covariates; external-drift does.")
-        bare = observations.covariates[:, :0]
-        observations = replace(observations, covariates=bare, covariate_columns=())
-    if observations.mean is not None and method != "simple":
-        feedback.warn(f"The {method} method does not use the given mean; METHOD=simple does.")
-        observations = replace(observations, mean=None)
-    if scored and settings.mean is not None:
-        feedback.warn("MEAN is not used: normal scores have a mean of 0, and keep the data's mean.")
-        settings = replace(settings, mean=None)
-    if settings.neighbours is None:
-        count = _STATIONS if observations.is_panel else 2 * _STATIONS
-        settings = replace(settings, neighbours=max(count, settings.min_neighbours or 0))
-    return observations, replace(settings, method=method)
 
 
 def _require_known(observations: Observations, nodes: Nodes, plan: Plan) -> None:

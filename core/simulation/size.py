@@ -13,8 +13,8 @@ from .options import Options
 
 MAX_NODES = 2_000_000_000
 DEFAULT_NODES = 2_000_000  # about the most that default cells give
-_BATCH = 50  # realisations on one path by default, if they fit in _BATCH_BYTES
-_BATCH_BYTES = 280_000_000
+_BATCH = 100  # realisations on one path by default, if they fit in _BATCH_BYTES
+_BATCH_BYTES = 320_000_000
 _NODE_BYTES = 110  # its place and time, the trend, the tallies and the summaries
 _TERM_BYTES = 32  # for each covariate or term of drift
 _USABLE = 0.8  # of the machine's memory

@@ -12,7 +12,8 @@ from chronokrige.core.errors import CancelledError, ChronoKrigeError
 from chronokrige.core.feedback import Feedback
 from chronokrige.core.rasters.stack import read_stack
 from chronokrige.core.simulation.options import Options
-from chronokrige.core.simulation.plan import Request, plan_simulation
+from chronokrige.core.simulation.plan import plan_simulation
+from chronokrige.core.simulation.request import Request
 from chronokrige.core.simulation.run import run_simulation
 from clusters import Cluster, closed_address
 from qgis.core import QgsProcessingException

@@ -15,7 +15,8 @@ from chronokrige.core.model.recipe import Transform
 from chronokrige.core.model.settings import ALL_TIMES, Settings
 from chronokrige.core.simulation.nodes import nodes_at
 from chronokrige.core.simulation.options import Options
-from chronokrige.core.simulation.plan import Request, plan_simulation
+from chronokrige.core.simulation.plan import plan_simulation
+from chronokrige.core.simulation.request import Request
 from chronokrige.core.simulation.run import run_simulation
 from chronokrige.core.trend.field import TrendField
 from chronokrige.core.trend.fit import fit_trend
@@ -231,7 +232,7 @@ def test_the_seed_alone_decides_the_result(columns, monkeypatch):
 def test_memory_does_not_grow_with_the_realisations(monkeypatch):
     monkeypatch.setenv("CHRONOKRIGE_THREADS", "1")
     nodes, peaks = grid_nodes(40, 40, 14), []
-    for realisations in (50, 50, 300):
+    for realisations in (100, 100, 500):
         options = Options(realisations, threshold=0, max_count=3, quantiles=(0.1, 0.9), nodes=4)
         request = Request(None, MODELS["product"], options=options)
         simulation = plan_simulation(request, nodes, samples.DAYS, Feedback())
@@ -239,7 +240,7 @@ def test_memory_does_not_grow_with_the_realisations(monkeypatch):
         run_simulation(simulation, Feedback())
         peaks.append(tracemalloc.get_traced_memory()[1])
         tracemalloc.stop()
-    assert peaks[2] - peaks[1] < 0.15 * 250 * 4 * len(nodes)
+    assert peaks[2] - peaks[1] < 0.1 * 400 * 4 * len(nodes)
 
 
 def test_cancelling_stops_within_a_batch():
