@@ -5,7 +5,7 @@ from __future__ import annotations
 from ..core.errors import ChronoKrigeError
 from .glue.base import Algorithm
 from .glue.form import Form, tr
-from .glue.grid import define_covariate_rasters, define_grid, read_grid
+from .glue.grid import check_grid, define_covariate_rasters, define_grid, read_grid
 from .glue.job import Job
 from .glue.kriging import read_with_rasters
 from .glue.maps import define_maps, open_maps
@@ -48,6 +48,7 @@ class Interpolate(Algorithm):
 
     def check(self, job: Job) -> None:
         read_overrides(job)
+        check_grid(job)
         if job.given("COVARIATE_FIELDS") and not job.given("COVARIATE_RASTERS"):
             raise ChronoKrigeError(
                 tr(

@@ -49,7 +49,9 @@ def verdict(selection: Selection) -> tuple[str, bool]:
         return f"Every value of {observations.name} is {observations.value[0]:g}.", True
     intervals, doubtful = judge_intervals(scores.coverage_95, scores.count)
     place = "a place without a station" if observations.is_panel else "a place without a reading"
+    nothing = selection.choice.family == NO_STRUCTURE
     sentences = (
+        "No structure was found: the values behave as pure noise." * nothing,
         f"Expect an error of about {_figure(scores.rmse)} (RMSE) at {place}, where the values "
         f"themselves have a standard deviation of {_figure(observations.value.std())}.",
         intervals,
@@ -94,16 +96,16 @@ def _caveat(selection: Selection) -> str:
     )
     return (
         f"For these scores each {unit}, and estimated from the others.{part} They come from the "
-        "same data that chose, fitted and calibrated the model, so they flatter it a little, the "
-        "more so the fewer the stations. They do not hold beyond the network, or for kinds of "
-        "places that it does not sample."
+        "same data that chose, fitted and calibrated the model, so they flatter it: slightly for a "
+        "large network, and by several per cent for one of a dozen or two stations. They do not "
+        "hold beyond the network, or for kinds of places that it does not sample."
     )
 
 
 def _comparison_figure(selection: Selection) -> Figure:
     names = {"IDW": "Inverse distance weighting", EACH_TIME_ALONE: "Kriging each time alone"}
     errors = {"Chosen model": selection.scores.rmse}
-    errors |= {names[key]: scores.rmse for key, scores in reversed(selection.baselines.items())}
+    errors |= {names[key]: scores.rmse for key, scores in [*selection.baselines.items()][::-1]}
     figure, (axes,) = new_figure(height=0.7 + 0.33 * len(errors))
     colours = [BLUE] + [GREY] * len(selection.baselines)
     bars = axes.barh(list(errors), list(errors.values()), 0.65, color=colours)
@@ -151,7 +153,7 @@ def _add_ranking(page: Page, selection: Selection) -> None:
     ]
     page.heading("The candidates")
     page.paragraph(_rule(selection, schemes))
-    header = ("Model", "Transform", "Cycles", "Fitting", "Window", *map(_COLUMNS.get, schemes))
+    header = ("Model", "Transform", "Cycles", "Fitting", "Window", *(_COLUMNS[s] for s in schemes))
     total = len(selection.validation.observations)
     caption = "Root mean square errors"
     if selection.ranked_on < total:
@@ -159,13 +161,14 @@ def _add_ranking(page: Page, selection: Selection) -> None:
             f", on an even sample of {selection.ranked_on:,} of the {total:,} values, so they "
             "differ a little from those above"
         )
-    page.table(header, rows, f"{caption}.", chosen=0)  # type: ignore[arg-type]
+    page.table(header, rows, f"{caption}.", chosen=0)
 
 
 def _rule(selection: Selection, schemes: Sequence[str]) -> str:
     rule = (
         "Candidates are ranked by their error at left-out stations, and those within "
-        f"{100 * TIES['station']:g} % of the best are tied. "
+        f"{100 * TIES['station']:g} % of the best are tied. With few values, the more "
+        "elaborate must win by more. "
     )
     if len(schemes) == 1:
         return rule + "The simplest of them is chosen."

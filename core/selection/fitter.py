@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from dataclasses import replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from scipy import optimize
@@ -139,9 +140,8 @@ class Fitter:
         family = "product" if alone else candidate.family
         space = Axis((Term(candidate.space_structure),))
         time = Axis(() if alone else (Term(candidate.time_structure),))
-        axes = {axis: time if axis == "time" else space for axis in PARTS[family][0]}
-        outline = Outline(**axes)  # type: ignore[arg-type]
-        return fit_model(self.sample(candidate), family, outline, self.feedback)
+        axes: dict[str, Any] = {key: time if key == "time" else space for key in PARTS[family][0]}
+        return fit_model(self.sample(candidate), family, Outline(**axes), self.feedback)
 
     def _fit_in_stages(
         self, candidate: Candidate, residuals: Observations, start: Model, blocks: Blocks

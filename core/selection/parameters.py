@@ -8,6 +8,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
@@ -50,8 +51,10 @@ class Parameters:
     def model(self, vector: np.ndarray) -> Model:
         """The model at a point of the box."""
         start, logs = self.start, dict(zip(self.free, vector.tolist()))
-        axes = {axis: _marginal(start, axis, logs) for axis in PARTS[start.family][0]}
-        numbers = {"noise": _positive(logs, ("noise",), 0.0)}
+        axes: dict[str, Any] = {
+            axis: _marginal(start, axis, logs) for axis in PARTS[start.family][0]
+        }
+        numbers: dict[str, Any] = {"noise": _positive(logs, ("noise",), 0.0)}
         if start.global_sill is not None:
             space_sill = 1 + _positive(logs, ("lasting",), 0.0)
             time_sill = 1 + _positive(logs, ("shared",), 0.0)
@@ -62,7 +65,7 @@ class Parameters:
             numbers["space_per_time"] = math.exp(logs["speed",])
         if start.interaction is not None:
             numbers["interaction"] = min(logs["interaction",], 1.0)
-        return replace(start, **axes, **numbers)  # type: ignore[arg-type]
+        return replace(start, **axes, **numbers)
 
 
 def free_parameters(

@@ -19,7 +19,7 @@ from .judge import TIES, Judge, Trial
 
 _STRUCTURES = ("spherical", "powered-exponential")
 _SKEWED = 0.3
-_FEWEST_FOR_EXTRAS = 8  # places, for anisotropy and tuning
+_FEWEST_FOR_EXTRAS = 15  # places; among fewer, anisotropy and tuning follow single stations
 
 
 class Search:
@@ -62,7 +62,7 @@ class Search:
         self.trials += closest
 
     def trial(self, candidate: Candidate, like: Trial | None = None) -> Trial:
-        trial = Trial(candidate, self.fitter.model(candidate, like and like.model))
+        trial = Trial(candidate, self.fitter.model(candidate, like.model if like else None))
         self.judge.rmse(trial)
         return trial
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import replace
+from typing import Any
 
 from ..model.model import Model
 from ..model.structures import Marginal, Structure
@@ -21,17 +22,25 @@ def start_for(candidate: Candidate, blocks: Blocks, unit: str | None, like: Mode
     time = _marginal(candidate.time_structure, 2 * blocks.time.usual, like, "time")
     space = _turned(space, candidate.anisotropic)
     speed = space.structures[0].range / time.structures[0].range
-    parts = {"space": space, "time": Marginal(1.0) if alone else time, "joint": space}
-    parts |= {"space_per_time": speed, "interaction": 0.5}  # type: ignore[dict-item]
-    parts |= {"global_sill": 1.0 if family == "product" else 1.25}  # type: ignore[dict-item]
+    parts: dict[str, Any] = {
+        "space": space,
+        "time": Marginal(1.0) if alone else time,
+        "joint": space,
+        "global_sill": 1.0 if family == "product" else 1.25,
+        "space_per_time": speed,
+        "interaction": 0.5,
+    }
     axes, numbers = PARTS[family]
-    start = Model(family, **{key: parts[key] for key in (*axes, *numbers)}, time_unit=unit)  # type: ignore[arg-type]
     if like is None or alone or like.family != family or not _has_every_axis(like):
-        return replace(start, noise=0.05)
-    kinds = dict.fromkeys(axes, candidate.space_structure) | {"time": candidate.time_structure}
-    swapped = {axis: _swapped(getattr(like, axis), kinds[axis]) for axis in axes}
-    turned = {a: _turned(m, candidate.anisotropic) for a, m in swapped.items() if a != "time"}
-    return replace(like, **(swapped | turned))  # type: ignore[arg-type]
+        used = {key: parts[key] for key in (*axes, *numbers)}
+        return Model(family, **used, noise=0.05, time_unit=unit)
+    for axis in axes:
+        if axis == "time":
+            parts[axis] = _swapped(like.time, candidate.time_structure)
+        else:
+            swapped = _swapped(getattr(like, axis), candidate.space_structure)
+            parts[axis] = _turned(swapped, candidate.anisotropic)
+    return replace(like, **{axis: parts[axis] for axis in axes})
 
 
 def _has_every_axis(model: Model) -> bool:

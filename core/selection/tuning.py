@@ -1,8 +1,8 @@
 """Tunes the spatial variogram to the errors of left-out stations.
 
 The likelihood is the better guide when the model is right. When it is not, as when two close
-stations of different kinds set the nugget for a whole city, cross-validation is the more robust
-(Bachoc 2013). Only the nugget and the range are tuned, so that little can be fitted to chance.
+stations of different kinds set the nugget for a whole city, cross-validation is the more robust.
+Only the nugget and the range are tuned, so that little can be fitted to chance.
 """
 
 from __future__ import annotations

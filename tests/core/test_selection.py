@@ -108,7 +108,8 @@ def test_pure_noise_is_reported_as_having_no_structure(layout):
     assert selection.choice.family == NO_STRUCTURE
     assert selection.model.noise == pytest.approx(noise.var(), rel=0.1)
     assert "finds no structure" in warnings
-    assert verdict(selection)[1]
+    text, caution = verdict(selection)
+    assert text.startswith("No structure") and caution
 
 
 def test_a_signal_in_time_alone_is_not_called_noise_but_its_maps_are_warned_of():
