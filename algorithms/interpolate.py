@@ -8,7 +8,7 @@ from .glue.form import Form, tr
 from .glue.grid import check_grid, define_covariate_rasters, define_grid, read_grid
 from .glue.job import Job
 from .glue.kriging import read_with_rasters
-from .glue.maps import define_maps, open_maps
+from .glue.maps import define_intervals, define_maps, open_maps
 from .glue.observations import define_observations
 from .glue.scores import define_scores
 from .glue.selection import (
@@ -44,6 +44,7 @@ class Interpolate(Algorithm):
         help = tr("The chosen model with every choice, for kriging, validation and simulation.")
         form.json_output("OUTPUT_MODEL", tr("Model"), help)
         define_selection_report(form)
+        define_intervals(form)
         define_scores(form)
 
     def check(self, job: Job) -> None:

@@ -19,7 +19,7 @@ from .glue.kriging import (
     read_settings,
     read_with_rasters,
 )
-from .glue.maps import define_maps, open_maps
+from .glue.maps import define_intervals, define_maps, open_maps
 from .glue.observations import define_observations
 from .glue.trend import read_trend
 
@@ -62,6 +62,7 @@ class Krige(Algorithm):
         )
         define_scheduler(form)
         define_maps(form)
+        define_intervals(form)
         form.add(
             QgsProcessingParameterFolderDestination(
                 "OUTPUT_DIAGNOSTICS", tr("Diagnostic stacks"), optional=True, createByDefault=False

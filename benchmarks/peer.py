@@ -47,16 +47,16 @@ def run_peer(
     with tempfile.TemporaryDirectory() as folder:
         job, result = Path(folder, "job.npz"), Path(folder, "result.npz")
         np.savez(job, points=points, values=observations.value, targets=targets)
-        worker = Path(__file__).with_name("peer_worker.py")
+        worker = Path(__file__).resolve().with_name("peer_worker.py")
         command = [_python(), "-I", worker, job, result, json.dumps(settings | axes)]
-        subprocess.run(list(map(str, command)), check=True, stdout=subprocess.DEVNULL)
+        subprocess.run(list(map(str, command)), check=True, cwd=folder, stdout=subprocess.DEVNULL)
         with np.load(result) as found:
             return float(found["seconds"]), found["values"]
 
 
 def _python() -> Path:
     if "KRIGEKIT_PYTHON" in os.environ:
-        return Path(os.environ["KRIGEKIT_PYTHON"])
+        return Path(os.environ["KRIGEKIT_PYTHON"]).absolute()
     folder = harness.ROOT / "build" / "krigekit"
     python, ready = folder / "bin" / "python", folder / REQUIREMENT
     if not ready.exists():

@@ -18,6 +18,9 @@ def define_maps(form: Form) -> None:
     define_stack(form, "OUTPUT", tr("Estimates"), help, required=True)
     help = tr("The error to expect in each estimate, in the units of the values.")
     define_stack(form, "OUTPUT_STDDEV", tr("Standard deviations"), help)
+
+
+def define_intervals(form: Form) -> None:
     help = tr("The true value lies below this with a chance of 2.5 %.")
     define_stack(form, "OUTPUT_LOWER", tr("Lower end of the 95 % interval"), help, by_default=False)
     help = tr("The true value lies above this with a chance of 2.5 %.")
