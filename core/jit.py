@@ -16,7 +16,12 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 
 # Sums may be reordered, which lets loops use vector instructions. NaN and infinity keep their
 # meaning. `parallel=True` is avoided: it can abort QGIS when two tasks run at once.
-_OPTIONS = {"nogil": True, "error_model": "numpy", "fastmath": {"reassoc", "contract", "nsz"}}
+_OPTIONS = {
+    "nogil": True,
+    "error_model": "numpy",
+    "fastmath": {"reassoc", "contract", "nsz"},
+    "no_cfunc_wrapper": True,
+}
 
 
 def kernel(function: Function) -> Function:
@@ -30,6 +35,12 @@ def kernel(function: Function) -> Function:
         return cast(Function, numba.njit(cache=True, **_OPTIONS)(function))
     finally:
         numba.config.CACHE_DIR = previous
+
+
+def inner(function: Function) -> Function:
+    """A private part of a kernel. It compiles faster, but only kernels can call it."""
+    options = {"no_cpython_wrapper": True, **_OPTIONS}
+    return cast(Function, numba.njit(**options)(function))
 
 
 def _fingerprint(module: dict[str, Any]) -> str:

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from ..blocks import checkpoint
-from ..jit import kernel
+from ..jit import inner, kernel
 from ..limits import MAX_NEIGHBOURS, require_within
 from ..model.covariance import WORK_ROWS, fill_covariances
 from ..observations import Observations
@@ -183,7 +183,7 @@ def _krige(
                 found[row, i], weights[row, i] = found[owner, i], right[i]
 
 
-@kernel
+@inner
 def _factorise(
     packed: np.ndarray,
     points: np.ndarray,
@@ -218,7 +218,7 @@ def _factorise(
         ridge = max(RIDGE, 100 * ridge)
 
 
-@kernel
+@inner
 def _orthonormalise(
     factor: np.ndarray, size: int, drift: np.ndarray, gram: np.ndarray, whitener: np.ndarray
 ) -> int:
@@ -237,7 +237,7 @@ def _orthonormalise(
     return dropped
 
 
-@kernel
+@inner
 def _regress(
     drift: np.ndarray, whitener: np.ndarray, size: int, values: np.ndarray, slopes: np.ndarray
 ) -> None:
@@ -251,7 +251,7 @@ def _regress(
             slopes[other] += share * whitener[term, other]
 
 
-@kernel
+@inner
 def _dot(first: np.ndarray, second: np.ndarray, size: int) -> float:
     total = 0.0
     for i in range(size):

@@ -11,9 +11,10 @@ import math
 import numpy as np
 from scipy.spatial import cKDTree
 
-from ..jit import kernel
+from ..jit import inner, kernel
 
 _LEAF = 12
+_SLACK = 1.25
 ANY_SECTOR = -1
 
 
@@ -60,17 +61,27 @@ def find_neighbours(
     most, per_sector, radius, speed = limits
     starts, times, keys, indexes = readings
     distances, items = np.empty(most), np.empty(most, np.int64)
-    sector_distances, sector_items = np.empty(per_sector), np.empty(per_sector, np.int64)
-    stack = np.empty(128, np.int64)
+    heap = (
+        (np.empty(per_sector), np.empty(per_sector, np.int64)) if per_sector else (distances, items)
+    )
+    stack, bound = np.empty(128, np.int64), math.inf
     for row in range(len(targets)):
-        target, key, size = targets[row], excluded[row], 0
-        for sector in range(0 if per_sector else ANY_SECTOR, 4 if per_sector else 0):
-            heap = (sector_distances, sector_items) if per_sector else (distances, items)
-            held = _nearest(tree, readings, target, key, sector, radius, speed, heap, stack)
-            if not per_sector:
-                size = held
-            for i in range(held if per_sector else 0):
-                size = _offer(distances, items, size, sector_distances[i], sector_items[i])
+        target, key, size = targets[row], excluded[row], np.int64(0)
+        sector = 0 if per_sector else ANY_SECTOR
+        while sector < 4:
+            held = _nearest(
+                tree, readings, target, key, sector, (bound, radius, speed), heap, stack
+            )
+            if per_sector:
+                for i in range(held):
+                    size = _offer(distances, items, size, heap[0][i], heap[1][i])
+                sector += 1
+            elif held < most and bound < math.inf:
+                bound = math.inf
+            else:
+                # The next target is likely to find its neighbours within about this distance.
+                size, bound = held, (_SLACK * distances[0] if held == most else math.inf)
+                break
         count = 0
         for i in range(size):
             end = starts[items[i] + 1]
@@ -83,24 +94,27 @@ def find_neighbours(
         counts[row, 0], counts[row, 1] = count, size
 
 
-@kernel
+@inner
 def _nearest(
     tree: tuple[np.ndarray, np.ndarray, np.ndarray],
     readings: tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray],
     target: np.ndarray,
     key: int,
     sector: int,
-    radius: float,
-    speed: float,
+    limits: tuple[float, float, float],
     heap: tuple[np.ndarray, np.ndarray],
     stack: np.ndarray,
 ) -> int:
-    """Fill the heap with the nearest usable items, and return their number."""
+    """Fill the heap with the nearest usable items, and return their number.
+
+    ``limits`` is (a bound on the squared distance, radius, speed).
+    """
+    bound, radius, speed = limits
     leaves, boxes, rows = tree
     starts, times, keys, _ = readings
     distances, items = heap
     x, y, z, t, since, until = target[0], target[1], target[2], target[3], target[4], target[5]
-    size, depth, bound = 0, 1, math.inf
+    size, depth = np.int64(0), 1
     stack[0] = 1
     while depth:
         depth -= 1
@@ -136,11 +150,11 @@ def _nearest(
                 at += 1
             if at < starts[item + 1] and times[at] <= until:
                 size = _offer(distances, items, size, total, item)
-                bound = distances[0] if size == len(distances) else math.inf
+                bound = distances[0] if size == len(distances) else bound
     return size
 
 
-@kernel
+@inner
 def _box_distances(
     boxes: np.ndarray, node: int, x: float, y: float, z: float, t: float, speed: float
 ) -> tuple[float, float]:
@@ -153,7 +167,7 @@ def _box_distances(
     return ground, ground + later * later
 
 
-@kernel
+@inner
 def _first_from(times: np.ndarray, low: int, high: int, time: float) -> int:
     while low < high:
         middle = (low + high) >> 1
@@ -164,7 +178,7 @@ def _first_from(times: np.ndarray, low: int, high: int, time: float) -> int:
     return low
 
 
-@kernel
+@inner
 def _offer(distances: np.ndarray, items: np.ndarray, size: int, distance: float, item: int) -> int:
     """Add to a heap that keeps the nearest items, the farthest on top. Returns its new size."""
     if size < len(distances):

@@ -17,7 +17,7 @@ from scipy import optimize, special
 from ..choices import STRUCTURES
 from ..clock import SAME_TIME
 from ..frame import SAME_PLACE
-from ..jit import kernel
+from ..jit import inner, kernel
 from .structures import Marginal, Structure
 
 WORK_ROWS = 5  # rows of scratch space that `fill_covariances` needs
@@ -163,7 +163,7 @@ def fill_covariances(
             result[i] = (k1 * time[i] + k2) * space[i] + k3 * time[i] + joint[i] + constant
 
 
-@kernel
+@inner
 def _fill_lags(
     packed: np.ndarray,
     at: int,
@@ -188,7 +188,7 @@ def _fill_lags(
         lag[i] = math.sqrt(along * along + across * across + rest)
 
 
-@kernel
+@inner
 def _add_structure(
     packed: np.ndarray, at: int, lag: np.ndarray, count: int, total: np.ndarray
 ) -> None:
@@ -222,7 +222,7 @@ def _add_structure(
             total[i] -= sill * lag[i] ** shape
 
 
-@kernel
+@inner
 def _decay(x: float) -> float:
     """exp(−x) for x ≥ 0, to 1e-13, as a series squared seven times. It vectorises; exp does not."""
     y = (x if x < 40.0 else 40.0) * (-1 / 128)
@@ -238,7 +238,7 @@ def _decay(x: float) -> float:
     return value * value
 
 
-@kernel
+@inner
 def _interpolate(packed: np.ndarray, table: int, lag: float) -> float:
     place = (math.log(lag) - _TABLE_START) / _TABLE_STEP if lag > 0 else -1.0
     if place < 0:
