@@ -1,0 +1,49 @@
+"""The toolbox as a whole: its promised names, its dialogs and its reference page."""
+
+import json
+import runpy
+
+import pytest
+from platforms import ROOT
+from qgis.core import QgsApplication, QgsProcessingParameterDefinition
+
+FLAG = QgsProcessingParameterDefinition.Flag
+# Saved models and scripts call these names. Add to the file at each release; remove nothing.
+RELEASED = json.loads((ROOT / "tests" / "data" / "released_algorithms.json").read_text())
+
+
+@pytest.fixture
+def provider():
+    return QgsApplication.processingRegistry().providerById("chronokrige")
+
+
+@pytest.mark.parametrize("name", RELEASED)
+def test_released_names_keep_working(provider, name):
+    algorithm, released = provider.algorithm(name), RELEASED[name]
+    parameters = {each.name(): each for each in algorithm.parameterDefinitions()}
+    for key, kind in released["parameters"].items():
+        assert parameters[key].type() == kind, key
+    for key, options in released["choices"].items():
+        assert set(options) <= set(parameters[key].options()), key
+    assert set(released["outputs"]) <= {output.name() for output in algorithm.outputDefinitions()}
+    for key, parameter in parameters.items():
+        if not parameter.flags() & FLAG.FlagOptional and parameter.defaultValue() is None:
+            assert key in released["required"], f"{key} would break calls that leave it out"
+
+
+def test_every_dialog_explains_itself(provider):
+    assert len(provider.algorithms()) >= len(RELEASED)
+    for algorithm in provider.algorithms():
+        assert algorithm.shortHelpString(), algorithm.name()
+        assert not algorithm.icon().pixmap(24).isNull(), algorithm.name()
+        for parameter in algorithm.parameterDefinitions():
+            assert parameter.help(), (algorithm.name(), parameter.name())
+            assert parameter.type() != "enum" or parameter.usesStaticStrings()
+        for output in algorithm.destinationParameterDefinitions()[1:]:
+            assert output.flags() & FLAG.FlagOptional, (algorithm.name(), output.name())
+
+
+def test_the_reference_page_matches_the_code(provider):
+    reference = runpy.run_path(str(ROOT / "scripts" / "document"))["reference"]
+    page = (ROOT / "docs" / "algorithms.md").read_text(encoding="utf-8")
+    assert page == reference(provider), "run scripts/document"
