@@ -1,0 +1,194 @@
+"""An analyst's first session, run inside the desktop. test_desktop.py judges what it records."""
+
+import os
+import sys
+import time
+from pathlib import Path
+
+import pyplugin_installer
+import qgis.utils
+from driver import POPUPS, Dialog, add_stations, algorithms, play, show_day, wait_until
+from osgeo import gdal
+from qgis.core import (
+    QgsApplication,
+    QgsCoordinateTransform,
+    QgsPointXY,
+    QgsProcessingContext,
+    QgsProject,
+    QgsRasterLayer,
+)
+from qgis.PyQt.QtWidgets import QDockWidget, QProgressBar, QToolButton
+from qgis.utils import iface
+
+FOLDER = Path(os.environ["SESSION_FOLDER"])
+PROJECT = QgsProject.instance()
+# Only the first run chooses everything. The others fit one model, to a coarse grid.
+QUICK = {
+    "FAMILY": "product",
+    "SPACE_STRUCTURE": "spherical",
+    "FITTING": "likelihood",
+    "TRANSFORM": "none",
+    "ANISOTROPY": "none",
+    "PIXEL_SIZE": 20_000,
+}
+
+
+def interpolation(**parameters):
+    (stations,) = PROJECT.mapLayersByName("stations")
+    fields = {"VALUE_FIELD": "pm10", "TIME_FIELD": "date"}
+    return Dialog("interpolate", INPUT=stations.id(), **fields, **parameters)
+
+
+def rasters():
+    return [layer for layer in PROJECT.mapLayers().values() if isinstance(layer, QgsRasterLayer)]
+
+
+def remove_rasters():
+    PROJECT.removeMapLayers([layer.id() for layer in rasters()])
+
+
+def install():
+    before = algorithms()
+    pyplugin_installer.instance().installFromZipFile(str(FOLDER / "plugin.zip"))
+    add_stations(os.environ["SESSION_STATIONS"], "stations")
+    return {"before": before, "after": algorithms(), "file": sys.modules["chronokrige"].__file__}
+
+
+def disable_and_enable():
+    qgis.utils.unloadPlugin("chronokrige")
+    disabled = algorithms()
+    qgis.utils.loadPlugin("chronokrige")
+    qgis.utils.startPlugin("chronokrige")
+    return {"disabled": disabled, "enabled": algorithms()}
+
+
+def untouched_dialogs():
+    """The parameters whose widgets hand back something other than the default."""
+    changed, context = {}, QgsProcessingContext()
+    for name in algorithms():
+        window = Dialog(name).window
+        algorithm, changed[name] = window.algorithm(), []
+        for key, wrapper in window.mainWidget().wrappers.items():
+            definition = algorithm.parameterDefinition(key)
+            if definition.type() in ("number", "enum", "string", "boolean", "crs", "extent"):
+                values = {key: wrapper.parameterValue()}, {}
+                shown, default = (algorithm.parameterAsString(v, key, context) for v in values)
+                if shown != default:
+                    changed[name].append([key, shown, default])
+        window.close()
+    return changed
+
+
+def first_run():
+    return interpolation().start().finish()
+
+
+def two_dates():
+    """For two days: colours on the screen, and each band's colours at the same cells."""
+    (stations,) = PROJECT.mapLayersByName("stations")
+    PROJECT.layerTreeRoot().findLayer(stations).setItemVisibilityChecked(False)
+    dock = iface.mainWindow().findChild(QDockWidget, "Temporal Controller")
+    dock.show()
+    dock.findChild(QToolButton, "mNavigationAnimated").click()
+    layer = next(each for each in rasters() if Path(each.source()).stem == "OUTPUT")
+    canvas = iface.mapCanvas()
+    canvas.setExtent(layer.extent())
+    stack = gdal.Open(layer.source())
+    values, affine = stack.ReadAsArray(), stack.GetGeoTransform()
+    _, rows, columns = values.shape
+    cells = [(rows * i // 8, columns * j // 8) for i in range(3, 6) for j in range(3, 6)]
+    to_map = QgsCoordinateTransform(layer.crs(), PROJECT.crs(), PROJECT)
+    places = [
+        to_map.transform(QgsPointXY(*gdal.ApplyGeoTransform(affine, column + 0.5, row + 0.5)))
+        for row, column in cells
+    ]
+    shader = layer.renderer().shader()
+    bands = {
+        stack.GetRasterBand(number).GetDescription()[:10]: [
+            shader.shade(float(band[cell]))[1:4] for cell in cells
+        ]
+        for number, band in enumerate(values, 1)
+    }
+    screens = {}
+    for day in sorted(bands)[2], sorted(bands)[-3]:
+        image = show_day(day)
+        pixels = [canvas.getCoordinateTransform().transform(place) for place in places]
+        screens[day] = [image.pixelColor(int(p.x()), int(p.y())).getRgb()[:3] for p in pixels]
+    return {"bands": bands, "screens": screens}
+
+
+def five_in_a_row():
+    remove_rasters()
+    outputs = [str(FOLDER / f"row_{number}.tif") for number in range(5)]
+    return [interpolation(**QUICK, OUTPUT=output).start().finish() for output in outputs]
+
+
+def two_at_once():
+    remove_rasters()
+    dialogs = [
+        interpolation(**QUICK, OUTPUT=str(FOLDER / f"pair_{number}.tif")) for number in range(2)
+    ]
+    for dialog in dialogs:
+        dialog.start()
+    running = QgsApplication.taskManager().countActiveTasks()
+    return {"running": running, "runs": [dialog.finish() for dialog in dialogs]}
+
+
+def cancel():
+    remove_rasters()
+    folder = FOLDER / "cancelled"
+    folder.mkdir()
+    dialog = interpolation(**{**QUICK, "PIXEL_SIZE": 150}, OUTPUT=str(folder / "fine.tif")).start()
+
+    def is_writing():
+        return any(file.stat().st_size > 1e6 for file in folder.glob("*/*"))
+
+    wait_until(lambda: dialog.window.runButton().isEnabled() or is_writing())
+    percentage = dialog.window.findChild(QProgressBar, "progressBar").value()
+    pressed = time.monotonic()
+    dialog.window.cancelButton().click()
+    wait_until(dialog.window.runButton().isEnabled)
+    return {
+        "seconds": time.monotonic() - pressed,
+        "percentage": percentage,
+        "files": [file.name for file in folder.iterdir()],
+        "layers": len(rasters()),
+        **dialog.finish(),
+    }
+
+
+def mistake():
+    dialog = interpolation(STEP="every so often")
+    POPUPS.clear()
+    dialog.window.runButton().click()
+    popups = list(POPUPS)
+    dialog.finish()
+    return popups
+
+
+def batch():
+    from processing.gui.BatchAlgorithmDialog import BatchAlgorithmDialog
+
+    (stations,) = PROJECT.mapLayersByName("stations")
+    algorithm = QgsApplication.processingRegistry().createAlgorithmById("chronokrige:interpolate")
+    window = BatchAlgorithmDialog(algorithm, iface.mainWindow())
+    panel, context = window.mainWidget(), QgsProcessingContext()
+    context.setProject(PROJECT)
+    panel.addRow()
+    column = panel.parameter_to_column
+    for row, size in enumerate([20_000, 40_000]):
+        values = {**QUICK, "VALUE_FIELD": "pm10", "TIME_FIELD": "date", "PIXEL_SIZE": size}
+        for key, value in {"INPUT": stations.id(), **values}.items():
+            panel.wrappers[row][column[key]].setParameterValue(value, context)
+        cell = panel.tblParameters.cellWidget(row + 1, column["OUTPUT"])
+        cell.setValue(str(FOLDER / f"batch_{size}.tif"))
+    window.runAlgorithm()
+    window.close()
+
+
+def modules():
+    return {"pyproj": "pyproj" in sys.modules}
+
+
+STEPS = [install, disable_and_enable, untouched_dialogs, first_run, two_dates, five_in_a_row]
+play([*STEPS, two_at_once, cancel, mistake, batch, modules], FOLDER / "record.json")

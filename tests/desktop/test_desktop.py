@@ -1,0 +1,103 @@
+"""The zip, installed into an empty profile of the real desktop and used through its dialogs."""
+
+import json
+from pathlib import Path
+
+import numpy as np
+import pytest
+import rasterio
+from platforms import ROOT, Profile, build_zip
+from samples import PM10_FORTNIGHT
+
+HERE = Path(__file__).parent
+
+
+class Session:
+    """What session.py recorded. Asking for a step that failed, or was never reached, fails."""
+
+    def __init__(self, folder):
+        self.folder = folder
+        build_zip(folder / "plugin.zip")
+        self.process = Profile(folder / "profile").desktop(
+            HERE / "session.py",
+            PYTHONPATH=str(HERE),
+            SESSION_FOLDER=str(folder),
+            SESSION_STATIONS=str(PM10_FORTNIGHT),
+        )
+        record = folder / "record.json"
+        self.steps = json.loads(record.read_text()) if record.exists() else {}
+
+    def __getitem__(self, step):
+        assert step in self.steps, self.process.stderr
+        assert "error" not in self.steps[step], self.steps[step]["error"]
+        return self.steps[step]["value"]
+
+
+@pytest.fixture(scope="module")
+def session(tmp_path_factory):
+    return Session(tmp_path_factory.mktemp("desktop"))
+
+
+def stack(run):
+    assert run["succeeded"], run["log"]
+    with rasterio.open(run["results"]["OUTPUT"]) as dataset:
+        return dataset.read(masked=True).filled(np.nan)
+
+
+def test_the_desktop_starts_and_leaves_without_a_crash(session):
+    assert session.process.returncode == 0, session.process.stderr
+    assert not session["modules"]["pyproj"], "pyproj crashes QGIS 3.40 in a background task"
+
+
+def test_the_zip_installs_and_can_be_disabled_and_enabled(session):
+    names = sorted({file.stem for file in ROOT.glob("algorithms/*.py")} - {"__init__", "provider"})
+    installed = session["install"]
+    assert (installed["before"], installed["after"]) == ([], names)
+    assert Path(installed["file"]).is_relative_to(session.folder)
+    assert session["disable_and_enable"] == {"disabled": [], "enabled": names}
+
+
+def test_an_untouched_dialog_passes_the_defaults(session):
+    assert session["untouched_dialogs"] == {name: [] for name in session["install"]["after"]}
+
+
+def test_three_parameters_give_temporary_maps(session):
+    maps = stack(session["first_run"])
+    assert len(maps) == 14
+    assert 5 < np.nanmean(maps) < 50
+
+
+def test_each_date_shows_its_own_band(session):
+    bands, screens = session["two_dates"]["bands"], session["two_dates"]["screens"]
+    assert len(screens) == 2
+    for day, screen in screens.items():
+        misfit = {date: np.abs(np.subtract(screen, band)).max() for date, band in bands.items()}
+        assert misfit.pop(day) <= 3 < min(misfit.values())
+
+
+def test_tasks_in_a_row_and_at_once_give_the_same_maps(session):
+    assert session["two_at_once"]["running"] >= 2
+    runs = session["five_in_a_row"] + session["two_at_once"]["runs"]
+    assert len(runs) == 7
+    for run in runs[1:]:
+        np.testing.assert_allclose(stack(run), stack(runs[0]), rtol=1e-4)
+
+
+def test_cancel_leaves_no_file_and_no_layer(session):
+    cancelled = session["cancel"]
+    assert 0 < cancelled["percentage"] < 100
+    assert not cancelled["results"]
+    assert (cancelled["files"], cancelled["layers"]) == ([], 0)
+    assert "Traceback" not in cancelled["log"]
+
+
+def test_a_mistake_is_caught_before_the_run(session):
+    (message,) = session["mistake"]
+    assert "every so often" in message
+
+
+def test_batch_mode_runs_each_row_with_its_own_values(session):
+    assert session["batch"] is None
+    for size in 20_000, 40_000:
+        with rasterio.open(session.folder / f"batch_{size}.tif") as dataset:
+            assert (dataset.res, dataset.count) == ((size, size), 14)
