@@ -114,6 +114,10 @@ class _Job:
             ) from error
         except ImportError as error:
             raise _missing("A Dask worker", error) from error
+        except RuntimeError as error:  # Since 2023, the scheduler unpacks the tasks too.
+            if isinstance(error.__cause__, ImportError):
+                raise _missing("The Dask scheduler", error.__cause__) from error
+            raise
         except (CommClosedError, futures.CancelledError) as error:
             raise ChronoKrigeError(
                 f"The connection to the Dask scheduler at {self._address} was lost; "
@@ -180,5 +184,5 @@ class _Job:
 def _missing(who: str, error: ImportError) -> ChronoKrigeError:
     return ChronoKrigeError(
         f"{who} cannot run ChronoKrige ({error}); install the chronokrige package and its "
-        "dependencies on every machine of the cluster and restart the workers."
+        "dependencies on every machine of the cluster, and restart the cluster."
     )

@@ -73,7 +73,12 @@ class Cluster:
             time.sleep(0.05)
 
     def _start(self, role, packages, *options):
-        command = [sys.executable, chroot_support.__file__, f"distributed.cli.dask_{role}", *options]
+        command = [
+            sys.executable,
+            chroot_support.__file__,
+            f"distributed.cli.dask_{role}",
+            *options,
+        ]
         command += ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
         environment = {**_ENVIRONMENT, "PYTHONPATH": str(packages)}
         environment["DASK_TEMPORARY_DIRECTORY"] = str(self.folder)

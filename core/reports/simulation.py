@@ -126,7 +126,8 @@ def _add_histogram(page: Page, result: Result, name: str) -> None:
             "lw": 0.8,
             "label": None if number else "Realisations",
         }
-        bars.stairs(100 * np.histogram(one, edges)[0] / len(one), edges, **style)
+        heights = 100 * np.histogram(one, edges)[0] / len(one)
+        bars.step((edges[1:] + edges[:-1]) / 2, heights, where="mid", **style)
         curves.plot(np.quantile(one, shares), 100 * shares, **style)
     rows = [["Realisations", *_describe(values.ravel(), np.full(values.size, 1 / values.size))]]
     if data is not None:

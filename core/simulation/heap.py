@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..jit import kernel
+from ..jit import inner
 from ..model.covariance import WORK_ROWS, fill_covariances, off_station, pack
 from ..model.model import Model
 from ..model.structures import Marginal
@@ -99,7 +99,7 @@ def new_scratch(members: int) -> Scratch:
     )
 
 
-@kernel
+@inner
 def fill_system(
     heap: Heap, members: np.ndarray, kept: int, size: int, matrix: np.ndarray, scratch: Scratch
 ) -> None:
@@ -126,7 +126,7 @@ def fill_system(
             matrix[size + term, k] = heap.drift[members[k], term]
 
 
-@kernel
+@inner
 def _list_members(
     heap: Heap, members: np.ndarray, kept: int, size: int, side: int, points: np.ndarray
 ) -> tuple[int, int]:
@@ -140,7 +140,7 @@ def _list_members(
     return (max(kept, observed), size) if side else (kept, observed)
 
 
-@kernel
+@inner
 def _list_distinct(
     heap: Heap,
     members: np.ndarray,
@@ -173,7 +173,7 @@ def _list_distinct(
     return kept, count
 
 
-@kernel
+@inner
 def _list_lags(points: np.ndarray, start: int, stop: int, lags: np.ndarray) -> tuple[int, int]:
     """List as many rows of the lower triangle as fit. Gives the next row, and the pairs listed."""
     row, pairs = start, 0
@@ -185,7 +185,7 @@ def _list_lags(points: np.ndarray, start: int, stop: int, lags: np.ndarray) -> t
     return row, pairs
 
 
-@kernel
+@inner
 def _store(covariances: np.ndarray, start: int, end: int, matrix: np.ndarray, mirror: bool) -> None:
     pairs = 0
     for row in range(start, end):
@@ -196,7 +196,7 @@ def _store(covariances: np.ndarray, start: int, end: int, matrix: np.ndarray, mi
         pairs += row + 1
 
 
-@kernel
+@inner
 def _combine(
     factors: np.ndarray,
     nodes: int,

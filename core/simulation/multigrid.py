@@ -2,12 +2,16 @@
 
 from __future__ import annotations
 
+import math
+from functools import partial
+
 import numpy as np
 from scipy.spatial import cKDTree
 
+from ..blocks import run_blocks
 from ..feedback import Feedback
 
-_QUERIES = 10_000  # points searched between two checks for cancellation
+_QUERIES = 1_000  # points searched in one block
 _LEVELS = 15  # four axes of this many bits fit one integer
 
 
@@ -21,6 +25,7 @@ def multigrid_order(
     """
     level = np.zeros(len(points))
     if len(points) > 2:
+        feedback.check()
         sample = points[:: max(1, len(points) // 1000)]
         finest = np.median(cKDTree(points, balanced_tree=False).query(sample, 2)[0][:, 1])
         extent = np.ptp(points, axis=0).max()
@@ -50,10 +55,9 @@ def earlier_neighbours(
     while start < len(order):
         stop = min(max(start * 3 // 2, 4 * count + 4), len(order))
         tree = cKDTree(ordered[:stop], balanced_tree=False)
-        for first in range(start, stop, _QUERIES):
-            feedback.check()
-            steps = np.arange(first, min(first + _QUERIES, stop))
-            near = _earlier_in(tree, steps, count, 3 * count // 2 + 2)
+        search = partial(_earlier_in, tree, count=count, asked=3 * count // 2 + 2)
+        parts = np.array_split(np.arange(start, stop), math.ceil((stop - start) / _QUERIES))
+        for steps, near in run_blocks(search, parts, feedback.quiet()):
             found[order[steps], 1:] = np.where(near < 0, -1, order[near])
         start = stop
     found[:, 0] = np.arange(len(order))

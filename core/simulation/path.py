@@ -86,7 +86,8 @@ def draw_path(
     plane += 1e-7 * np.ptp(plane, axis=0).max() * generator.random(plane.shape)
     # Of two times at equal lags the earlier is always taken, for the same reason.
     line = nodes.times + 1e-4 * np.square(nodes.times - nodes.times[0]) / (np.ptp(nodes.times) + 1)
-    near_places = earlier_neighbours(plane, places, max(count, SCREEN), feedback)
+    searched = max(count if len(times) < 3 else count // 2, SCREEN)
+    near_places = earlier_neighbours(plane, places, searched, feedback)
     near_times = earlier_neighbours(line[:, None], times, count, feedback)
     earlier_times = (near_times >= 0).sum(axis=1) - 1
     # The first times have few before them, but at earlier places the next ones are known too.
@@ -94,16 +95,16 @@ def draw_path(
         following = times[step + 1 : count + 1]
         near_times[time, step + 1 : step + 1 + len(following)] = following
     return LatticePath(
-        places, times, near_places, near_times, earlier_times, _template(count), count
+        places, times, near_places, near_times, earlier_times, _template(searched, count), count
     )
 
 
-def _template(count: int) -> np.ndarray:
+def _template(places: int, times: int) -> np.ndarray:
     """Pairs of ranks in a hyperbolic cross: long along both axes, and filled in near the node.
 
     Times come in pairs, one on either side, and a plane needs more neighbours than a line.
     """
-    place, time = np.indices((count + 1, count + 1)).reshape(2, -1)
+    place, time = np.indices((places + 1, times + 1)).reshape(2, -1)
     cost = (place + 2) * (1 + 0.9 * np.ceil(time / 2) ** 1.6)
     return np.column_stack([place, time])[np.argsort(cost, kind="stable")[1:]]
 

@@ -21,7 +21,7 @@ from .summaries import Tally
 
 _VALUES_AT_ONCE = 250_000
 _FEW_NODES = 20_000  # a path this short cannot keep the cores busy, so each takes a batch
-_SAMPLED = 20  # realisations kept, at a few nodes, for the report
+_SAMPLED = 12  # realisations kept, at a few nodes, for the report
 
 Receiver = Callable[[int, np.ndarray], None]  # a realisation's number from 1, and its values
 

@@ -12,7 +12,7 @@ import numpy as np
 
 from ..blocks import checkpoint
 from ..clock import SAME_TIME
-from ..jit import kernel
+from ..jit import inner, kernel
 from .heap import Heap, Scratch, fill_system, new_scratch
 
 _REDUNDANT = 1e-7  # a neighbour with less than this share of its variance unexplained is left out
@@ -31,7 +31,9 @@ def find_weights(
     neighbours = np.full((len(nodes), observations.shape[1] + earlier.shape[1] + 1), -1, np.int32)
     _gather(observations, earlier, heap.nodes, neighbours, counts, np.full(_REMEMBERED, -1))
     size = int(counts.max())
-    _find_twins(heap, nodes, neighbours, counts, twin, np.full(_REMEMBERED, -1))
+    _find_twins(
+        heap.place, heap.time, heap.drift, nodes, neighbours, counts, twin, np.full(_REMEMBERED, -1)
+    )
     weights, variance = np.zeros((len(nodes), size)), np.empty(len(nodes))
     rows = size + 1 + heap.drift.shape[1]
     factor, inverse, members = np.zeros((rows, rows)), np.zeros(rows), np.full(rows, -1)
@@ -73,7 +75,9 @@ def _gather(
 
 @kernel
 def _find_twins(
-    heap: Heap,
+    place: np.ndarray,
+    time: np.ndarray,
+    drift: np.ndarray,
     nodes: np.ndarray,
     neighbours: np.ndarray,
     counts: np.ndarray,
@@ -81,7 +85,6 @@ def _find_twins(
     remembered: np.ndarray,
 ) -> None:
     """For each step, the first with the same system: the same places at the same time lags."""
-    place, time, drift = heap.place, heap.time, heap.drift
     for step in range(len(nodes)):
         node, count = nodes[step], counts[step]
         key = np.int64(place[node])
@@ -148,7 +151,7 @@ def _solve(
                 factor[node, k] -= first * factor[i, k] + second * factor[j, k]
 
 
-@kernel
+@inner
 def _factorise(factor: np.ndarray, inverse: np.ndarray, kept: int, count: int, rows: int) -> None:
     """Cholesky on the first ``count`` columns, which also forward-solves the rows below them.
 
@@ -186,7 +189,7 @@ def _factorise(factor: np.ndarray, inverse: np.ndarray, kept: int, count: int, r
             factor[c, i], factor[c, j] = ci * by_i, (cj - ci * by_i * link) * by_j
 
 
-@kernel
+@inner
 def _explain(factor: np.ndarray, precision: np.ndarray, count: int) -> float:
     """The kriging variance. The node's row is corrected for the drift, one term at a time.
 
