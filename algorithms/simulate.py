@@ -9,7 +9,13 @@ from ..core.errors import ChronoKrigeError
 from .glue.base import Algorithm
 from .glue.cluster import define_scheduler
 from .glue.form import Form, tr
-from .glue.grid import define_covariate_rasters, define_grid, read_covariate_rasters, read_grid
+from .glue.grid import (
+    check_grid,
+    define_covariate_rasters,
+    define_grid,
+    read_covariate_rasters,
+    read_grid,
+)
 from .glue.job import Job
 from .glue.kriging import (
     check_kriging,
@@ -80,6 +86,7 @@ class Simulate(Algorithm):
             raise ChronoKrigeError(
                 tr("TARGETS take their CRS and clock from INPUT; give it, with CONDITIONAL off.")
             )
+        check_grid(job)
         check_outputs(job)
 
     def execute(self, job: Job) -> None:

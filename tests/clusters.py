@@ -31,7 +31,8 @@ class Cluster:
         self.folder, self.address = Path(folder), closed_address()
         self.packages = self.folder / "packages"
         self.packages.mkdir()
-        (self.packages / "chronokrige").symlink_to(ROOT)
+        # Not a link: compiled code is found by the path of its source.
+        (self.packages / "chronokrige.py").write_text(f"__path__ = [{str(ROOT)!r}]\n")
         self.processes, self.workers, self._first_workers = [], [], workers
 
     def __enter__(self):
