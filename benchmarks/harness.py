@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 import importlib
 import os
 import shutil
@@ -74,13 +75,18 @@ def run_qgis(
     algorithm: str, folder: Path, cache: Path | None = None, **parameters: object
 ) -> tuple[float, float]:
     """The seconds and peak GB of a whole `qgis_process` run. ``cache`` holds compiled code."""
-    from platforms import Profile
-
-    profile = Profile(tempfile.mkdtemp(dir=folder)).link_checkout()
-    environment = profile.environment | ({"NUMBA_CACHE_DIR": str(cache)} if cache else {})
+    environment = _profile_environment(folder) | ({"NUMBA_CACHE_DIR": str(cache)} if cache else {})
     program = shutil.which("qgis_process.bin") or "qgis_process"
     pairs = [f"{key}={value}" for key, value in parameters.items()]
     return run_measured([program, "run", f"chronokrige:{algorithm}", "--", *pairs], environment)[:2]
+
+
+@functools.cache
+def _profile_environment(folder: Path) -> dict[str, str]:
+    """One profile for each folder, since compiled code is found again by the plugin's path."""
+    from platforms import Profile
+
+    return Profile(folder / "profile").link_checkout().environment
 
 
 def run_python(module: str, function: str, *arguments: object) -> tuple[float, float]:

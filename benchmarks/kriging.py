@@ -33,6 +33,7 @@ def _stations(quick: bool) -> list[Figure]:
     peer = len(sample) / run_peer(*jobs.pm10(), sample, NEIGHBOURS, jobs.PM10_SPEED)[0]
     ours, memory = harness.run_python("kriging", "pm10_rate", days)
     with tempfile.TemporaryDirectory() as folder:
+        krige_in_qgis(Path(folder), 80_000, 3)  # compiles
         seconds, whole_memory = krige_in_qgis(Path(folder), 2500, days)
     return [
         Figure("PM10: krigekit, 50 neighbours", peer, "/s"),
