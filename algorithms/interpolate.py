@@ -41,7 +41,7 @@ class Interpolate(Algorithm):
         define_grid(form)
         define_overrides(form)
         define_maps(form)
-        help = tr("The chosen model with every choice, for kriging, validation and simulation.")
+        help = tr("The chosen model with every choice, for kriging and validation.")
         form.json_output("OUTPUT_MODEL", tr("Model"), help)
         define_selection_report(form)
         define_intervals(form)

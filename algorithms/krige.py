@@ -87,6 +87,7 @@ class Krige(Algorithm):
         grid = read_grid(job, observations)
         settings, trend = read_settings(job), read_trend(job)
         predictor = Predictor(observations, read_model(job), settings, trend, job.feedback)
+        predictor.check_times(grid.period.times, job.feedback)
         if predictor.plan.drift.names:
             covariates.cover(grid, job.feedback)
         mean.cover(grid, job.feedback)

@@ -36,7 +36,7 @@ class SelectModel(Algorithm):
         define_observations(form, covariates=True)
         define_covariate_rasters(form)
         define_overrides(form)
-        help = tr("The chosen model, for kriging, cross-validation and simulation.")
+        help = tr("The chosen model, for kriging and cross-validation.")
         form.json_output("OUTPUT_MODEL", tr("Model"), help, required=True)
         define_selection_report(form)
         define_scores(form)

@@ -19,7 +19,7 @@ from .kriging.patches import Patches
 from .kriging.plan import plan_kriging
 from .model.model import Model
 from .model.settings import Settings
-from .model.validity import warn_of_weaknesses
+from .model.validity import warn_of_long_lags, warn_of_weaknesses
 from .observations import Observations, Targets
 from .trend.field import TrendField
 from .trend.fit import fit_cycles
@@ -88,8 +88,16 @@ class Predictor:
         residuals = self._field.residuals if self._field else self.scaled
         return (Patches if self.plan.in_patches else Network)(residuals, self.plan)
 
+    def check_times(self, times: np.ndarray, feedback: Feedback) -> None:
+        """Warn where a model that was chosen for maps is asked to forecast."""
+        first, last = self.observations.times[[0, -1]]
+        if max(first - times.min(), times.max() - last) > 1.5 * (self.observations.step or 0):
+            harm = "the intervals of longer forecasts are too narrow; fitmodel suits those better"
+            warn_of_long_lags(self.model, harm, feedback)
+
     def check_targets(self, targets: Targets, feedback: Feedback) -> None:
         """Refuse targets that lack a covariate of the drift, and count those that some lack."""
+        self.check_times(targets.time, feedback)
         drift = self.plan.drift
         for name, values in zip(drift.names, drift.covariates(targets.covariates).T):
             unknown = np.count_nonzero(np.isnan(values))

@@ -26,6 +26,8 @@ PARTS = {
 GNEITING_SPACE = ("exponential", "gaussian", "powered-exponential", "rational-quadratic", "matern")
 # The largest shape at which a dampened hole is valid in one, two and three dimensions.
 DAMPING_LIMITS = {1: math.inf, 2: 3 / math.pi, 3: math.sqrt(3) / math.pi}
+# The key of a model's fit statistics that gives the time lag from which it lies below the data.
+TOO_LOW_FROM = "time_variogram_too_low_from"
 
 
 def check(model: Model) -> None:
@@ -61,6 +63,15 @@ def warn_of_weaknesses(model: Model, feedback: Feedback) -> None:
         feedback.warn(
             "A Gaussian structure without a nugget makes kriging unstable, so the map may swing "
             "far beyond the data; add a small nugget."
+        )
+
+
+def warn_of_long_lags(model: Model, consequence: str, feedback: Feedback) -> None:
+    """For uses that lean on the variogram at long time lags, where its fit found it too low."""
+    if TOO_LOW_FROM in model.fit:
+        feedback.warn(
+            f"From a lag of {model.fit[TOO_LOW_FROM]}, this model understates how much the values "
+            f"change, so {consequence}."
         )
 
 

@@ -2,12 +2,17 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from typing import TYPE_CHECKING
 
 import numpy as np
 
+from ..clock import Clock
 from ..feedback import Feedback
+from ..model.model import Model
+from ..model.validity import TOO_LOW_FROM
 from ..observations import Observations
+from ..variogram.sample import SampleVariogram
 from .candidates import NO_STRUCTURE, name_cycles, name_transform
 from .judge import FEW_VALUES
 
@@ -46,21 +51,26 @@ def count_stations(observations: Observations) -> int:
     return len(np.unique(observations.sites.groups[observations.site]))
 
 
-def long_lag_caveat(selection: Selection) -> str:
-    """Says so if the model understates how much the values change over longer times."""
-    if selection.sample is None:
-        return ""
-    time = selection.sample.time_marginal()
-    if not len(time) or not time.gamma.all():
-        return ""
-    share = selection.model.variogram(time.distance, time.duration) / time.gamma
+def noting_long_lags(model: Model, sample: SampleVariogram | None, clock: Clock) -> Model:
+    """The model, with the lag from which it understates how much the values change, if any."""
+    time = None if sample is None else sample.time_marginal()
+    if time is None or not len(time) or not time.gamma.all():
+        return model
+    share = model.variogram(time.distance, time.duration) / time.gamma
     if not share[len(share) // 2 :].mean() < _UNDERSTATED:
-        return ""
+        return model
     lag = float(f"{time.time_lag[np.argmax(share < _UNDERSTATED)]:.3g}")
+    return replace(model, fit={**model.fit, TOO_LOW_FROM: str(clock.duration(lag))})
+
+
+def long_lag_caveat(selection: Selection) -> str:
+    lag = selection.model.fit.get(TOO_LOW_FROM)
     return (
-        f"From a lag of {selection.validation.observations.clock.duration(lag)}, the values change "
-        "more than the model says. That does not harm maps of observed times, but the intervals "
-        "of longer forecasts and outages will be too narrow; fitmodel suits those better."
+        f"From a lag of {lag}, the values change more than the model says. That does not harm "
+        "maps of observed times, but the intervals of longer forecasts and outages will be too "
+        "narrow; fitmodel suits those better."
+        if lag
+        else ""
     )
 
 

@@ -19,7 +19,7 @@ from ..variogram.sample import SampleVariogram
 from .candidates import EACH_TIME_ALONE, NO_STRUCTURE, Candidate
 from .fitter import Fitter
 from .judge import Judge, Trial, even_sample
-from .notes import announce, count_stations
+from .notes import announce, count_stations, noting_long_lags
 from .overrides import Overrides
 from .search import Search
 
@@ -75,15 +75,16 @@ def select_model(
     for scheme in judge.schemes[:2]:
         judge.rmse(chosen, scheme)
     model, validation, baselines = _score(chosen, alone, judge, overrides, feedback.part(0.8, 1))
+    sample = fitter.sample(chosen.candidate) if search.trials else None
     selection = Selection(
-        model,
+        noting_long_lags(model, sample, observations.clock),
         validation,
         (chosen, *sorted(others.values(), key=judge.rmse)),
         int(judge.sample.sum()),
         baselines,
         search.cycles_found,
         chosen is not noise and _is_spatial(judge, chosen, flat),
-        fitter.sample(chosen.candidate) if search.trials else None,
+        sample,
     )
     announce(selection, feedback)
     feedback.progress(1)

@@ -13,6 +13,7 @@ from ..feedback import Feedback
 from ..fitting.least_squares import fit_model
 from ..model.model import Model
 from ..model.recipe import NORMAL_SCORE, Transform
+from ..model.validity import warn_of_long_lags
 from ..observations import Observations
 from ..trend.field import TrendField
 from ..trend.fit import fit_cycles
@@ -60,6 +61,9 @@ def to_gaussian(
     """Take off the known mean and the trend, transform, and fit a model if there is none."""
     scored = uses_scores(model, options)
     _check_use(observations, model, trend, options, scored)
+    if model is not None:
+        harm = "the realisations may vary too little in time; leave MODEL empty to fit one for them"
+        warn_of_long_lags(model, harm, feedback)
     transform = Transform() if scored or model is None else model.transform
     values = transforms.forward(transform, observations.value)
     if observations.mean is not None:

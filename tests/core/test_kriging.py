@@ -16,6 +16,7 @@ from chronokrige.core.model.files import read_model
 from chronokrige.core.model.model import Model
 from chronokrige.core.model.settings import ALL_TIMES, Settings
 from chronokrige.core.model.structures import Marginal, Structure
+from chronokrige.core.model.validity import TOO_LOW_FROM
 from chronokrige.core.prediction import Predictor, predict_targets
 from models import MODELS, SPACE, TIME, network, scattered
 
@@ -346,3 +347,12 @@ class TestLargeNetworks:
         found = Predictor(self.data, self.model).predict(query)
         np.testing.assert_allclose(found["estimate"], self.data.value, atol=1e-7)
         np.testing.assert_array_equal(found["nearest_station"], self.data.site + 1)
+
+
+def test_a_model_that_is_too_low_in_time_warns_of_forecasts_only():
+    model = replace(MODELS["product"], fit={TOO_LOW_FROM: "3 days"})
+    predictor, feedback = Predictor(network(), model), Feedback()
+    predictor.check_times(np.arange(10.0), feedback)
+    assert not feedback.notes
+    predictor.check_times(np.arange(12.0), feedback)
+    assert "From a lag of 3 days" in feedback.notes[0].text
