@@ -1,6 +1,7 @@
 """An analyst's first session, run inside the desktop. test_desktop.py judges what it records."""
 
 import os
+import shutil
 import sys
 import time
 from pathlib import Path
@@ -80,7 +81,10 @@ def untouched_dialogs():
 
 
 def first_run():
-    return interpolation().start().finish()
+    run = interpolation().start().finish()
+    if run["succeeded"]:  # QGIS deletes temporary outputs when it closes.
+        run["results"]["OUTPUT"] = shutil.copy(run["results"]["OUTPUT"], FOLDER)
+    return run
 
 
 def two_dates():

@@ -17,7 +17,7 @@ def test_the_zip_holds_the_plugin_and_no_tests_or_caches(tmp_path):
     names = zipfile.ZipFile(path).namelist()
     assert all(name.startswith("chronokrige/") for name in names)
     assert {"chronokrige/LICENSE", f"chronokrige/{metadata(path)['icon']}"} <= set(names)
-    assert not [name for name in names if "tests/" in name or "/." in name or "cache" in name]
+    assert not [name for name in names if "tests/" in name or "/." in name or ".pyc" in name]
     assert path.stat().st_size < 25e6
     assert path.read_bytes() == build_zip(tmp_path / "again.zip").read_bytes()
 
