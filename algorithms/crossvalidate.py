@@ -80,6 +80,7 @@ class CrossValidate(Algorithm):
             validation = jackknife_idw(observations, read_weighting(job), *how, diagnose=True)
         else:
             validation = jackknife(observations, model, read_settings(job), *how, diagnose=True)
+        validation.scores.warn_of_narrow_intervals(job.feedback)
         write_table(
             job,
             "OUTPUT",

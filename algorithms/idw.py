@@ -59,6 +59,7 @@ class Idw(Algorithm):
         weigher = InverseDistance(observations, read_weighting(job), read_trend(job), job.feedback)
         if job.given("TARGETS"):
             targets = read_targets(job, observations)
+            weigher.check_times(targets.time, job.feedback)
             estimates = predict_targets(weigher, targets, job.feedback, diagnose=True)
             write_table(
                 job,
@@ -72,5 +73,6 @@ class Idw(Algorithm):
             )
         if job.given("OUTPUT"):
             grid = read_grid(job, observations)
+            weigher.check_times(grid.period.times, job.feedback)
             stack = open_stack(job, "OUTPUT", grid, f"{observations.name} by inverse distance")
             write_maps(weigher, grid, None, {"estimate": stack}, job.feedback)

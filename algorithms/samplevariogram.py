@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from typing import TYPE_CHECKING
 
 from ..core.choices import ESTIMATORS
@@ -78,6 +79,7 @@ class SampleVariogram(Algorithm):
             job.flag("STANDARDISE"),
             PAIR_BUDGET if budget is None else budget * 1_000_000,
         )
+        sample = replace(sample, trend=trend.recipe.method if trend else "none")
         write_table(job, "OUTPUT", to_columns(sample))
         cloud = None
         if sample.classes and (job.given("OUTPUT_CLOUD") or job.given("OUTPUT_HTML")):

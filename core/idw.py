@@ -9,6 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.spatial.distance import cdist
 
+from .clock import SAME_TIME
 from .errors import ChronoKrigeError
 from .feedback import Feedback
 from .frame import SAME_PLACE
@@ -60,6 +61,17 @@ class InverseDistance:
     @property
     def is_fast(self) -> bool:
         return self._rules.is_global and self._rules.least == 1
+
+    def check_times(self, times: np.ndarray, feedback: Feedback) -> None:
+        """Count the times that have no readings of their own, and so repeat the nearest."""
+        observed, times = self.observations.times, np.unique(times)
+        reach = self._rules.window + SAME_TIME
+        spans = np.searchsorted(observed, [times - reach, times + reach])
+        if silent := np.count_nonzero(spans[0] == spans[1]):
+            feedback.warn(
+                f"{silent:,} of the {len(times):,} times have no readings, and repeat the nearest "
+                "time that has; kriging can estimate between and beyond the observed times."
+            )
 
     def predict(
         self, query: Query, mean: np.ndarray | None = None, intervals: bool = False

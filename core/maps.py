@@ -49,6 +49,12 @@ def write_maps(
     """
     wanted = {name: stack for name, stack in stacks.items() if stack is not None}
     mapper = _Mapper(estimator, grid, covariates, mean, tuple(wanted), over_cell, over_step)
+    step, times = estimator.observations.step, grid.period.times
+    if step and not over_step and len(times) > 1 and np.diff(times).min() > 1.5 * step:
+        feedback.info(
+            "Each band shows the start of its step, and passes over the readings later in it; for "
+            "means or sums, map every time and use aggregate, or BLOCK_STEP in krige."
+        )
     faults: Counter[str] = Counter()
     for (tile, first, _), part in run_blocks(mapper, mapper.blocks(), feedback, scheduler):
         faults += part.faults

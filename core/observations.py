@@ -74,7 +74,7 @@ class Observations:
     def step(self) -> float | None:
         """The spacing of a regular series, with or without gaps; None for irregular times."""
         gaps = np.diff(self.times)
-        if not len(gaps):
+        if not len(gaps) or self._staggered:
             return None
         step = float(np.round(gaps.min(), 9))
         if step <= 0 or np.median(gaps) > 2.5 * step:
@@ -86,7 +86,20 @@ class Observations:
     def is_panel(self) -> bool:
         """Whether these are station data: fixed sites, read again and again at shared times."""
         sites = np.count_nonzero(np.bincount(self.site))
-        return len(self) >= 1.5 * sites and len(self) >= 0.1 * sites * len(self.times)
+        filled = len(self) >= 1.5 * sites and len(self) >= 0.1 * sites * len(self.times)
+        return filled and not self._staggered
+
+    @cached_property
+    def repeats(self) -> np.ndarray:
+        """Rows of (earlier, later): each observation and the next one at its site."""
+        order = np.argsort(self.site, kind="stable")
+        return np.column_stack([order[:-1], order[1:]])[np.diff(self.site[order]) == 0]
+
+    @cached_property
+    def _staggered(self) -> bool:
+        """Whether the stations take turns, as wells do that are each read on their own dates."""
+        skipped = np.diff(self.time_index[self.repeats])
+        return len(skipped) >= len(self) / 2 and bool(np.median(skipped) > 2)
 
     def select(self, chosen: np.ndarray) -> Observations:
         """The observations of a mask or an ascending index. Sites keep their numbers."""

@@ -19,7 +19,7 @@ from .kriging.patches import Patches
 from .kriging.plan import plan_kriging
 from .model.model import Model
 from .model.settings import Settings
-from .model.validity import warn_of_long_lags, warn_of_weaknesses
+from .model.validity import warn_of_long_lags, warn_of_other_trend, warn_of_weaknesses
 from .observations import Observations, Targets
 from .trend.field import TrendField
 from .trend.fit import fit_cycles
@@ -217,6 +217,13 @@ def _check_use(
             "of TREND; leave TREND out, or fit a model to a sample variogram made with it."
         )
     warn_of_weaknesses(model, feedback)
+    warn_of_other_trend(model, trend.recipe.method if trend else None, feedback)
+    harm = (
+        "an estimate is a mean, which seldom is: the maps show too few zeros, and their intervals "
+        "are too wide at low values and too narrow at high ones; to count wet days or "
+        "exceedances, use simulate"
+    )
+    transforms.warn_of_zeros(observations, harm, feedback)
     given = {column.name for column in observations.covariate_columns}
     given |= set(map(str, observations.covariate_columns))
     if given and model.covariates and not given & set(model.covariates):

@@ -11,12 +11,15 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .errors import ChronoKrigeError
+from .feedback import Feedback
 from .model.recipe import NORMAL_SCORE, Transform
+from .observations import Observations
 
 _NODES, _WEIGHTS = np.polynomial.hermite_e.hermegauss(9)
 _WEIGHTS = _WEIGHTS / _WEIGHTS.sum()
 _LARGEST_EXPONENT = 80.0  # e^80 still fits a float32 raster
 _LARGEST_CLOSED_FORM = 4
+_MANY_ZEROS = 0.2
 
 
 def forward(transform: Transform, values: ArrayLike) -> np.ndarray:
@@ -69,6 +72,13 @@ def backward(
         base = np.maximum(1 + transform.power * mean.astype(float), 0)
         estimate, spread = _power_moments(base, transform.power**2 * variance, 1 / transform.power)
     return (estimate - transform.shift if transform.shift else estimate), spread
+
+
+def warn_of_zeros(observations: Observations, consequence: str, feedback: Feedback) -> None:
+    """Say so if many values are zero, as with rain. No transform makes those Gaussian."""
+    share = float(np.mean(observations.value == 0))
+    if _MANY_ZEROS < share < 1 and observations.value.min() == 0:
+        feedback.warn(f"{100 * share:.0f} % of the values are zero, and {consequence}.")
 
 
 def _is_log(transform: Transform) -> bool:

@@ -41,6 +41,17 @@ def network(stations=12, days=9, missing=0.2, seed=1, outage=()):
     return samples.observations(x, y, day, value, {"height": height})
 
 
+def wells(count=30, visits=25, seed=3):
+    """Fixed places that are each read on their own days, about every two months."""
+    random = np.random.default_rng(seed)
+    x, y = np.repeat(random.uniform(0, 100_000, (2, count)), visits, axis=1)
+    day = random.integers(30, 90, (count, visits)).cumsum(axis=1).ravel()
+    head = (
+        50 + x / 5000 + np.sin(y / 15_000) + 0.5 * np.sin(day / 58) + random.normal(0, 0.1, len(x))
+    )
+    return samples.observations(x, y, day, head, {"height": x / 100})
+
+
 def scattered(count=150, seed=2):
     """Readings that share no place and no time."""
     random = np.random.default_rng(seed)

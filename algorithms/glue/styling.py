@@ -24,6 +24,7 @@ from qgis.PyQt.QtCore import QDateTime, Qt
 from qgis.PyQt.QtXml import QDomDocument
 
 from . import playback
+from .form import tr
 from .job import Job
 
 if TYPE_CHECKING:
@@ -98,6 +99,10 @@ def show_stack(layer: QgsRasterLayer, scale: ColourScale, period: Period, hidden
     if node is not None:
         node.setItemVisibilityChecked(not hidden)
         node.setExpanded(not hidden)
+        if period.plays and playback.has_ranges_per_band():
+            # The legend would name the first band, whichever is drawn.
+            node.setCustomProperty("legend/label-0", tr("One scale for all times"))
+            layer.legendChanged.emit()
     if not hidden and qgis.utils.iface is not None:
         qgis.utils.iface.setActiveLayer(layer)  # so that the next result goes above it
     layer.triggerRepaint()

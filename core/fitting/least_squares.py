@@ -64,7 +64,8 @@ def fit_model(
         fit = _fit(sample, family, outline, open_axes, scales, feedback)
     review(fit, sample, open_axes, feedback)
     feedback.progress(1)
-    return replace(fit.model, covariates=sample.covariates, fit=fit_statistics(fit.model, sample))
+    statistics = fit_statistics(fit.model, sample)
+    return replace(fit.model, covariates=sample.covariates, trend=sample.trend, fit=statistics)
 
 
 def _fit(

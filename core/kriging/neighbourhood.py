@@ -14,10 +14,11 @@ from ..clock import SAME_TIME
 class Neighbourhood:
     """The nearest ``stations`` (0 is all) with a reading in the window, and all those readings.
 
-    With a ``speed``, in metres for each unit of time, single readings compete in place of
-    stations, by their distance in space and time together. The window of a forecast grows with
-    its lead, up to ``widest``: a local mean from the last few readings alone would carry their
-    anomaly on for ever.
+    With a ``speed``, in metres for each unit of time, a station is as far as its nearest reading
+    in space and time together, and gives its ``per_station`` nearest readings only.
+
+    The window of a forecast grows with its lead, up to ``widest``: a local mean from the last few
+    readings alone would carry their anomaly on for ever.
     """
 
     stations: int = 0
@@ -26,6 +27,7 @@ class Neighbourhood:
     least: int = 1
     per_sector: int = 0
     speed: float = 0.0
+    per_station: int = 0
     widest: float = 0.0
 
     @property

@@ -22,6 +22,7 @@ from .neighbourhood import Neighbourhood
 MOST_STATIONS = 400  # larger networks are kriged in overlapping patches
 MOST_READINGS = 500  # larger irregular data sets are searched
 NEAREST_READINGS = 50
+_READINGS_OF_A_STATION, _READINGS_OF_STATIONS = 4, 80
 _FORECAST_READINGS, _FORECAST_STEPS = 2000, 48  # the most that a window grows to by itself
 SMALLER = "lower NEIGHBOURS or WINDOW"
 
@@ -88,14 +89,17 @@ def describe(rules: Neighbourhood, observations: Observations, in_patches: bool 
     """A neighbourhood in words."""
     if rules.speed:
         unit = observations.clock.duration(1)
-        words = f"the {rules.stations} nearest readings, {unit} counting as {rules.speed:,.4g} m"
+        words = f"the {rules.stations} nearest places, {unit} counting as {rules.speed:,.4g} m"
+        if rules.per_station > 1:
+            words += f", each with its {rules.per_station} readings nearest in time"
     else:
         words = f"the {rules.stations} nearest stations" if rules.stations else "all stations"
         words = "overlapping patches of stations, blended" if in_patches else words
-        window = observations.clock.duration(rules.window)
+        window = observations.clock.duration(float(f"{rules.window:.4g}"))
         words += ", at all times" if math.isinf(rules.window) else f", ±{window}"
     if rules.widest > rules.window:
-        words += f" (up to {observations.clock.duration(rules.widest)} for forecasts and outages)"
+        widest = observations.clock.duration(float(f"{rules.widest:.4g}"))
+        words += f" (up to {widest} for forecasts and outages)"
     words += f", within {rules.radius:,.10g} m" if math.isfinite(rules.radius) else ""
     words += f", at most {rules.per_sector} in each quadrant" if rules.per_sector else ""
     return words + (f", at least {rules.least}" if rules.least > 1 else "")
@@ -155,22 +159,31 @@ def _choose_neighbourhood(
     observations: Observations, model: Model, settings: Settings
 ) -> tuple[Neighbourhood, bool]:
     sites = np.count_nonzero(np.bincount(observations.site))
-    stations, window, speed = settings.neighbours, window_length(settings, observations), 0.0
+    stations, window = settings.neighbours, window_length(settings, observations)
     if window is None and observations.is_panel:
         window = observations.step or 1.5 * _usual_gap(observations)
     elif window is None:
         window = math.inf
-        if stations is None:
-            stations = NEAREST_READINGS if len(observations) > MOST_READINGS else 0
-        speed = _speed(observations, model) if stations else 0.0
+        if stations or (stations is None and len(observations) > MOST_READINGS):
+            return limit_search(_in_space_and_time(observations, model, stations), settings), False
+        stations = 0
     searched = settings.radius is not None or settings.max_per_sector is not None
     large = stations is None and sites > MOST_STATIONS
     in_patches = bool(large and observations.is_panel and not searched)
     if large and not in_patches:
         stations = NEAREST_READINGS
-    if not stations or stations >= (len(observations) if speed else sites):
-        stations, speed = 0, 0.0
-    return limit_search(Neighbourhood(stations, window, speed=speed), settings), in_patches
+    stations = 0 if not stations or stations >= sites else stations
+    return limit_search(Neighbourhood(stations, window), settings), in_patches
+
+
+def _in_space_and_time(
+    observations: Observations, model: Model, stations: int | None
+) -> Neighbourhood:
+    """For readings without shared times. A few of each station keep one from filling the system."""
+    usual = int(np.median(np.bincount(observations.site)[observations.site]))
+    each = min(usual, _READINGS_OF_A_STATION)
+    stations = stations or min(NEAREST_READINGS, _READINGS_OF_STATIONS // each)
+    return Neighbourhood(stations, speed=_speed(observations, model), per_station=each)
 
 
 def _usual_gap(observations: Observations) -> float:

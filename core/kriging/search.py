@@ -33,7 +33,7 @@ class Search:
 
     def __init__(self, observations: Observations, neighbourhood: Neighbourhood) -> None:
         self.observations, self.neighbourhood = observations, neighbourhood
-        item = np.arange(len(observations)) if neighbourhood.speed else observations.site
+        item = observations.site
         by_item = np.argsort(item, kind="stable")
         heads = np.flatnonzero(np.diff(item[by_item], prepend=-1))
         lengths = np.diff(heads, append=len(item))
@@ -41,7 +41,7 @@ class Search:
         positions, time = observations.sites.positions[observations.site[first]], observations.time
         speed = neighbourhood.speed or _splitting_speed(positions, time, neighbourhood.window)
         order, leaves, boxes = build_tree(positions, time[first], time[last], speed)
-        self._tree = (leaves, boxes, np.column_stack([positions, time[first]])[order])
+        self._tree = (leaves, boxes, np.column_stack([positions, time[first], time[last]])[order])
         self._indexes = by_item[spread(heads[order], lengths[order])]
         self._starts = np.append(0, np.cumsum(lengths[order]))
         self._times = time[self._indexes]
@@ -93,7 +93,8 @@ class Search:
     ) -> Iterator[Neighbours]:
         rules, items = self.neighbourhood, len(self._starts) - 1
         most = min(rules.stations or items, 4 * rules.per_sector or items, items)
-        limits = (most, min(rules.per_sector, most), float(rules.radius), float(rules.speed))
+        counts_at_most = (most, min(rules.per_sector, most), rules.per_station)
+        limits = (*counts_at_most, float(rules.radius), float(rules.speed))
         readings = (self._starts, self._times, keys.astype(np.int64, copy=False), self._indexes)
         width = self._widest(targets[:, 4:], most)
         step = max(1, min(_TARGETS_AT_ONCE, _ENTRIES_AT_ONCE // width))
@@ -111,8 +112,8 @@ class Search:
 
     def _widest(self, windows: np.ndarray, items: int) -> int:
         """A bound on the readings in any one neighbourhood."""
-        if self._longest == 1:
-            return items
+        if self._longest == 1 or self.neighbourhood.per_station:
+            return items * min(self._longest, self.neighbourhood.per_station or 1)
         readings = np.diff(np.searchsorted(self.observations.time, windows)).max(initial=1)
         times = np.diff(np.searchsorted(self.observations.times, windows)).max(initial=1)
         return int(min(readings, items * min(times, self._longest)))

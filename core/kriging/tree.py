@@ -1,4 +1,4 @@
-"""A k-d tree over stations or readings, searched within a window of time.
+"""A k-d tree over stations, searched within a window of time.
 
 scipy's tree gives the order of the items. The search is our own, because it must skip stations
 that are silent in the window or held out, and keep to a sector.
@@ -44,7 +44,7 @@ def build_tree(
 def find_neighbours(
     tree: tuple[np.ndarray, np.ndarray, np.ndarray],
     readings: tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray],
-    limits: tuple[int, int, float, float],
+    limits: tuple[int, int, int, float, float],
     targets: np.ndarray,
     excluded: np.ndarray,
     found: np.ndarray,
@@ -54,11 +54,12 @@ def find_neighbours(
 
     ``tree`` is (leaf starts, boxes, item rows of position and first and last time).
     ``readings`` is (each item's start among them, their times, keys, observation indexes).
-    ``limits`` is (items in all, items in a sector or 0, radius, speed). A row of ``targets`` is
-    position, time, and the window's first and last time. Readings whose key is the target's
-    ``excluded`` are passed over. A row of ``counts`` gets the readings and the items found.
+    ``limits`` is (items in all, items in a sector or 0, readings of an item or 0, radius, speed).
+    A row of ``targets`` is position, time, and the window's first and last time. Readings whose
+    key is the target's ``excluded`` are passed over. A row of ``counts`` gets the readings and
+    the items found.
     """
-    most, per_sector, radius, speed = limits
+    most, per_sector, per_item, radius, speed = limits
     starts, times, keys, indexes = readings
     distances, items = np.empty(most), np.empty(most, np.int64)
     heap = (
@@ -84,10 +85,10 @@ def find_neighbours(
                 break
         count = 0
         for i in range(size):
-            end = starts[items[i] + 1]
-            for at in range(_first_from(times, starts[items[i]], end, target[4]), end):
-                if times[at] > target[5]:
-                    break
+            first, end = _span(
+                times, keys, starts[items[i]], starts[items[i] + 1], target, key, per_item
+            )
+            for at in range(first, end):
                 if keys[at] != key:
                     found[row, count] = indexes[at]
                     count += 1
@@ -140,15 +141,19 @@ def _nearest(
         for item in range(leaves[leaf], leaves[leaf + 1]):
             east, north, up = rows[item, 0] - x, rows[item, 1] - y, rows[item, 2] - z
             ground = east * east + north * north + up * up
-            total = ground + (speed * (rows[item, 3] - t)) ** 2
+            total = ground + (speed * max(max(rows[item, 3] - t, t - rows[item, 4]), 0.0)) ** 2
             if total >= bound or ground > radius * radius:
                 continue
             if sector != ANY_SECTOR and sector != (east < 0) + 2 * (north < 0):
                 continue
-            at = _first_from(times, starts[item], starts[item + 1], since)
-            while at < starts[item + 1] and times[at] <= until and keys[at] == key:
-                at += 1
-            if at < starts[item + 1] and times[at] <= until:
+            first, end = _span(
+                times, keys, starts[item], starts[item + 1], target, key, np.int64(1)
+            )
+            at = first if end == first or keys[first] != key else end - 1
+            if end == first or keys[at] == key:
+                continue
+            total = ground + (speed * (times[at] - t)) ** 2
+            if total < bound:
                 size = _offer(distances, items, size, total, item)
                 bound = distances[0] if size == len(distances) else bound
     return size
@@ -165,6 +170,37 @@ def _box_distances(
     later = max(max(boxes[node, 3] - t, t - boxes[node, 7]), 0.0) * speed
     ground = east * east + north * north + up * up
     return ground, ground + later * later
+
+
+@inner
+def _span(
+    times: np.ndarray,
+    keys: np.ndarray,
+    low: int,
+    high: int,
+    target: np.ndarray,
+    key: int,
+    most: int,
+) -> tuple[int, int]:
+    """The run of an item's readings that holds the ``most`` usable ones nearest in time.
+
+    It grows from the target's time, within the window. With ``most`` at 0 it takes them all.
+    """
+    t, since, until = target[3], target[4], target[5]
+    first = end = _first_from(times, low, high, min(max(t, since), until))
+    taken = 0
+    while taken < most or not most:
+        earlier = first > low and times[first - 1] >= since
+        later = end < high and times[end] <= until
+        if earlier and (not later or t - times[first - 1] <= times[end] - t):
+            first -= 1
+            taken += keys[first] != key
+        elif later:
+            taken += keys[end] != key
+            end += 1
+        else:
+            break
+    return first, end
 
 
 @inner

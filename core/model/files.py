@@ -20,7 +20,7 @@ VERSION = 1
 _METRES = {"metre": 1.0, "meter": 1.0, "kilometre": 1000.0, "kilometer": 1000.0, "foot": 0.3048}
 _AXES = ("space", "time", "joint")
 _NUMBERS = ("global_sill", "space_per_time", "interaction", "noise", "variance_scale", "minimum")
-_USE = ("transform", "cycles", "covariates", "kriging", "fit")
+_USE = ("transform", "cycles", "covariates", "trend", "kriging", "fit")
 
 
 def read_model(path: str | Path) -> Model:
@@ -45,6 +45,7 @@ def read_model(path: str | Path) -> Model:
             transform=_read_transform(root["transform"]),
             cycles=tuple(map(_read_cycle, root["cycles"].items())),
             covariates=tuple(name.text() for name in root["covariates"].items()),
+            trend=root["trend"].text() if root["trend"] else None,
             fit=root["fit"].mapping() if root["fit"] else {},
             **numbers,
         )
@@ -67,6 +68,7 @@ def model_to_json(model: Model) -> str:
         "transform": _changed(model.transform) if model.transform.kind != "none" else {},
         "cycles": [{"period": str(c.period), "harmonics": c.harmonics} for c in model.cycles],
         "covariates": model.covariates,
+        "trend": model.trend,
         "kriging": _changed(model.settings),
         "fit": _plain(model.fit),
     }

@@ -38,6 +38,8 @@ class Model:
     ``noise`` adds a variance that no two readings share. The remaining fields record how the
     model is used: on which scale, after which cycles, with which covariates and settings, the
     factor that calibrates its variance, and the least value that an estimate may take.
+    ``trend`` names the method of the trend whose residuals it describes: "none" for the values
+    themselves, and None where that is unknown.
     """
 
     family: str
@@ -55,6 +57,7 @@ class Model:
     variance_scale: float = 1.0
     minimum: float | None = None
     covariates: tuple[str, ...] = ()
+    trend: str | None = None
     fit: Mapping[str, Any] = field(default_factory=dict, compare=False)
     # Stands in for the sill of power and linear structures; see `for_observations`.
     ceiling: float = field(default=0.0, compare=False, repr=False)

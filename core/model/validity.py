@@ -55,7 +55,7 @@ def warn_of_weaknesses(model: Model, feedback: Feedback) -> None:
     if not in_space:
         feedback.warn(
             "The model has no spatial structure beyond its nugget, so the map is flat between "
-            "the stations."
+            "the stations, but for any trend or covariates."
         )
     elif model.space.nugget + model.joint.nugget + model.noise == 0 and all(
         s.type == "gaussian" for s in in_space
@@ -64,6 +64,20 @@ def warn_of_weaknesses(model: Model, feedback: Feedback) -> None:
             "A Gaussian structure without a nugget makes kriging unstable, so the map may swing "
             "far beyond the data; add a small nugget."
         )
+
+
+def warn_of_other_trend(model: Model, method: str | None, feedback: Feedback) -> None:
+    """Say so if the model was fitted with another trend than the one of this ``method``."""
+    if model.trend in (None, method or "none"):
+        return
+    fitted, used = (
+        "the values themselves" if name == "none" else f"the residuals of a {name} trend"
+        for name in (model.trend, method or "none")
+    )
+    feedback.warn(
+        f"The model was fitted to {fitted} but is used on {used}, so its intervals will be off; "
+        "give the same TREND here as to the sample variogram."
+    )
 
 
 def warn_of_long_lags(model: Model, consequence: str, feedback: Feedback) -> None:

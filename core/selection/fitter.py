@@ -66,6 +66,7 @@ class Fitter:
             cycles=candidate.cycles,
             settings=self._settings(candidate),
             minimum=0.0 if floored else None,
+            trend="none",
             covariates=tuple(dict.fromkeys(c.name for c in observations.covariate_columns)),
         )
 

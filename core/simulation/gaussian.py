@@ -13,7 +13,7 @@ from ..feedback import Feedback
 from ..fitting.least_squares import fit_model
 from ..model.model import Model
 from ..model.recipe import NORMAL_SCORE, Transform
-from ..model.validity import warn_of_long_lags
+from ..model.validity import warn_of_long_lags, warn_of_other_trend
 from ..observations import Observations
 from ..trend.field import TrendField
 from ..trend.fit import fit_cycles
@@ -64,6 +64,7 @@ def to_gaussian(
     if model is not None:
         harm = "the realisations may vary too little in time; leave MODEL empty to fit one for them"
         warn_of_long_lags(model, harm, feedback)
+        warn_of_other_trend(model, trend.recipe.method if trend else None, feedback)
     transform = Transform() if scored or model is None else model.transform
     values = transforms.forward(transform, observations.value)
     if observations.mean is not None:
@@ -74,8 +75,10 @@ def to_gaussian(
     field = None if trend is None else TrendField(trend, rest, feedback)
     rest = rest if field is None else field.residuals
     if not scored:
-        kind = "" if transform.kind == "none" else f"{transform.kind} transform of the "
-        feedback.info(f"The {kind}values are simulated, with no normal-score transform.")
+        kind = "" if transform.kind == "none" else f" on their {transform.kind} scale"
+        feedback.info(f"The values are simulated{kind}, with no normal-score transform.")
+        harm = "only normal scores reproduce that share; leave MODEL and TRANSFORM empty"
+        transforms.warn_of_zeros(observations, harm, feedback)
         return Gaussian(rest, model or _fit(rest, feedback), field)
     weights = _decluster(observations, options, feedback)
     is_whole = field is None and observations.mean is None

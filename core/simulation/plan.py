@@ -131,7 +131,7 @@ def _field(
     windows = rules.windows(observations.times, nodes.times, np.zeros(1))
     most = np.diff(np.searchsorted(observations.time, windows), axis=0).max()
     if rules.stations:
-        times = 1 if rules.speed else np.diff(np.searchsorted(observations.times, windows), axis=0)
+        times = rules.per_station or np.diff(np.searchsorted(observations.times, windows), axis=0)
         most = min(most, rules.stations * min(np.max(times), np.bincount(observations.site).max()))
     require_within(most, MAX_SYSTEM, "The system of a node", "observations", SMALLER)
     search = Search(observations, rules)

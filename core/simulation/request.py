@@ -84,6 +84,7 @@ def choose_settings(
         feedback.warn("MEAN is not used: normal scores have a mean of 0, and keep the data's mean.")
         settings = replace(settings, mean=None)
     if settings.neighbours is None:
-        count = _STATIONS if observations.is_panel else 2 * _STATIONS
+        revisited = observations.is_panel or len(observations.repeats) >= len(observations) / 2
+        count = _STATIONS if revisited else 2 * _STATIONS
         settings = replace(settings, neighbours=max(count, settings.min_neighbours or 0))
     return observations, replace(settings, method=method)

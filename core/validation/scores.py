@@ -10,7 +10,10 @@ from functools import cached_property
 import numpy as np
 from scipy.special import ndtri
 
+from ..feedback import Feedback
 from ..observations import Observations
+
+_POOR_COVERAGE, _ENOUGH_VALUES = 0.88, 100
 
 
 @dataclass(frozen=True)
@@ -23,6 +26,13 @@ class Scores:
     correlation: float
     coverage_95: float
     count: int
+
+    def warn_of_narrow_intervals(self, feedback: Feedback) -> None:
+        if self.coverage_95 < _POOR_COVERAGE and self.count >= _ENOUGH_VALUES:
+            feedback.warn(
+                f"Only {100 * self.coverage_95:.0f} % of the values lie in their 95 % interval, "
+                "so the model understates these errors; refit it, or use selectmodel."
+            )
 
 
 @dataclass(frozen=True, eq=False)

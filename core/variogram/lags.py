@@ -169,8 +169,7 @@ def _usual_interval(observations: Observations) -> float:
     gaps = np.diff(observations.times)
     if len(gaps) < _FEW_TIMES:
         return float(gaps.min())
-    order = np.argsort(observations.site, kind="stable")
-    repeats = np.diff(observations.time[order])[np.diff(observations.site[order]) == 0]
+    repeats = np.diff(observations.time[observations.repeats])
     if len(repeats) >= len(observations) / 2:
         return float(np.median(repeats))
     return float(np.median(gaps)) if len(observations) >= 5 * len(gaps) else 0.0

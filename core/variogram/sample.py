@@ -51,6 +51,7 @@ class SampleVariogram:
     standardised: bool = False  # whether the values were scaled to a variance of 1
     name: str = "value"
     covariates: tuple[str, ...] = ()  # what the values were regressed on
+    trend: str | None = None  # what was taken off them first: "none", or None where unknown
     classes: Classes | None = None  # unknown for a table that was read back
 
     def __len__(self) -> int:

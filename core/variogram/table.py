@@ -47,6 +47,8 @@ def to_columns(sample: SampleVariogram) -> dict[str, np.ndarray]:
     }
     if sample.covariates:
         texts["covariates"] = ";".join(sample.covariates)
+    if sample.trend:
+        texts["trend"] = sample.trend
     columns = {name: getattr(sample, name) for name in names}
     columns |= {name: np.full(len(sample), text, dtype=object) for name, text in texts.items()}
     return columns | {"variance": np.full(len(sample), sample.variance)}
@@ -95,6 +97,7 @@ def from_table(
         standardised=_text(table, "gamma_unit") == "variance",
         name=_text(table, "variable") or "value",
         covariates=tuple(filter(None, (_text(table, "covariates") or "").split(";"))),
+        trend=_text(table, "trend"),
     )
     _check(sample, table, feedback)
     spread = np.where(np.isnan(sample.azimuth), 90.0, np.nan_to_num(sample.half_angle))

@@ -57,3 +57,14 @@ def test_a_forecast_holds_the_later_rows_only(run):
 def test_mistakes_are_caught(run, how, message):
     with pytest.raises(QgsProcessingException, match=message):
         run("crossvalidate", **FORTNIGHT, **how)
+
+
+def test_a_model_of_residuals_remembers_its_trend(run, tmp_path):
+    trend, table, model = (tmp_path / name for name in ("trend.json", "gamma.csv", "model.json"))
+    run("removetrend", **FORTNIGHT, METHOD="median-polish", OUTPUT_TREND=trend)
+    run("samplevariogram", **{**FORTNIGHT, "OUTPUT": table}, TREND=trend)
+    run("fitmodel", INPUT=table, OUTPUT_MODEL=model)
+    forgotten = run("crossvalidate", **FORTNIGHT, MODEL=model).log
+    assert "residuals of a median-polish trend but is used on the values" in forgotten
+    assert "understates these errors" in forgotten
+    assert "is used on" not in run("crossvalidate", **FORTNIGHT, MODEL=model, TREND=trend).log

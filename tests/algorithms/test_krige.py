@@ -217,3 +217,11 @@ def test_targets_without_the_covariate_are_refused(run, tmp_path):
     kriging = {**DATA, "MODEL": MODEL, "COVARIATE_FIELDS": ["altitude"]}
     with pytest.raises(QgsProcessingException, match="altitude is unknown at the targets"):
         run("krigepoints", **kriging, TARGETS=tmp_path / "homes.csv", OUTPUT="TEMPORARY_OUTPUT")
+
+
+def test_the_log_says_what_long_steps_and_late_times_give(run, tmp_path):
+    log = run(
+        "idw", **DATA, **GRID, END="2006-01-01", STEP="1 week", OUTPUT=tmp_path / "idw.tif"
+    ).log
+    assert f"{len(read(tmp_path / 'idw.tif')) - 2} of the" in log and "repeat the nearest" in log
+    assert "passes over the readings later in it" in log

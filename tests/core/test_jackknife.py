@@ -1,6 +1,7 @@
 """The jack-knife against the plain loop, and against published scores."""
 
 from dataclasses import replace
+from types import SimpleNamespace
 
 import dense
 import numpy as np
@@ -10,12 +11,13 @@ from chronokrige.core.clock import Duration
 from chronokrige.core.errors import ChronoKrigeError
 from chronokrige.core.idw import InverseDistance, Weighting
 from chronokrige.core.kriging.estimates import Query
+from chronokrige.core.kriging.network import Network
 from chronokrige.core.model.files import read_model
 from chronokrige.core.model.recipe import Cycle, Transform
 from chronokrige.core.model.settings import ALL_TIMES, Settings
 from chronokrige.core.prediction import Predictor
 from chronokrige.core.validation.jackknife import jackknife, jackknife_idw
-from models import MODELS, network, scattered
+from models import MODELS, network, scattered, wells
 
 DAY = Duration(1, "day")
 SCHEMES = ("station", "observation", "time")
@@ -70,6 +72,17 @@ def test_scattered_data_equal_a_dense_solve(window):
         near = dense.neighbours(points, target, window=window.amount)
         truth = dense.solve(model, points[near], values[near], target[None])
         assert (found.estimate[i], found.stddev[i] ** 2) == pytest.approx(truth[:2])
+
+
+@pytest.mark.parametrize("scheme", SCHEMES)
+def test_wells_equal_the_plain_loop(scheme):
+    data, model = wells(6, 8), MODELS["product-sum"]
+    plan = Predictor(data, model, Settings("ordinary", neighbours=3)).plan
+    truth = plain_loop(
+        data, scheme, lambda rest: SimpleNamespace(predict=Network(rest, plan).krige)
+    )
+    found = jackknife(data, model, Settings("ordinary", neighbours=3), scheme)
+    np.testing.assert_allclose(found.estimate, truth["estimate"])
 
 
 def test_a_station_that_alone_carries_a_covariate_gets_its_own_solve():

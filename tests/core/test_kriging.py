@@ -18,7 +18,7 @@ from chronokrige.core.model.settings import ALL_TIMES, Settings
 from chronokrige.core.model.structures import Marginal, Structure
 from chronokrige.core.model.validity import TOO_LOW_FROM
 from chronokrige.core.prediction import Predictor, predict_targets
-from models import MODELS, SPACE, TIME, network, scattered
+from models import MODELS, SPACE, TIME, network, scattered, wells
 
 DAY = Duration(1, "day")
 # Before, between, on, in an outage, and after the observed days.
@@ -136,6 +136,30 @@ def test_local_neighbourhoods_equal_a_dense_solve(data, search):
     )
     truth = expected(data, model, query, window=1, **search)
     assert_kriges(Predictor(data, model, settings), query, truth)
+
+
+def test_wells_on_their_own_dates_each_give_their_nearest_readings():
+    data = wells()
+    assert not data.is_panel and data.step is None
+    model = replace(MODELS["product-sum"], time=TIME.stretched(100))
+    predictor, points = Predictor(data, model, Settings("ordinary")), dense.rows(data)
+    query = crossed(data, np.array([-50.0, 400, 777.5, 3000])).flattened()
+    found, speed = predictor.predict(query), predictor.plan.neighbourhood.speed
+    for i, target in enumerate(np.column_stack([query.positions[:, :2], query.times])):
+        order = np.argsort(np.linalg.norm((points - target) * [1, 1, speed], axis=1), kind="stable")
+        nearest = list(dict.fromkeys(data.site[order]))[:20]
+        near = np.concatenate([order[data.site[order] == site][:4] for site in nearest])
+        truth = dense.solve(model, points[near], data.value[near], target[None])
+        assert (found["estimate"][i], found["variance"][i]) == pytest.approx(truth[:2], abs=1e-8)
+
+
+def test_many_zeros_and_a_forgotten_trend_are_warned_of():
+    data, model = network(), MODELS["product"]
+    assert not warnings_of(data, replace(model, trend="none"), Settings())[1]
+    warnings = warnings_of(data, replace(model, trend="harmonics"), Settings())[1]
+    assert "residuals of a harmonics trend but is used on the values themselves" in warnings
+    rain = data.with_values(np.maximum(data.value - np.median(data.value), 0))
+    assert "% of the values are zero" in warnings_of(rain, model, Settings())[1]
 
 
 def test_scattered_readings_compete_in_space_and_time():

@@ -35,6 +35,7 @@ EVERYTHING = Model(
     variance_scale=1.1,
     minimum=0,
     covariates=("altitude",),
+    trend="none",
     fit={"rmse": 5.5},
 )
 
