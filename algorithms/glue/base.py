@@ -19,6 +19,7 @@ from .form import Form, tr
 from .job import Job
 from .packages import KNOWN, describe_failures, require_packages
 from .paths import check_destinations, input_files
+from .threads import keep_thread_state
 from .values import check_sources, check_values, without_blanks
 
 ICONS = Path(__file__).resolve().parents[2] / "icons"
@@ -108,6 +109,7 @@ class Algorithm(QgsProcessingAlgorithm):
     def processAlgorithm(
         self, parameters: dict[str, Any], context: Any, feedback: Any
     ) -> dict[str, Any]:
+        keep_thread_state()
         parameters = without_blanks(parameters)
         earlier_layers = context.layersToLoadOnCompletion()
         try:

@@ -1,6 +1,7 @@
 """What every algorithm inherits, shown on a small one that writes a text file."""
 
 import errno
+import threading
 
 import pytest
 from chronokrige.algorithms.glue.base import Algorithm
@@ -15,6 +16,7 @@ from qgis.core import (
     QgsProject,
     QgsVectorLayer,
 )
+from qgis.PyQt.QtCore import QRunnable, QThreadPool
 
 
 def probe(action=lambda job: None):
@@ -153,3 +155,23 @@ def test_a_late_cancel_leaves_nothing(run, tmp_path):
     algorithm = probe(lambda job: job.feedback.progress(0.9))
     assert run(algorithm, cancel_at=50, OUTPUT=tmp_path / "out.json") == {}
     assert not list(tmp_path.iterdir())
+
+
+def test_python_remembers_a_pooled_thread_from_one_job_to_the_next(tmp_path):
+    memory, counts = threading.local(), []
+
+    def count(job):
+        memory.jobs = getattr(memory, "jobs", 0) + 1
+        counts.append(memory.jobs)
+
+    class Task(QRunnable):
+        def run(self):
+            parameters = {"OUTPUT": str(tmp_path / "out.json")}
+            probe(count).run(parameters, QgsProcessingContext(), QgsProcessingFeedback())
+
+    pool = QThreadPool()
+    pool.setMaxThreadCount(1)
+    for _ in range(3):
+        pool.start(Task())
+    pool.waitForDone()
+    assert counts == [1, 2, 3]

@@ -87,12 +87,13 @@ def algorithms():
 
 
 class Dialog:
-    """An algorithm's dialog, filled in. `start` presses Run, which begins a background task."""
+    """The dialog of an algorithm or a model, filled in. `start` presses Run."""
 
     def __init__(self, algorithm, **parameters):
         import processing
 
-        self.window = processing.createAlgorithmDialog(f"chronokrige:{algorithm}", parameters)
+        self.algorithm = f"chronokrige:{algorithm}" if isinstance(algorithm, str) else algorithm
+        self.window = processing.createAlgorithmDialog(self.algorithm, parameters)
         self.window.show()
         self.succeeded, self.results = None, None
         self.window.algorithmFinished.connect(self._finish)
@@ -104,7 +105,7 @@ class Dialog:
         POPUPS.clear()
         MESSAGES.clear()
         self.window.runButton().click()
-        if self.window.runButton().isEnabled():
+        if POPUPS:
             raise RuntimeError(f"The run was refused: {POPUPS}")
         return self
 

@@ -15,6 +15,7 @@ from qgis.core import (
     QgsCoordinateTransform,
     QgsPointXY,
     QgsProcessingContext,
+    QgsProcessingModelAlgorithm,
     QgsProject,
     QgsRasterLayer,
 )
@@ -23,6 +24,7 @@ from qgis.utils import iface
 
 FOLDER = Path(os.environ["SESSION_FOLDER"])
 PROJECT = QgsProject.instance()
+MODEL = "examples/milan_chain.model3"
 # Only the first run chooses everything. The others fit one model, to a coarse grid.
 QUICK = {
     "FAMILY": "product",
@@ -78,6 +80,20 @@ def untouched_dialogs():
                     changed[name].append([key, shown, default])
         window.close()
     return changed
+
+
+def graphical_model():
+    """Before any other run, so that the libraries are first imported on the task's thread."""
+    (stations,) = PROJECT.mapLayersByName("stations")
+    model = QgsProcessingModelAlgorithm()
+    model.fromFile(str(Path(sys.modules["chronokrige"].__file__).parent / MODEL))
+    model.setProvider(QgsApplication.processingRegistry().providerById("model"))
+    values = {"VALUE_FIELD": "pm10", "TIME_FIELD": "date", "PERIOD": "2 days", "PIXEL_SIZE": 50_000}
+    run = Dialog(model, INPUT=stations.id(), **values).start().finish()
+    loaded = [layer for layer in PROJECT.mapLayers().values() if layer is not stations]
+    timed = {layer.name(): layer.temporalProperties().isActive() for layer in loaded}
+    PROJECT.removeMapLayers([layer.id() for layer in loaded])
+    return {"succeeded": run["succeeded"], "log": run["log"], "timed": timed}
 
 
 def first_run():
@@ -194,5 +210,6 @@ def modules():
     return {"pyproj": "pyproj" in sys.modules}
 
 
-STEPS = [install, disable_and_enable, untouched_dialogs, first_run, two_dates, five_in_a_row]
-play([*STEPS, two_at_once, cancel, mistake, batch, modules], FOLDER / "record.json")
+STEPS = [install, disable_and_enable, untouched_dialogs, graphical_model, first_run, two_dates]
+STEPS += [five_in_a_row, two_at_once, cancel, mistake, batch, modules]
+play(STEPS, FOLDER / "record.json")

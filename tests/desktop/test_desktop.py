@@ -61,6 +61,12 @@ def test_an_untouched_dialog_passes_the_defaults(session):
     assert session["untouched_dialogs"] == {name: [] for name in session["install"]["after"]}
 
 
+def test_a_graphical_model_loads_results_that_play(session):
+    run = session["graphical_model"]
+    assert run["succeeded"], run["log"]
+    assert run["timed"] == {"Errors": True, "Estimates": True, "Uncertainty": True}
+
+
 def test_three_parameters_give_temporary_maps(session):
     maps = stack(session["first_run"])
     assert len(maps) == 14
