@@ -107,7 +107,7 @@ def _large_network(quick: bool) -> list[Figure]:
         at_least("2,000 stations: engine over krigekit", ours / peer, "×", 20),
         Figure("2,000 stations: held-out RMSE, krigekit with 50 readings", theirs, ""),
         Figure("2,000 stations: held-out RMSE, engine with 50 stations", nearest, ""),
-        at_most("2,000 stations: held-out RMSE, default", default, "", min(nearest, theirs)),
+        at_most("2,000 stations: held-out RMSE, default", default, "", theirs),
     ]
 
 

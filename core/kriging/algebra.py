@@ -58,12 +58,16 @@ def cholesky(matrix: np.ndarray, size: int) -> bool:
 
 @kernel
 def forward(factor: np.ndarray, size: int, vector: np.ndarray) -> None:
-    """Replace b by the x of L·x = b."""
-    for i in range(size):
-        rest = vector[i]
+    """Replace b by the x of L·x = b, two rows at once."""
+    for i in range(0, size, 2):
+        next_i = min(i + 1, size - 1)
+        first, second = vector[i], vector[next_i]
         for k in range(i):
-            rest -= factor[i, k] * vector[k]
-        vector[i] = rest / factor[i, i]
+            first -= factor[i, k] * vector[k]
+            second -= factor[next_i, k] * vector[k]
+        first /= factor[i, i]
+        vector[next_i] = (second - factor[next_i, i] * first) / factor[next_i, next_i]
+        vector[i] = first
 
 
 @kernel

@@ -200,9 +200,11 @@ def _factorise(
         while first < size:
             end, count = first, 0
             while end < size and count < _PAIRS_AT_ONCE:
+                x, y, z, t = points[0, end], points[1, end], points[2, end], points[3, end]
                 for j in range(end + 1):
-                    for axis in range(4):
-                        lags[axis, np.uint64(count + j)] = points[axis, j] - points[axis, end]
+                    at = np.uint64(count + j)
+                    lags[0, at], lags[1, at] = points[0, j] - x, points[1, j] - y
+                    lags[2, at], lags[3, at] = points[2, j] - z, points[3, j] - t
                 end += 1
                 count += end
             fill_covariances(packed, lags, count, buffer, work)

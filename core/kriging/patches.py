@@ -21,7 +21,7 @@ from .network import Network
 from .plan import Plan
 
 CLUSTER = 32  # the most stations in a cluster
-PATCH = 128  # stations in a patch
+PATCH = 160  # stations in a patch
 _BLEND = 0.5  # the fall of the weight, in distances to the nearest other centre
 _CANDIDATES = 16  # centres that may have weight at one place
 _UNBLENDED = ("nearest_station", "nearest_distance")

@@ -13,7 +13,7 @@ from scipy.spatial import cKDTree
 
 from ..jit import inner, kernel
 
-_LEAF = 12
+_LEAF = 32
 _SLACK = 1.25
 ANY_SECTOR = -1
 
@@ -27,7 +27,7 @@ def build_tree(
     Node n has the children 2n and 2n + 1, and the root is 1. A box is four minima, four maxima.
     """
     middle = np.column_stack([positions, (first + last) / 2 * speed])
-    order = cKDTree(middle, leafsize=_LEAF // 2).indices
+    order = cKDTree(middle, leafsize=_LEAF // 2, compact_nodes=False).indices
     starts = np.array([0, len(order)])
     while np.diff(starts).max() > _LEAF:
         starts = np.sort(np.concatenate([starts, (starts[:-1] + starts[1:]) // 2]))
