@@ -10,7 +10,7 @@ from .glue.job import Job
 from .glue.kriging import define_neighbourhood, define_power, read_weighting
 from .glue.observations import define_observations, define_targets, read_observations, read_targets
 from .glue.stacks import define_stack, open_stack
-from .glue.tables import define_table, write_table
+from .glue.tables import define_table, write_estimates
 from .glue.trend import define_trend, read_trend
 
 
@@ -53,7 +53,6 @@ class Idw(Algorithm):
         from ..core.idw import InverseDistance
         from ..core.maps import write_maps
         from ..core.prediction import predict_targets
-        from ..core.tables import estimate_columns
 
         observations = read_observations(job)
         weigher = InverseDistance(observations, read_weighting(job), read_trend(job), job.feedback)
@@ -61,16 +60,7 @@ class Idw(Algorithm):
             targets = read_targets(job, observations)
             weigher.check_times(targets.time, job.feedback)
             estimates = predict_targets(weigher, targets, job.feedback, diagnose=True)
-            write_table(
-                job,
-                "OUTPUT_POINTS",
-                estimate_columns(estimates, observations.sites),
-                source="TARGETS",
-                rows=targets.row,
-                times=targets.time,
-                clock=observations.clock,
-                style="estimate",
-            )
+            write_estimates(job, "OUTPUT_POINTS", estimates, targets, observations)
         if job.given("OUTPUT"):
             grid = read_grid(job, observations)
             weigher.check_times(grid.period.times, job.feedback)

@@ -14,7 +14,7 @@ from .glue.kriging import (
     read_with_rasters,
 )
 from .glue.observations import define_observations, define_targets, read_targets
-from .glue.tables import define_table, write_table
+from .glue.tables import define_table, write_estimates, write_table
 from .glue.trend import read_trend
 
 
@@ -50,7 +50,7 @@ class KrigePoints(Algorithm):
 
     def execute(self, job: Job) -> None:
         from ..core.prediction import Predictor, predict_targets
-        from ..core.tables import estimate_columns, weight_table
+        from ..core.tables import weight_table
 
         observations, covariates, mean = read_with_rasters(job)
         targets = covariates.at_targets(read_targets(job, observations), job.feedback)
@@ -59,16 +59,7 @@ class KrigePoints(Algorithm):
         predictor = Predictor(observations, read_model(job), settings, trend, job.feedback)
         predictor.check_targets(targets, job.feedback)
         estimates = predict_targets(predictor, targets, job.feedback.part(0, 0.7), diagnose=True)
-        write_table(
-            job,
-            "OUTPUT",
-            estimate_columns(estimates, observations.sites),
-            source="TARGETS",
-            rows=targets.row,
-            times=targets.time,
-            clock=observations.clock,
-            style="estimate",
-        )
+        write_estimates(job, "OUTPUT", estimates, targets, observations)
         if job.given("OUTPUT_WEIGHTS"):
             target, columns = weight_table(predictor, targets, job.feedback.part(0.7, 1))
             times = targets.time[target]

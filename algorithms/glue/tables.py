@@ -21,6 +21,8 @@ if TYPE_CHECKING:
     import numpy as np
 
     from ...core.clock import Clock
+    from ...core.kriging.estimates import Estimates
+    from ...core.observations import Observations, Targets
     from ...core.reading.table import Table
 
 
@@ -115,3 +117,21 @@ def write_table(
         from .styling import style_points
 
         style_points(job, job.results[key], style, "time" if "time" in new else None)
+
+
+def write_estimates(
+    job: Job, key: str, estimates: Estimates, targets: Targets, observations: Observations
+) -> None:
+    """Write the rows of ``TARGETS`` with their times, estimates and diagnostics."""
+    from ...core.tables import estimate_columns
+
+    write_table(
+        job,
+        key,
+        estimate_columns(estimates, observations.sites),
+        source="TARGETS",
+        rows=targets.row,
+        times=targets.time,
+        clock=observations.clock,
+        style="estimate",
+    )

@@ -225,3 +225,18 @@ def test_the_log_says_what_long_steps_and_late_times_give(run, tmp_path):
     ).log
     assert f"{len(read(tmp_path / 'idw.tif')) - 2} of the" in log and "repeat the nearest" in log
     assert "passes over the readings later in it" in log
+
+
+def test_idw_adds_a_trend_back(run, tmp_path):
+    trend = tmp_path / "trend.json"
+    run("removetrend", **DATA, METHOD="surface", OUTPUT="TEMPORARY_OUTPUT", OUTPUT_TREND=trend)
+    run("idw", **DATA, **GRID, TREND=trend, OUTPUT=tmp_path / "idw.tif")
+    targets = centres(tmp_path / "idw.tif", tmp_path)
+    results = run("idw", **DATA, **targets, TREND=trend, OUTPUT_POINTS="TEMPORARY_OUTPUT")
+    table = frame_of(results["OUTPUT_POINTS"])
+    assert table.trend.std() > 0.1 and table.residual.std() > 0.1
+    np.testing.assert_allclose(table.estimate, table.trend + table.residual)
+    np.testing.assert_allclose(read(tmp_path / "idw.tif").ravel(), table.estimate, rtol=1e-6)
+    stations = {"TARGETS": DATA["INPUT"], "TARGET_TIME_FIELD": "date"}
+    results = run("idw", **DATA, **stations, TREND=trend, OUTPUT_POINTS="TEMPORARY_OUTPUT")
+    np.testing.assert_allclose(frame_of(results["OUTPUT_POINTS"]).estimate, READINGS.pm10)
