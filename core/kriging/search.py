@@ -16,6 +16,7 @@ from .tree import build_tree, find_neighbours
 
 _TARGETS_AT_ONCE = 16_384
 _ENTRIES_AT_ONCE = 2_000_000
+_MORE_FOR_A_SPAN = 12
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,8 +53,11 @@ class Search:
         windows = self.neighbourhood.windows(
             self.observations.times, query.times, query.support.times
         )
-        targets = np.column_stack([query.positions, query.times, *windows])
-        return self._find(targets, np.full(len(targets), -1), self._indexes)
+        span = query.support.times
+        middles = query.times + (span.min() + span.max()) / 2
+        targets = np.column_stack([query.positions, middles, *windows])
+        each = self._readings_each(float(np.ptp(span)))
+        return self._find(targets, np.full(len(targets), -1), self._indexes, each)
 
     def without(self, holdout: Holdout) -> Iterator[Neighbours]:
         """The neighbours of observations that are held out."""
@@ -61,7 +65,8 @@ class Search:
         windows = self.neighbourhood.windows_without(observations.time, holdout.keys)[:, chosen]
         positions = observations.sites.positions[observations.site[chosen]]
         targets = np.column_stack([positions, observations.time[chosen], *windows])
-        return self._find(targets, holdout.keys[chosen], holdout.keys[self._indexes])
+        keys, each = holdout.keys, self.neighbourhood.per_station
+        return self._find(targets, keys[chosen], keys[self._indexes], each)
 
     def distances(self, neighbours: Neighbours, positions: np.ndarray) -> np.ndarray:
         """The ground distance to each neighbour; infinite in the padding."""
@@ -88,15 +93,23 @@ class Search:
             fields[f"mean_{name}"] = values[found].sum(axis=1, where=used) * share
         return fields
 
+    def _readings_each(self, span: float) -> int:
+        """A mean over a span of time also needs the readings that a station has within it."""
+        each, observations = self.neighbourhood.per_station, self.observations
+        if not (each > 1 and span):
+            return each
+        interval = np.median(np.diff(observations.time[observations.repeats]))
+        return each + min(round(span / interval), _MORE_FOR_A_SPAN)
+
     def _find(
-        self, targets: np.ndarray, excluded: np.ndarray, keys: np.ndarray
+        self, targets: np.ndarray, excluded: np.ndarray, keys: np.ndarray, each: int
     ) -> Iterator[Neighbours]:
         rules, items = self.neighbourhood, len(self._starts) - 1
         most = min(rules.stations or items, 4 * rules.per_sector or items, items)
-        counts_at_most = (most, min(rules.per_sector, most), rules.per_station)
+        counts_at_most = (most, min(rules.per_sector, most), each)
         limits = (*counts_at_most, float(rules.radius), float(rules.speed))
         readings = (self._starts, self._times, keys.astype(np.int64, copy=False), self._indexes)
-        width = self._widest(targets[:, 4:], most)
+        width = self._widest(targets[:, 4:], most, each)
         step = max(1, min(_TARGETS_AT_ONCE, _ENTRIES_AT_ONCE // width))
         for start in range(0, len(targets), step):
             checkpoint()
@@ -110,10 +123,10 @@ class Search:
             found = np.ascontiguousarray(found[:, : max(1, counts[:, 0].max())])
             yield Neighbours(run, found, counts[:, 0].copy(), counts[:, 1].copy())
 
-    def _widest(self, windows: np.ndarray, items: int) -> int:
+    def _widest(self, windows: np.ndarray, items: int, each: int) -> int:
         """A bound on the readings in any one neighbourhood."""
-        if self._longest == 1 or self.neighbourhood.per_station:
-            return items * min(self._longest, self.neighbourhood.per_station or 1)
+        if self._longest == 1 or each:
+            return items * min(self._longest, each or 1)
         readings = np.diff(np.searchsorted(self.observations.time, windows)).max(initial=1)
         times = np.diff(np.searchsorted(self.observations.times, windows)).max(initial=1)
         return int(min(readings, items * min(times, self._longest)))

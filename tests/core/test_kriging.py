@@ -153,6 +153,16 @@ def test_wells_on_their_own_dates_each_give_their_nearest_readings():
         assert (found["estimate"][i], found["variance"][i]) == pytest.approx(truth[:2], abs=1e-8)
 
 
+def test_a_yearly_mean_of_wells_is_close_to_using_every_reading():
+    data, model = wells(), replace(MODELS["product-sum"], time=TIME.stretched(30))
+    query = crossed(data, np.array([300.0, 700]), support=Support(times=np.arange(23.0, 365, 46)))
+    near, every = (
+        Predictor(data, model, Settings("ordinary", neighbours=count)).predict(query)["variance"]
+        for count in (None, 0)
+    )
+    assert (every < near).all() and (near < 1.15 * every).all()
+
+
 def test_many_zeros_and_a_forgotten_trend_are_warned_of():
     data, model = network(), MODELS["product"]
     assert not warnings_of(data, replace(model, trend="none"), Settings())[1]
