@@ -24,7 +24,6 @@ from .trend.field import TrendField
 from .trend.trend import Trend
 
 MAX_POWER = 20
-_SURVEY = 3  # readings per time, on average, from which each time can stand alone
 
 
 @dataclass(frozen=True)
@@ -91,9 +90,7 @@ class InverseDistance:
         return estimates
 
     def leave_out(self, holdout: Holdout) -> Estimates:
-        held = self.observations.select(holdout.chosen)
-        query = Query(held.positions, held.time, held.covariates, diagnose=holdout.diagnose)
-        found = self._search.without(holdout)
+        query, found = holdout.query(self.observations), self._search.without(holdout)
         return self._average(query, found, holdout.values, holdout.fold[holdout.chosen])
 
     def _weights(self, distances: np.ndarray) -> np.ndarray:
@@ -138,8 +135,7 @@ class InverseDistance:
 def _choose_neighbourhood(observations: Observations, settings: Settings) -> Neighbourhood:
     """Each time alone where readings share their times, else a window of about fifty readings."""
     window = window_length(settings, observations)
-    shared = observations.is_panel or len(observations) >= _SURVEY * len(observations.times)
-    if window is None and shared:
+    if window is None and observations.has_surveys:
         window = 0.0
     elif window is None:
         window = float(np.ptp(observations.time)) * NEAREST_READINGS / len(observations) / 2

@@ -10,6 +10,8 @@ import numpy as np
 from .clock import Clock
 from .frame import Frame
 
+_SURVEY_SIZE = 3  # readings per time, on average
+
 
 @dataclass(frozen=True)
 class Covariate:
@@ -60,6 +62,16 @@ class Observations:
         """The position of every observation."""
         return self.sites.positions[self.site]
 
+    @property
+    def covariate_names(self) -> tuple[str, ...]:
+        """The fields or rasters behind the covariate columns, each named once."""
+        return tuple(dict.fromkeys(column.name for column in self.covariate_columns))
+
+    @cached_property
+    def site_count(self) -> int:
+        """The number of sites that have an observation."""
+        return int(np.count_nonzero(np.bincount(self.site)))
+
     @cached_property
     def times(self) -> np.ndarray:
         """The distinct times, ascending."""
@@ -85,9 +97,19 @@ class Observations:
     @cached_property
     def is_panel(self) -> bool:
         """Whether these are station data: fixed sites, read again and again at shared times."""
-        sites = np.count_nonzero(np.bincount(self.site))
+        sites = self.site_count
         filled = len(self) >= 1.5 * sites and len(self) >= 0.1 * sites * len(self.times)
         return filled and not self._staggered
+
+    @property
+    def has_surveys(self) -> bool:
+        """Whether the times are shared by enough readings for each to be worth a map."""
+        return self.is_panel or len(self) >= _SURVEY_SIZE * len(self.times)
+
+    @property
+    def is_revisited(self) -> bool:
+        """Whether at least half of the observations follow an earlier one at their site."""
+        return len(self) - self.site_count >= len(self) / 2
 
     @cached_property
     def repeats(self) -> np.ndarray:
@@ -98,8 +120,7 @@ class Observations:
     @cached_property
     def _staggered(self) -> bool:
         """Whether the stations take turns, as wells do that are each read on their own dates."""
-        skipped = np.diff(self.time_index[self.repeats])
-        return len(skipped) >= len(self) / 2 and bool(np.median(skipped) > 2)
+        return self.is_revisited and bool(np.median(np.diff(self.time_index[self.repeats])) > 2)
 
     def select(self, chosen: np.ndarray) -> Observations:
         """The observations of a mask or an ascending index. Sites keep their numbers."""

@@ -61,17 +61,16 @@ class Predictor:
         self.observations, self.model = observations, model.for_observations(observations)
         _check_use(observations, model, trend, feedback)
         self.plan = plan_kriging(observations, self.model, settings or Settings(), feedback)
-        settings = (settings or Settings()).over(self.model.settings)
         values = transforms.forward(model.transform, observations.value)
         is_simple = self.plan.method == "simple"
         self._varying_mean = is_simple and observations.mean is not None
-        self.guesses_mean = is_simple and settings.mean is None and not self._varying_mean
+        self.guesses_mean = is_simple and self.plan.mean is None and not self._varying_mean
         self.guesses_mean &= trend is None and not model.cycles
         self._mean = 0.0
         if is_simple and observations.mean is not None:
             values = values - transforms.forward(model.transform, observations.mean)
-        elif is_simple and settings.mean is not None:
-            self._mean = float(transforms.forward(model.transform, [settings.mean])[0])
+        elif is_simple and self.plan.mean is not None:
+            self._mean = float(transforms.forward(model.transform, [self.plan.mean])[0])
         elif self.guesses_mean:
             self._mean = float(values.mean())
             feedback.info(f"No MEAN was given, so that of the data is used: {self._mean:.6g}.")
@@ -224,7 +223,7 @@ def _check_use(
         "exceedances, use simulate"
     )
     transforms.warn_of_zeros(observations, harm, feedback)
-    given = {column.name for column in observations.covariate_columns}
+    given = set(observations.covariate_names)
     given |= set(map(str, observations.covariate_columns))
     if given and model.covariates and not given & set(model.covariates):
         feedback.warn(

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from ..feedback import Feedback
+from ..observations import Observations
 
 REGULARISED, DRIFT_DROPPED, TOO_FEW = "regularised", "drift dropped", "too few"
 _FAULTS = {
@@ -88,6 +89,11 @@ class Holdout:
     values: np.ndarray  # (folds, observations)
     fold: np.ndarray
     diagnose: bool = False
+
+    def query(self, observations: Observations) -> Query:
+        """The chosen observations as targets."""
+        held = observations.select(self.chosen)
+        return Query(held.positions, held.time, held.covariates, diagnose=self.diagnose)
 
 
 @dataclass(eq=False)

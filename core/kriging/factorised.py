@@ -54,7 +54,7 @@ class _Prepared:
 def krige_crossed(systems: Systems, query: Query) -> Estimates:
     """Krige every position at every time."""
     plan, sites = systems.plan, systems.observations.sites.positions
-    splits = plan.model.splits and 4 * len(query.positions) > systems.site_count
+    splits = plan.model.splits and 4 * len(query.positions) > systems.observations.site_count
     estimates = _krige(systems, query, splits)
     if splits and plan.model.noise and plan.is_exact(query.support):
         # The noise does not split, and only a target at a station feels it.
@@ -154,7 +154,9 @@ def _split(systems: Systems, batch: Batch, times: np.ndarray) -> tuple[np.ndarra
     plan, system = systems.plan, batch.system
     k1, k2, k3 = plan.model.k
     instants = np.column_stack([np.zeros((len(times), 3)), times])
-    in_time = covariance.between(plan.marginals[1], instants, system.points).mean(axis=0)
+    in_time = covariance.between(plan.model.packed_marginals[1], instants, system.points).mean(
+        axis=0
+    )
     sites, column = np.unique(system.site, return_inverse=True)
     loadings = np.zeros((len(column), len(sites) + 1))
     loadings[np.arange(len(column)), column] = k1 * in_time + k2
@@ -185,7 +187,9 @@ def _features(
                 support.places,
             )
         )
-        shared = _averaged(plan.for_targets(plan.marginals[0], support), stations, targets, offsets)
+        shared = _averaged(
+            plan.for_targets(plan.model.packed_marginals[0], support), stations, targets, offsets
+        )
         spatial.clear()
         spatial[key] = np.vstack([shared, np.ones(len(positions))])
     return spatial[key]

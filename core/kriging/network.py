@@ -61,12 +61,12 @@ class Network:
                 rest = np.flatnonzero(np.isnan(estimates["estimate"]))
             if holdout.diagnose:
                 found = self._search.without(holdout)
-                estimates.fields |= self._describe(self._held_out(holdout), found).fields
+                estimates.fields |= self._describe(holdout.query(self.observations), found).fields
         if len(rest):
             holdout = replace(holdout, chosen=holdout.chosen[rest])
             found, fold = self._search.without(holdout), holdout.fold[holdout.chosen]
             estimates.insert(
-                rest, self._solve(self._held_out(holdout), found, holdout.values, fold)
+                rest, self._solve(holdout.query(self.observations), found, holdout.values, fold)
             )
         return estimates
 
@@ -110,7 +110,3 @@ class Network:
             fields = self._search.describe(neighbours, query.positions)
             estimates.insert(neighbours.targets, Estimates((), fields))
         return estimates
-
-    def _held_out(self, holdout: Holdout) -> Query:
-        held = self.observations.select(holdout.chosen)
-        return Query(held.positions, held.time, held.covariates, diagnose=holdout.diagnose)

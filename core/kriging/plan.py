@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass, replace
-from functools import cached_property
 
 import numpy as np
 
@@ -37,6 +36,7 @@ class Plan:
     neighbourhood: Neighbourhood
     filter_nugget: bool = False
     in_patches: bool = False
+    mean: float | None = None  # the known one, in the units of the values
 
     def is_exact(self, support: Support) -> bool:
         """Whether a target at a station shares the station's nugget."""
@@ -52,15 +52,6 @@ class Plan:
         packed = packed if len(support.places) == 1 else covariance.off_station(packed)
         points = support.points
         return float(np.mean([covariance.between(packed, row[None], points) for row in points]))
-
-    @cached_property
-    def marginals(self) -> tuple[np.ndarray, np.ndarray]:
-        """Cs and Ct alone, packed."""
-        model = self.model
-        space, time = (
-            covariance.pack(model.time, model.space, model.joint, k) for k in ((0, 1, 0), (0, 0, 1))
-        )
-        return space, time
 
 
 def plan_kriging(
@@ -82,7 +73,9 @@ def plan_kriging(
     terms = f" on {', '.join(drift.names)}" if drift.names else ""
     feedback.info(f"Method: {method} kriging{terms}.")
     feedback.info(f"Neighbourhood: {describe(neighbourhood, observations, in_patches)}.")
-    return Plan(model, method, drift, neighbourhood, settings.filter_nugget, in_patches)
+    return Plan(
+        model, method, drift, neighbourhood, settings.filter_nugget, in_patches, settings.mean
+    )
 
 
 def describe(rules: Neighbourhood, observations: Observations, in_patches: bool = False) -> str:
@@ -158,7 +151,7 @@ def limit_search(rules: Neighbourhood, settings: Settings) -> Neighbourhood:
 def _choose_neighbourhood(
     observations: Observations, model: Model, settings: Settings
 ) -> tuple[Neighbourhood, bool]:
-    sites = np.count_nonzero(np.bincount(observations.site))
+    sites = observations.site_count
     stations, window = settings.neighbours, window_length(settings, observations)
     if window is None and observations.is_panel:
         window = observations.step or 1.5 * _usual_gap(observations)

@@ -82,7 +82,6 @@ class Systems:
 
     def __init__(self, observations: Observations, plan: Plan, cache: Cache) -> None:
         self.observations, self.plan, self.cache = observations, plan, cache
-        self.site_count = np.count_nonzero(np.bincount(observations.site))
         self._first = np.searchsorted(observations.time, np.append(observations.times, np.inf))
         self._covariates = plan.drift.covariates(observations.covariates)
 

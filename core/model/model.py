@@ -98,6 +98,13 @@ class Model:
         )
 
     @cached_property
+    def packed_marginals(self) -> tuple[np.ndarray, np.ndarray]:
+        """Cs alone and Ct alone, for a model that splits."""
+        none = Marginal()
+        space = covariance.pack(none, self.space, none, (0, 1, 0))
+        return space, covariance.pack(self.time, none, none, (0, 0, 1))
+
+    @cached_property
     def sill(self) -> float:
         """The variance of one reading, noise included."""
         return float(self.covariance(np.zeros((4, 1)))[0])

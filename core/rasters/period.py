@@ -17,7 +17,6 @@ from ..reading.instants import parse_instant
 from .rounding import round_size
 
 _SCATTERED_BANDS = 100  # at most this many by default, where the data share no times
-_SURVEY_SIZE = 3  # the fewest readings per time, on average, that make each time worth a map
 _MONDAY = 4 * SECONDS["day"]  # the first one of 1970
 _ROUND_STEPS = tuple(
     Duration(amount, unit)
@@ -196,7 +195,7 @@ def _follow_data(
 ) -> Period:
     clock = observations.clock
     seen = clock.to_instants(observations.times)
-    shared = observations.is_panel or len(observations) >= _SURVEY_SIZE * len(seen)
+    shared = observations.has_surveys
     low = first if first is not None else min(seen[0], math.inf if last is None else last)
     high = last if last is not None else max(seen[-1], low)
     if step is None and shared and observations.step is None:

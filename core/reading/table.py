@@ -87,11 +87,6 @@ class Column:
         return f"{quoted(as_text(self.values[row]))} in {self.table.where(row)}"
 
 
-def lone_column(text: str, key: str) -> Column:
-    """The text of a parameter as a column of one row."""
-    return Table({key: np.array([text], dtype=object)}).column(key, key)
-
-
 def as_array(cells: list[object]) -> np.ndarray:
     """Plain Python cells, with None for NULL, as a column: of numbers if they all are."""
     kinds = set(map(type, cells))

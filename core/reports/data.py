@@ -20,7 +20,7 @@ _MOST_ROWS = 200
 
 def add_data(page: Page, observations: Observations) -> None:
     """Add the counts, a station map, a histogram and the coverage over time."""
-    sites = np.count_nonzero(np.bincount(observations.site))
+    sites = observations.site_count
     page.heading("The data")
     page.facts(
         {

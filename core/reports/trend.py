@@ -29,7 +29,7 @@ def trend_report(
     _add_verdict(page, observations, residuals, trend, parts)
     page.warnings(notes)
     add_cycles(page, observations, trend)
-    if len(observations) >= 1.5 * len(np.unique(observations.site)):
+    if len(observations) >= 1.5 * observations.site_count:
         page.heading("What is left")
         add_time_variogram(page, observations, residuals, trend)
         _add_series(page, observations, trend, parts)

@@ -96,7 +96,7 @@ def _span(lags: np.ndarray, extent: float) -> Span:
 
 
 def _is_dense_panel(observations: Observations) -> bool:
-    cells = np.count_nonzero(np.bincount(observations.site)) * len(observations.times)
+    cells = observations.site_count * len(observations.times)
     regular = observations.step is not None or len(observations.times) <= 3
     return observations.is_panel and regular and len(observations) >= 0.5 * cells
 

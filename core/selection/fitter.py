@@ -67,7 +67,7 @@ class Fitter:
             settings=self._settings(candidate),
             minimum=0.0 if floored else None,
             trend="none",
-            covariates=tuple(dict.fromkeys(c.name for c in observations.covariate_columns)),
+            covariates=observations.covariate_names,
         )
 
     def residuals(self, candidate: Candidate) -> Observations:

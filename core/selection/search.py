@@ -150,7 +150,11 @@ class Search:
         leader = self.leader.candidate
         if leader.window is not None and shares_times(self.observations):
             yield replace(leader, window=0)
-        if leader.window is not None and self.leader.candidate.window and self._sites() <= 100:
+        if (
+            leader.window is not None
+            and self.leader.candidate.window
+            and self.observations.site_count <= 100
+        ):
             yield replace(leader, window=2)
 
     def _structures(self) -> Iterator[Candidate]:
@@ -163,7 +167,7 @@ class Search:
     def _anisotropy(self) -> Iterator[Candidate]:
         leader = self.leader.candidate
         free = self.overrides.anisotropy is None and leader.fitting == "likelihood"
-        if free and self._sites() >= _FEWEST_FOR_EXTRAS:
+        if free and self.observations.site_count >= _FEWEST_FOR_EXTRAS:
             yield replace(leader, anisotropic=True)
 
     def _cycles(self) -> Iterator[Candidate]:
@@ -174,7 +178,9 @@ class Search:
                 yield replace(leader, cycles=(*leader.cycles, cycle))
 
     def _tuning(self) -> Iterator[Candidate]:
-        enough = self._sites() >= _FEWEST_FOR_EXTRAS and shares_times(self.observations)
+        enough = self.observations.site_count >= _FEWEST_FOR_EXTRAS and shares_times(
+            self.observations
+        )
         if enough and self.observations.is_panel and self._has_free_stages():
             yield replace(self.leader.candidate, fitting="jack-knife")
 
@@ -204,9 +210,6 @@ class Search:
     def _has_free_stages(self) -> bool:
         family = self.leader.candidate.family
         return self.overrides.fitting is None and family in ("product-sum", "product")
-
-    def _sites(self) -> int:
-        return int(np.count_nonzero(np.bincount(self.observations.site)))
 
 
 def _each_time_alone(leader: Candidate) -> Candidate:

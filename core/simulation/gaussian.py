@@ -167,13 +167,12 @@ def _fit(observations: Observations, feedback: Feedback) -> Model:
         if note.warning:
             feedback.warn(note.text)
     feedback.info(f"No MODEL was given, so a {model.family} model was fitted on that scale.")
-    names = dict.fromkeys(column.name for column in observations.covariate_columns)
-    return replace(model, covariates=tuple(names))
+    return replace(model, covariates=observations.covariate_names)
 
 
 def _calibrate(scores: Observations, model: Model, feedback: Feedback) -> float:
     """The factor that makes the kriging variance match the errors at left-out stations."""
-    if np.count_nonzero(np.bincount(scores.site)) < _FEWEST_FOR_SCORES:
+    if scores.site_count < _FEWEST_FOR_SCORES:
         return 1.0
     stride = math.ceil(len(scores) / _CALIBRATION_VALUES[scores.is_panel])
     chosen = (scores.time_index if scores.is_panel else np.arange(len(scores))) % stride == 0

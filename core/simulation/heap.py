@@ -10,7 +10,6 @@ import numpy as np
 from ..jit import inner
 from ..model.covariance import WORK_ROWS, fill_covariances, off_station, pack
 from ..model.model import Model
-from ..model.structures import Marginal
 from ..observations import Observations
 from .nodes import Nodes
 
@@ -70,8 +69,7 @@ def pile_up(
     repeats = nodes.is_lattice and (observations is None or observations.is_panel)
     splits = model.splits and repeats and not filter_nugget
     if splits:
-        none = Marginal()
-        models = pack(none, model.space, none, (0, 1, 0)), pack(model.time, none, none, (0, 0, 1))
+        models = model.packed_marginals
     else:
         joint, speed = replace(model.joint, nugget=0.0), model.space_per_time or 0.0
         smooth = pack(model.time, model.space, joint, model.k, speed, model.interaction)

@@ -14,7 +14,7 @@ from ..trend.trend import Trend
 from .gaussian import uses_scores
 from .options import Options
 
-_STATIONS = 16  # by default; and for irregular data, twice as many readings
+_STATIONS = 16  # by default; twice as many where places are read only once
 
 
 @dataclass(frozen=True, eq=False)
@@ -84,7 +84,7 @@ def choose_settings(
         feedback.warn("MEAN is not used: normal scores have a mean of 0, and keep the data's mean.")
         settings = replace(settings, mean=None)
     if settings.neighbours is None:
-        revisited = observations.is_panel or len(observations.repeats) >= len(observations) / 2
+        revisited = observations.is_panel or observations.is_revisited
         count = _STATIONS if revisited else 2 * _STATIONS
         settings = replace(settings, neighbours=max(count, settings.min_neighbours or 0))
     return observations, replace(settings, method=method)

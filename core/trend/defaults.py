@@ -189,7 +189,7 @@ def _harmonics(observations: Observations, recipe: Recipe, feedback: Feedback) -
     periods = _periods(observations, recipe, "harmonics")
     counts = recipe.harmonics or (HARMONICS,)
     longest = max(periods, key=clock.length)
-    shared = recipe.shared or len(observations) < SERIES_LENGTH * len(np.unique(observations.site))
+    shared = recipe.shared or len(observations) < SERIES_LENGTH * observations.site_count
     if shared and not recipe.shared:
         feedback.info("The sites have too few readings for cycles of their own, so they share one.")
     if shared and "SEGMENT" in _given(recipe):

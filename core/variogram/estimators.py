@@ -32,8 +32,6 @@ POWERS = {
     "covariogram": 0.0,
     "correlogram": 0.0,
 }
-# The power of the data's unit that each measure is in.
-DIMENSIONS = {**dict.fromkeys(POWERS, 2.0), "madogram": 1.0, "rodogram": 0.5, "correlogram": 0.0}
 
 
 def require_estimator(name: str) -> None:

@@ -199,7 +199,7 @@ def _tabulate(
         estimator=estimator,
         name=observations.name,
         classes=classes,
-        covariates=tuple(dict.fromkeys(c.name for c in observations.covariate_columns)),
+        covariates=observations.covariate_names,
     )
 
 
@@ -214,7 +214,7 @@ def _look_closer(
     if lags.space_lag is None and lags.space_tolerance is None:
         space = sample.space_marginal()
         # A fixed network repeats its few close pairs, which says nothing about shorter lags.
-        repeats = len(observations) / np.count_nonzero(np.bincount(observations.site))
+        repeats = len(observations) / observations.site_count
         if _levels_off(space, space.space_lag / classes.space_lag, repeats):
             lags = replace(lags, space_lag=round_up(classes.space_lag / 4))
             lags = replace(lags, space_lags=classes.space_lags)

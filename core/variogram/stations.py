@@ -40,8 +40,9 @@ _PRODUCTS_PER_BLOCK = 200_000_000  # station pairs × times × lags; a few hundr
 
 def product_size(observations: Observations, classes: Classes) -> int:
     """The work of the products, in pairs of values, gaps and distant stations included."""
-    stations = int(np.count_nonzero(np.bincount(observations.site)))
-    return stations**2 * (len(observations.times) + _POOLING) * (classes.time_lags + 1)
+    return (
+        observations.site_count**2 * (len(observations.times) + _POOLING) * (classes.time_lags + 1)
+    )
 
 
 def sum_by_stations(
