@@ -7,7 +7,7 @@ from typing import Any
 
 from qgis.core import QgsApplication
 
-from .algorithms.glue import playback
+from .algorithms.layers import playback
 from .algorithms.provider import Provider
 
 

@@ -7,14 +7,14 @@ from typing import TYPE_CHECKING
 from qgis.core import QgsProcessingParameterRasterLayer
 
 from ..core.choices import STATISTICS
-from .glue.base import Algorithm
-from .glue.form import Form, tr
-from .glue.grid import read_rasters
-from .glue.job import Job
-from .glue.stacks import define_stack, open_stack
+from .framework.base import Algorithm
+from .framework.form import Form, tr
+from .framework.job import Job
+from .layers.stacks import define_stack, open_stack
+from .parameters.grid import read_rasters
 
 if TYPE_CHECKING:
-    from ..core.clock import Duration
+    from ..core.data.clock import Duration
     from ..core.rasters.aggregation import Summary
 
 

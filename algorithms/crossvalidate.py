@@ -4,11 +4,12 @@ from __future__ import annotations
 
 from ..core.choices import METHODS, SCHEMES
 from ..core.errors import ChronoKrigeError
-from .glue.base import Algorithm
-from .glue.form import Form, tr
-from .glue.grid import define_covariate_rasters
-from .glue.job import Job
-from .glue.kriging import (
+from .framework.base import Algorithm
+from .framework.form import Form, tr
+from .framework.job import Job
+from .layers.tables import define_table, write_table
+from .parameters.grid import define_covariate_rasters
+from .parameters.kriging import (
     check_kriging,
     define_kriging,
     define_power,
@@ -17,10 +18,9 @@ from .glue.kriging import (
     read_weighting,
     read_with_rasters,
 )
-from .glue.observations import define_observations
-from .glue.scores import define_scores, set_scores
-from .glue.tables import define_table, write_table
-from .glue.trend import read_trend
+from .parameters.observations import define_observations
+from .parameters.scores import define_scores, set_scores
+from .parameters.trend import read_trend
 
 
 class CrossValidate(Algorithm):
@@ -69,7 +69,7 @@ class CrossValidate(Algorithm):
             raise ChronoKrigeError(tr("CUTOFF needs SCHEME=forecast; set that, or clear CUTOFF."))
 
     def execute(self, job: Job) -> None:
-        from ..core.tables import station_columns, validation_columns
+        from ..core.reports.tables import station_columns, validation_columns
         from ..core.validation.jackknife import jackknife, jackknife_idw
 
         observations = read_with_rasters(job)[0]

@@ -6,11 +6,11 @@ from dataclasses import replace
 from typing import TYPE_CHECKING
 
 from ..core.choices import FAMILIES, TIME_UNITS
-from .glue.base import Algorithm
-from .glue.form import Form, tr
-from .glue.job import Job
-from .glue.outline import family_help, notation_help, read_outline, typed_time_unit, write_model
-from .glue.tables import define_layer, read_layer
+from .framework.base import Algorithm
+from .framework.form import Form, tr
+from .framework.job import Job
+from .layers.tables import define_layer, read_layer
+from .parameters.model import family_help, notation_help, read_outline, typed_time_unit, write_model
 
 if TYPE_CHECKING:
     from ..core.model.model import Model
@@ -69,7 +69,7 @@ class DefineModel(Algorithm):
         _read_model(job, None)
 
     def execute(self, job: Job) -> None:
-        from ..core.clock import Clock
+        from ..core.data.clock import Clock
         from ..core.model.validity import warn_of_weaknesses
         from ..core.variogram.table import from_table
 
@@ -128,7 +128,7 @@ def _define_other_families(form: Form) -> None:
 
 
 def _read_model(job: Job, sample_unit: str | None) -> Model:
-    from ..core.clock import Clock
+    from ..core.data.clock import Clock
     from ..core.fitting.typed import define_model
     from ..core.model.files import read_model
 

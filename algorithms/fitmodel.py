@@ -7,11 +7,11 @@ from typing import TYPE_CHECKING
 
 from ..core.choices import ANISOTROPIES, FAMILIES, TIME_UNITS
 from ..core.errors import ChronoKrigeError
-from .glue.base import Algorithm
-from .glue.form import Form, tr
-from .glue.job import Job
-from .glue.outline import family_help, notation_help, read_outline, typed_time_unit, write_model
-from .glue.tables import define_layer, read_layer
+from .framework.base import Algorithm
+from .framework.form import Form, tr
+from .framework.job import Job
+from .layers.tables import define_layer, read_layer
+from .parameters.model import family_help, notation_help, read_outline, typed_time_unit, write_model
 
 if TYPE_CHECKING:
     from ..core.fitting.outline import Outline

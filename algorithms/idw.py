@@ -3,15 +3,20 @@
 from __future__ import annotations
 
 from ..core.errors import ChronoKrigeError
-from .glue.base import Algorithm
-from .glue.form import Form, tr
-from .glue.grid import check_grid, define_grid, read_grid
-from .glue.job import Job
-from .glue.kriging import define_neighbourhood, define_power, read_weighting
-from .glue.observations import define_observations, define_targets, read_observations, read_targets
-from .glue.stacks import define_stack, open_stack
-from .glue.tables import define_table, write_estimates
-from .glue.trend import define_trend, read_trend
+from .framework.base import Algorithm
+from .framework.form import Form, tr
+from .framework.job import Job
+from .layers.stacks import define_stack, open_stack
+from .layers.tables import define_table, write_estimates
+from .parameters.grid import check_grid, define_grid, read_grid
+from .parameters.kriging import define_neighbourhood, define_power, read_weighting
+from .parameters.observations import (
+    define_observations,
+    define_targets,
+    read_observations,
+    read_targets,
+)
+from .parameters.trend import define_trend, read_trend
 
 
 class Idw(Algorithm):
@@ -50,9 +55,9 @@ class Idw(Algorithm):
             raise ChronoKrigeError(tr("Nothing is asked for; give OUTPUT or OUTPUT_POINTS."))
 
     def execute(self, job: Job) -> None:
-        from ..core.idw import InverseDistance
-        from ..core.maps import write_maps
-        from ..core.prediction import predict_targets
+        from ..core.prediction.idw import InverseDistance
+        from ..core.prediction.maps import write_maps
+        from ..core.prediction.predictor import predict_targets
 
         observations = read_observations(job)
         weigher = InverseDistance(observations, read_weighting(job), read_trend(job), job.feedback)

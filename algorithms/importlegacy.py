@@ -8,11 +8,11 @@ from qgis.core import QgsProcessingParameterFile
 
 from ..core.choices import SPACE_UNITS, TIME_UNITS
 from ..core.errors import ChronoKrigeError
-from .glue.base import Algorithm
-from .glue.form import Form, tr
-from .glue.job import Job
-from .glue.observations import define_input_crs, define_nodata, read_input_crs, read_nodata
-from .glue.tables import define_table, write_table
+from .framework.base import Algorithm
+from .framework.form import Form, tr
+from .framework.job import Job
+from .layers.tables import define_table, write_table
+from .parameters.observations import define_input_crs, define_nodata, read_input_crs, read_nodata
 
 if TYPE_CHECKING:
     from ..core.reading.table import Table
@@ -68,8 +68,8 @@ class ImportLegacy(Algorithm):
 
     def execute(self, job: Job) -> None:
         from ..core.fitting.notation import spell_model
-        from ..core.legacy.files import read_legacy
         from ..core.model.files import model_to_json
+        from ..core.reading.legacy.files import read_legacy
 
         legacy = read_legacy(
             str(job.file("INPUT")),

@@ -3,15 +3,15 @@
 from __future__ import annotations
 
 from ..core.errors import ChronoKrigeError
-from .glue.base import Algorithm
-from .glue.form import Form, tr
-from .glue.grid import check_grid, define_covariate_rasters, define_grid, read_grid
-from .glue.job import Job
-from .glue.kriging import read_with_rasters
-from .glue.maps import define_intervals, define_maps, open_maps
-from .glue.observations import define_observations
-from .glue.scores import define_scores
-from .glue.selection import (
+from .framework.base import Algorithm
+from .framework.form import Form, tr
+from .framework.job import Job
+from .parameters.grid import check_grid, define_covariate_rasters, define_grid, read_grid
+from .parameters.kriging import read_with_rasters
+from .parameters.maps import define_intervals, define_maps, open_maps
+from .parameters.observations import define_observations
+from .parameters.scores import define_scores
+from .parameters.selection import (
     define_overrides,
     define_selection_report,
     read_overrides,
@@ -60,8 +60,8 @@ class Interpolate(Algorithm):
             )
 
     def execute(self, job: Job) -> None:
-        from ..core.maps import write_maps
-        from ..core.prediction import Predictor
+        from ..core.prediction.maps import write_maps
+        from ..core.prediction.predictor import Predictor
         from ..core.selection.select import require_enough, select_model
 
         # Whatever can be refused is refused before the time is spent on selection.

@@ -7,24 +7,24 @@ from typing import TYPE_CHECKING
 
 from qgis.core import QgsProcessingParameterFolderDestination
 
-from .glue.base import Algorithm
-from .glue.cluster import define_scheduler
-from .glue.form import Form, tr
-from .glue.grid import check_grid, define_covariate_rasters, define_grid, read_grid
-from .glue.job import Job
-from .glue.kriging import (
+from .framework.base import Algorithm
+from .framework.form import Form, tr
+from .framework.job import Job
+from .parameters.cluster import define_scheduler
+from .parameters.grid import check_grid, define_covariate_rasters, define_grid, read_grid
+from .parameters.kriging import (
     check_kriging,
     define_kriging,
     read_model,
     read_settings,
     read_with_rasters,
 )
-from .glue.maps import define_intervals, define_maps, open_maps
-from .glue.observations import define_observations
-from .glue.trend import read_trend
+from .parameters.maps import define_intervals, define_maps, open_maps
+from .parameters.observations import define_observations
+from .parameters.trend import read_trend
 
 if TYPE_CHECKING:
-    from ..core.prediction import Predictor
+    from ..core.prediction.predictor import Predictor
     from ..core.rasters.grid import Grid
     from ..core.rasters.stack import StackWriter
 
@@ -80,8 +80,8 @@ class Krige(Algorithm):
         check_grid(job)
 
     def execute(self, job: Job) -> None:
-        from ..core.maps import write_maps
-        from ..core.prediction import Predictor
+        from ..core.prediction.maps import write_maps
+        from ..core.prediction.predictor import Predictor
 
         observations, covariates, mean = read_with_rasters(job)
         grid = read_grid(job, observations)
@@ -105,7 +105,7 @@ class Krige(Algorithm):
 
 
 def _open_diagnostics(job: Job, grid: Grid, predictor: Predictor) -> dict[str, StackWriter]:
-    from ..core.maps import diagnostic_files, station_key
+    from ..core.prediction.maps import diagnostic_files, station_key
     from ..core.rasters.stack import StackWriter
 
     if not job.given("OUTPUT_DIAGNOSTICS"):

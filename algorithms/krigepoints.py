@@ -2,20 +2,20 @@
 
 from __future__ import annotations
 
-from .glue.base import Algorithm
-from .glue.form import Form, tr
-from .glue.grid import check_grid, define_covariate_rasters, define_period
-from .glue.job import Job
-from .glue.kriging import (
+from .framework.base import Algorithm
+from .framework.form import Form, tr
+from .framework.job import Job
+from .layers.tables import define_table, write_estimates, write_table
+from .parameters.grid import check_grid, define_covariate_rasters, define_period
+from .parameters.kriging import (
     check_kriging,
     define_kriging,
     read_model,
     read_settings,
     read_with_rasters,
 )
-from .glue.observations import define_observations, define_targets, read_targets
-from .glue.tables import define_table, write_estimates, write_table
-from .glue.trend import read_trend
+from .parameters.observations import define_observations, define_targets, read_targets
+from .parameters.trend import read_trend
 
 
 class KrigePoints(Algorithm):
@@ -49,8 +49,8 @@ class KrigePoints(Algorithm):
         check_grid(job)
 
     def execute(self, job: Job) -> None:
-        from ..core.prediction import Predictor, predict_targets
-        from ..core.tables import weight_table
+        from ..core.prediction.predictor import Predictor, predict_targets
+        from ..core.reports.tables import weight_table
 
         observations, covariates, mean = read_with_rasters(job)
         targets = covariates.at_targets(read_targets(job, observations), job.feedback)

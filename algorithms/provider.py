@@ -9,8 +9,8 @@ from .aggregate import Aggregate
 from .crossvalidate import CrossValidate
 from .definemodel import DefineModel
 from .fitmodel import FitModel
-from .glue.base import ICONS
-from .glue.form import tr
+from .framework.base import ICONS
+from .framework.form import tr
 from .idw import Idw
 from .importlegacy import ImportLegacy
 from .interpolate import Interpolate

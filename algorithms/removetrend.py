@@ -6,11 +6,11 @@ from dataclasses import replace
 from typing import TYPE_CHECKING
 
 from ..core.choices import TREND_METHODS
-from .glue.base import Algorithm
-from .glue.form import Form, tr
-from .glue.job import Job
-from .glue.observations import define_observations, read_observations
-from .glue.tables import define_table, write_table
+from .framework.base import Algorithm
+from .framework.form import Form, tr
+from .framework.job import Job
+from .layers.tables import define_table, write_table
+from .parameters.observations import define_observations, read_observations
 
 if TYPE_CHECKING:
     from ..core.trend.recipe import Recipe

@@ -6,16 +6,16 @@ from dataclasses import replace
 from typing import TYPE_CHECKING
 
 from ..core.choices import ESTIMATORS
-from ..core.limits import MAX_CLOUD, PAIR_BUDGET
-from .glue.base import Algorithm
-from .glue.form import Form, tr
-from .glue.job import Job
-from .glue.observations import define_observations, read_observations
-from .glue.tables import define_table, write_table
-from .glue.trend import define_trend, read_trend
+from ..core.runtime.limits import MAX_CLOUD, PAIR_BUDGET
+from .framework.base import Algorithm
+from .framework.form import Form, tr
+from .framework.job import Job
+from .layers.tables import define_table, write_table
+from .parameters.observations import define_observations, read_observations
+from .parameters.trend import define_trend, read_trend
 
 if TYPE_CHECKING:
-    from ..core.clock import Duration
+    from ..core.data.clock import Duration
     from ..core.variogram.lags import Lags
 
 
@@ -191,7 +191,7 @@ def _define_sampling(form: Form) -> None:
 
 
 def _read_lags(job: Job) -> Lags:
-    from ..core.reading.durations import parse_duration
+    from ..core.data.durations import parse_duration
     from ..core.variogram.lags import Lags, parse_azimuths
 
     def duration(key: str) -> Duration | None:

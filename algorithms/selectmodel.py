@@ -2,14 +2,14 @@
 
 from __future__ import annotations
 
-from .glue.base import Algorithm
-from .glue.form import Form, tr
-from .glue.grid import define_covariate_rasters
-from .glue.job import Job
-from .glue.kriging import read_with_rasters
-from .glue.observations import define_observations
-from .glue.scores import define_scores
-from .glue.selection import (
+from .framework.base import Algorithm
+from .framework.form import Form, tr
+from .framework.job import Job
+from .parameters.grid import define_covariate_rasters
+from .parameters.kriging import read_with_rasters
+from .parameters.observations import define_observations
+from .parameters.scores import define_scores
+from .parameters.selection import (
     define_overrides,
     define_selection_report,
     read_overrides,

@@ -6,34 +6,39 @@ from dataclasses import replace
 from typing import TYPE_CHECKING
 
 from ..core.errors import ChronoKrigeError
-from .glue.base import Algorithm
-from .glue.cluster import define_scheduler
-from .glue.form import Form, tr
-from .glue.grid import (
+from .framework.base import Algorithm
+from .framework.form import Form, tr
+from .framework.job import Job
+from .layers.tables import write_table
+from .parameters.cluster import define_scheduler
+from .parameters.grid import (
     check_grid,
     define_covariate_rasters,
     define_grid,
     read_covariate_rasters,
     read_grid,
 )
-from .glue.job import Job
-from .glue.kriging import (
+from .parameters.kriging import (
     check_kriging,
     define_kriging,
     read_model,
     read_settings,
     read_with_rasters,
 )
-from .glue.observations import define_observations, define_targets, read_targets
-from .glue.realisations import check_outputs, define_outputs, open_summaries, realisation_paths
-from .glue.simulation import define_realisations, read_options
-from .glue.tables import write_table
-from .glue.trend import read_trend
+from .parameters.observations import define_observations, define_targets, read_targets
+from .parameters.realisations import (
+    check_outputs,
+    define_outputs,
+    open_summaries,
+    realisation_paths,
+)
+from .parameters.simulation import define_realisations, read_options
+from .parameters.trend import read_trend
 
 if TYPE_CHECKING:
     import numpy as np
 
-    from ..core.observations import Observations
+    from ..core.data.observations import Observations
     from ..core.rasters.covariates import CovariateRasters
     from ..core.simulation.request import Request
     from ..core.simulation.run import Result

@@ -2,17 +2,17 @@
 
 from __future__ import annotations
 
-from .glue.base import Algorithm
-from .glue.form import Form, tr
-from .glue.job import Job
-from .glue.observations import (
+from .framework.base import Algorithm
+from .framework.form import Form, tr
+from .framework.job import Job
+from .layers.tables import define_layer, define_table, write_table
+from .parameters.observations import (
     define_coordinates,
     define_nodata,
     define_time_format,
     read_located_layer,
     read_nodata,
 )
-from .glue.tables import define_layer, define_table, write_table
 
 
 class WideToLong(Algorithm):
@@ -57,7 +57,7 @@ class WideToLong(Algorithm):
 
     def execute(self, job: Job) -> None:
         from ..core.reading.wide import wide_to_long
-        from .glue.records import time_cells
+        from .layers.records import time_cells
 
         table = read_located_layer(job, "INPUT")
         fields, time_format = job.fields("VALUE_FIELDS"), job.text("TIME_FORMAT")

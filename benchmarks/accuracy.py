@@ -10,11 +10,11 @@ import pandas as pd
 from harness import ROOT, Figure, at_most, timed
 
 # isort: split
-from chronokrige.core.feedback import Feedback
+from chronokrige.core.data.observations import Observations
 from chronokrige.core.model.model import Model
-from chronokrige.core.observations import Observations
 from chronokrige.core.reading.frames import table_from_frame
 from chronokrige.core.reading.observations import Fields, read_observations
+from chronokrige.core.runtime.feedback import Feedback
 from chronokrige.core.selection.select import select_model
 from chronokrige.core.validation.jackknife import jackknife
 

@@ -5,17 +5,17 @@ from __future__ import annotations
 import harness
 import numpy as np
 import samples
-from chronokrige.core.clock import Duration
-from chronokrige.core.feedback import Feedback
-from chronokrige.core.maps import write_maps
+from chronokrige.core.data.clock import Duration
+from chronokrige.core.data.observations import Observations
 from chronokrige.core.model.files import read_model
 from chronokrige.core.model.model import Model
 from chronokrige.core.model.settings import Settings
 from chronokrige.core.model.structures import Marginal, Structure
-from chronokrige.core.observations import Observations
-from chronokrige.core.prediction import Predictor
+from chronokrige.core.prediction.maps import write_maps
+from chronokrige.core.prediction.predictor import Predictor
 from chronokrige.core.rasters.grid import Grid, Tile
 from chronokrige.core.rasters.period import Period
+from chronokrige.core.runtime.feedback import Feedback
 from rasterio.transform import Affine
 
 PM10_MODEL = samples.REFERENCE / "model_product_sum.json"

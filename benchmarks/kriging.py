@@ -9,9 +9,9 @@ import harness
 import jobs
 import numpy as np
 import samples
-from chronokrige.core.feedback import Feedback
 from chronokrige.core.model.settings import Settings
-from chronokrige.core.prediction import Predictor, predict_targets
+from chronokrige.core.prediction.predictor import Predictor, predict_targets
+from chronokrige.core.runtime.feedback import Feedback
 from chronokrige.core.validation.jackknife import jackknife
 from harness import Figure, at_least, at_most
 from peer import run_peer

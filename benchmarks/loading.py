@@ -55,10 +55,13 @@ def _write(folder: Path, rows: int, moving: bool) -> Path:
 def load(path: str, rows: int) -> float:
     """The median seconds of an algorithm that only reads its observations."""
     os.environ["QT_QPA_PLATFORM"] = "offscreen"
-    from chronokrige.algorithms.glue.base import Algorithm
-    from chronokrige.algorithms.glue.form import Form
-    from chronokrige.algorithms.glue.job import Job
-    from chronokrige.algorithms.glue.observations import define_observations, read_observations
+    from chronokrige.algorithms.framework.base import Algorithm
+    from chronokrige.algorithms.framework.form import Form
+    from chronokrige.algorithms.framework.job import Job
+    from chronokrige.algorithms.parameters.observations import (
+        define_observations,
+        read_observations,
+    )
     from qgis.core import QgsApplication, QgsProcessingContext
 
     class Load(Algorithm):

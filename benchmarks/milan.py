@@ -9,11 +9,11 @@ import harness
 import numpy as np
 import pandas as pd
 import trend_samples
-from chronokrige.core.clock import Duration
+from chronokrige.core.data.clock import Duration
+from chronokrige.core.data.observations import Observations
 from chronokrige.core.fitting.least_squares import fit_model
 from chronokrige.core.fitting.outline import Axis, Outline, Term
 from chronokrige.core.model.settings import Settings
-from chronokrige.core.observations import Observations
 from chronokrige.core.reading.files import read_table
 from chronokrige.core.reading.observations import Fields, read_observations
 from chronokrige.core.trend.field import TrendField

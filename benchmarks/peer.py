@@ -14,9 +14,9 @@ from pathlib import Path
 
 import harness
 import numpy as np
-from chronokrige.core.blocks import thread_count
+from chronokrige.core.data.observations import Observations
 from chronokrige.core.model.model import Model
-from chronokrige.core.observations import Observations
+from chronokrige.core.runtime.parallel import thread_count
 
 REQUIREMENT = "krigekit==0.3.1"
 _TYPES = {"exponential": "exp", "spherical": "sph", "gaussian": "gau"}

@@ -9,10 +9,10 @@ from pathlib import Path
 import harness
 import numpy as np
 import samples
-from chronokrige.core.feedback import Feedback
+from chronokrige.core.data.observations import Observations
 from chronokrige.core.model.files import read_model
 from chronokrige.core.model.settings import Settings
-from chronokrige.core.observations import Observations
+from chronokrige.core.runtime.feedback import Feedback
 from chronokrige.core.simulation.nodes import Nodes
 from chronokrige.core.simulation.options import Options
 from chronokrige.core.simulation.plan import plan_simulation

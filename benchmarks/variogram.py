@@ -13,9 +13,9 @@ from harness import Figure, at_least, at_most, timed
 
 # isort: split
 import samples
-from chronokrige.core.clock import Clock, Duration
+from chronokrige.core.data.clock import Clock, Duration
+from chronokrige.core.data.observations import Observations
 from chronokrige.core.fitting.least_squares import fit_model
-from chronokrige.core.observations import Observations
 from chronokrige.core.variogram.lags import Lags
 from chronokrige.core.variogram.sample import SampleVariogram, sample_variogram
 

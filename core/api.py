@@ -11,16 +11,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .atomic import Staging
-from .clock import Clock
+from .data.clock import Clock
+from .data.observations import Observations
 from .errors import ChronoKrigeError
-from .feedback import Feedback, Note
-from .maps import write_maps
 from .model.files import model_to_json, read_model
 from .model.model import Model
 from .model.settings import Settings, parse_window
-from .observations import Observations
-from .prediction import Predictor, predict_targets
+from .prediction.maps import write_maps
+from .prediction.predictor import Predictor, predict_targets
 from .rasters.covariates import CovariateRasters
 from .rasters.extent import Extent
 from .rasters.planning import GridRequest, plan_grid
@@ -31,8 +29,10 @@ from .reading.frames import crs_text, table_from_frame
 from .reading.observations import Fields, read_observations
 from .reading.table import Table
 from .reading.targets import TargetFields, read_targets
+from .reports.tables import estimate_columns, validation_columns
+from .runtime.atomic import Staging
+from .runtime.feedback import Feedback, Note
 from .selection.select import select_model
-from .tables import estimate_columns, validation_columns
 from .validation.jackknife import jackknife
 from .validation.scores import Scores
 

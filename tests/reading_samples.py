@@ -1,9 +1,9 @@
 """Small tables for tests of the reading layer."""
 
 import numpy as np
-from chronokrige.core.feedback import Feedback
 from chronokrige.core.reading.observations import Fields, read_observations
 from chronokrige.core.reading.table import Table
+from chronokrige.core.runtime.feedback import Feedback
 
 
 def table(**columns):

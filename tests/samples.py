@@ -4,9 +4,9 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from chronokrige.core.clock import Clock
-from chronokrige.core.frame import Frame
-from chronokrige.core.observations import Covariate, Observations, Sites, Targets
+from chronokrige.core.data.clock import Clock
+from chronokrige.core.data.frame import Frame
+from chronokrige.core.data.observations import Covariate, Observations, Sites, Targets
 
 ROOT = Path(__file__).resolve().parents[1]
 REFERENCE = ROOT / "tests" / "data" / "reference"

@@ -2,11 +2,11 @@
 
 import numpy as np
 import samples
-from chronokrige.core.feedback import Feedback
+from chronokrige.core.data.observations import Targets
 from chronokrige.core.model.model import Model
 from chronokrige.core.model.settings import Settings
 from chronokrige.core.model.structures import Marginal, Structure
-from chronokrige.core.observations import Targets
+from chronokrige.core.runtime.feedback import Feedback
 from chronokrige.core.simulation.layout import lay_over_targets
 from chronokrige.core.simulation.nodes import lattice
 from chronokrige.core.simulation.options import Options

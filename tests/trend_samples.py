@@ -2,7 +2,7 @@
 
 import numpy as np
 import samples
-from chronokrige.core.clock import Clock, Duration
+from chronokrige.core.data.clock import Clock, Duration
 from chronokrige.core.trend.recipe import Recipe
 
 HOURS = Clock("hour", 1672531200.0)  # from 1 January 2023

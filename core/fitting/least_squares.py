@@ -8,11 +8,11 @@ from typing import Any
 
 import numpy as np
 
-from ..blocks import single_threaded_blas
-from ..feedback import Feedback
 from ..model.model import Model
 from ..model.structures import Marginal
 from ..model.validity import GNEITING_SPACE
+from ..runtime.feedback import Feedback
+from ..runtime.parallel import single_threaded_blas
 from ..variogram.sample import SampleVariogram
 from .assembly import Scales
 from .expected import ClassLags

@@ -13,12 +13,12 @@ from collections.abc import Iterator
 from typing import Any, NoReturn
 
 from ..choices import STRUCTURES
-from ..clock import Clock, Duration
+from ..data.clock import Clock, Duration
+from ..data.durations import parse_duration
 from ..errors import ChronoKrigeError
 from ..model.model import Model
 from ..model.structures import Marginal, Structure
 from ..model.validity import PARTS
-from ..reading.durations import parse_duration
 from .outline import Axis, Term
 
 _METRES = {"": 1.0, "m": 1.0, "km": 1000.0, "ft": 0.3048, "mi": 1609.344}

@@ -8,8 +8,8 @@ import numpy as np
 
 from ..choices import ANISOTROPIES
 from ..errors import ChronoKrigeError
-from ..feedback import Feedback
 from ..model.validity import PARTS
+from ..runtime.feedback import Feedback
 from ..variogram.sample import SampleVariogram
 from .assembly import Scales, fits_azimuth, fits_ratio
 from .outline import Axis, Outline, Term

@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from ..clock import Duration
-from ..feedback import Feedback
+from ..data.clock import Duration
 from ..model.model import Model
 from ..model.validity import warn_of_weaknesses
+from ..runtime.feedback import Feedback
 from ..variogram.sample import SampleVariogram
 from .expected import expected_gamma
 from .outline import AXES

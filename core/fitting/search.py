@@ -9,8 +9,8 @@ import numpy as np
 from scipy.optimize import least_squares
 
 from ..errors import ChronoKrigeError
-from ..feedback import Feedback
 from ..model.model import Model
+from ..runtime.feedback import Feedback
 from .assembly import Assembly, Guess, Scales
 from .cube import Cube
 from .expected import ClassLags

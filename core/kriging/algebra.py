@@ -10,7 +10,7 @@ import math
 
 import numpy as np
 
-from ..jit import kernel
+from ..runtime.jit import kernel
 
 SINGULAR = 1e-8  # a pivot below this share of its diagonal has lost too many digits
 RIDGE = 1e-6  # the share of the sill first added to the diagonal of a singular system

@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..blocks import checkpoint
+from ..runtime.parallel import checkpoint
 from .algebra import whiten_each
 from .estimates import DRIFT_DROPPED, REGULARISED, Estimates, Holdout
 from .systems import Batch, Solution, Systems

@@ -8,9 +8,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..choices import DRIFT_TERMS
-from ..feedback import Feedback
-from ..jit import kernel
-from ..observations import Observations
+from ..data.observations import Observations
+from ..runtime.feedback import Feedback
+from ..runtime.jit import kernel
 from .algebra import whiten_each
 
 

@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from ..feedback import Feedback
-from ..observations import Observations
+from ..data.observations import Observations
+from ..runtime.feedback import Feedback
 
 REGULARISED, DRIFT_DROPPED, TOO_FEW = "regularised", "drift dropped", "too few"
 _FAULTS = {

@@ -12,9 +12,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.spatial import cKDTree
 
-from ..blocks import checkpoint
-from ..frame import SAME_PLACE
+from ..data.frame import SAME_PLACE
 from ..model import covariance
+from ..runtime.parallel import checkpoint
 from .estimates import DRIFT_DROPPED, REGULARISED, TOO_FEW, Estimates, Query, Support
 from .systems import Batch, Solution, Systems
 

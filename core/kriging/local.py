@@ -4,11 +4,11 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..blocks import checkpoint
-from ..jit import inner, kernel
-from ..limits import MAX_NEIGHBOURS, require_within
+from ..data.observations import Observations
 from ..model.covariance import WORK_ROWS, fill_covariances
-from ..observations import Observations
+from ..runtime.jit import inner, kernel
+from ..runtime.limits import MAX_NEIGHBOURS, require_within
+from ..runtime.parallel import checkpoint
 from .algebra import COLLINEAR, RIDGE, backward, cholesky, forward, whiten
 from .drift import fill_polynomial
 from .estimates import DRIFT_DROPPED, REGULARISED, TOO_FEW, Estimates, Query

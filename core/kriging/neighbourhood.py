@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..clock import SAME_TIME
+from ..data.clock import SAME_TIME
 
 
 @dataclass(frozen=True)

@@ -9,7 +9,7 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
-from ..observations import Observations
+from ..data.observations import Observations
 from . import closed_form, factorised
 from .cache import Cache
 from .estimates import Estimates, Holdout, Query

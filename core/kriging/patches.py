@@ -14,7 +14,7 @@ import numpy as np
 from scipy import sparse
 from scipy.spatial import cKDTree
 
-from ..observations import Observations
+from ..data.observations import Observations
 from .cache import Cache
 from .estimates import Estimates, Holdout, Query
 from .network import Network

@@ -7,13 +7,13 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from ..data.observations import Observations
 from ..errors import ChronoKrigeError
-from ..feedback import Feedback
-from ..limits import MAX_NEIGHBOURS, require_within
 from ..model import covariance
 from ..model.model import Model
 from ..model.settings import Settings
-from ..observations import Observations
+from ..runtime.feedback import Feedback
+from ..runtime.limits import MAX_NEIGHBOURS, require_within
 from .drift import Drift, plan_drift
 from .estimates import Support
 from .neighbourhood import Neighbourhood

@@ -8,8 +8,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..blocks import checkpoint
-from ..observations import Observations
+from ..data.observations import Observations
+from ..runtime.parallel import checkpoint
 from .estimates import Holdout, Query
 from .neighbourhood import Neighbourhood
 from .tree import build_tree, find_neighbours

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 from scipy.spatial.distance import cdist
 
-from ..observations import Observations
+from ..data.observations import Observations
 from .estimates import Estimates, Query
 from .neighbourhood import Neighbourhood
 

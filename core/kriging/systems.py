@@ -14,10 +14,10 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.linalg import lapack
 
-from ..blocks import checkpoint
-from ..limits import MAX_NEIGHBOURS, require_within
+from ..data.observations import Observations
 from ..model import covariance
-from ..observations import Observations
+from ..runtime.limits import MAX_NEIGHBOURS, require_within
+from ..runtime.parallel import checkpoint
 from .algebra import RIDGE, SINGULAR, whiten_each
 from .cache import Cache
 from .plan import SMALLER, Plan

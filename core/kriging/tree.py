@@ -11,7 +11,7 @@ import math
 import numpy as np
 from scipy.spatial import cKDTree
 
-from ..jit import inner, kernel
+from ..runtime.jit import inner, kernel
 
 _LEAF = 32
 _SLACK = 1.25

@@ -15,9 +15,9 @@ import numpy as np
 from scipy import optimize, special
 
 from ..choices import STRUCTURES
-from ..clock import SAME_TIME
-from ..frame import SAME_PLACE
-from ..jit import inner, kernel
+from ..data.clock import SAME_TIME
+from ..data.frame import SAME_PLACE
+from ..runtime.jit import inner, kernel
 from .structures import Marginal, Structure
 
 WORK_ROWS = 5  # rows of scratch space that `fill_covariances` needs

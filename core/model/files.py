@@ -8,8 +8,8 @@ from dataclasses import asdict, fields
 from pathlib import Path
 from typing import Any
 
-from ..clock import Duration
-from ..documents import Entry, read_document
+from ..data.clock import Duration
+from ..runtime.documents import Entry, read_document
 from .model import Model
 from .recipe import Cycle, Transform
 from .settings import Settings, parse_window

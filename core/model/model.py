@@ -11,9 +11,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..clock import Clock, Duration
+from ..data.clock import Clock, Duration
+from ..data.observations import Observations
 from ..errors import ChronoKrigeError
-from ..observations import Observations
 from . import covariance, validity
 from .recipe import Cycle, Transform
 from .settings import Settings

@@ -6,7 +6,7 @@ import math
 from dataclasses import dataclass
 
 from ..choices import TRANSFORMS
-from ..clock import Duration
+from ..data.clock import Duration
 from ..errors import ChronoKrigeError
 
 NORMAL_SCORE = "normal-score"

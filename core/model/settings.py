@@ -6,9 +6,9 @@ import math
 from dataclasses import dataclass, fields, replace
 
 from ..choices import DRIFT_TERMS, METHODS
-from ..clock import Duration
+from ..data.clock import Duration
+from ..data.durations import parse_duration
 from ..errors import ChronoKrigeError
-from ..reading.durations import parse_duration
 
 ALL_TIMES = Duration(math.inf)
 

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 
 from ..choices import FAMILIES, TIME_UNITS
 from ..errors import ChronoKrigeError
-from ..feedback import Feedback
+from ..runtime.feedback import Feedback
 from .structures import Structure
 
 if TYPE_CHECKING:

@@ -10,9 +10,9 @@ import numpy as np
 from rasterio.windows import Window
 
 from ..choices import STATISTICS
-from ..clock import Duration
+from ..data.clock import Duration
 from ..errors import ChronoKrigeError
-from ..feedback import Feedback
+from ..runtime.feedback import Feedback
 from .grid import Grid, Tile
 from .period import Period, even_period, step_start
 from .source import Raster

@@ -8,13 +8,13 @@ from pathlib import Path
 
 import numpy as np
 
-from ..clock import Clock
+from ..data.clock import Clock
+from ..data.frame import Frame
+from ..data.observations import Covariate, Observations, Targets
 from ..errors import ChronoKrigeError
-from ..feedback import Feedback
-from ..frame import Frame
-from ..observations import Covariate, Observations, Targets
 from ..reading.covariates import require_independent
 from ..reading.table import counted, listed
+from ..runtime.feedback import Feedback
 from .coverage import report_coverage
 from .grid import Cells, Grid
 from .layers import CovariateLayer

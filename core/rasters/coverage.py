@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from ..errors import ChronoKrigeError
-from ..feedback import Feedback
+from ..runtime.feedback import Feedback
 from .grid import Grid
 from .layers import CovariateLayer
 

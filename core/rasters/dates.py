@@ -11,7 +11,7 @@ import pandas as pd
 from rasterio.errors import NotGeoreferencedWarning
 from rasterio.io import DatasetReader
 
-from ..clock import SECONDS, Clock
+from ..data.clock import SECONDS, Clock
 from ..errors import ChronoKrigeError
 from .period import Period, uneven_period
 from .source import open_raster

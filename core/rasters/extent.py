@@ -12,8 +12,8 @@ from rasterio import features
 from rasterio.crs import CRS
 from rasterio.transform import Affine
 
+from ..data.frame import transform
 from ..errors import ChronoKrigeError
-from ..frame import transform
 
 _SIDE_POINTS = 33  # along each side of a rectangle that is transformed
 

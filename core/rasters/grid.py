@@ -10,7 +10,7 @@ import numpy as np
 from rasterio.transform import Affine
 from rasterio.windows import Window
 
-from ..frame import Frame
+from ..data.frame import Frame
 from .extent import Extent
 from .period import Period
 

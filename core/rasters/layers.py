@@ -6,9 +6,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..clock import Clock
+from ..data.clock import Clock
+from ..data.observations import Covariate
 from ..errors import ChronoKrigeError
-from ..observations import Covariate
 from .dates import read_period
 from .period import Period
 from .source import Raster, open_raster

@@ -6,10 +6,10 @@ from dataclasses import replace
 
 import numpy as np
 
+from ..data.observations import Covariate
 from ..errors import ChronoKrigeError
-from ..feedback import Feedback
-from ..limits import MAX_CATEGORIES
-from ..observations import Covariate
+from ..runtime.feedback import Feedback
+from ..runtime.limits import MAX_CATEGORIES
 from .layers import CovariateLayer
 
 

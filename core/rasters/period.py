@@ -7,13 +7,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..clock import MONTHS, SAME_TIME, SECONDS, Clock, Duration
+from ..data.clock import MONTHS, SAME_TIME, SECONDS, Clock, Duration
+from ..data.durations import parse_duration
+from ..data.observations import Observations
 from ..errors import ChronoKrigeError
-from ..feedback import Feedback
-from ..limits import MAX_BANDS, require_within
-from ..observations import Observations
-from ..reading.durations import parse_duration
 from ..reading.instants import parse_instant
+from ..runtime.feedback import Feedback
+from ..runtime.limits import MAX_BANDS, require_within
 from .rounding import round_size
 
 _SCATTERED_BANDS = 100  # at most this many by default, where the data share no times

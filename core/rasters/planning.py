@@ -9,12 +9,12 @@ import numpy as np
 from rasterio.transform import Affine
 from rasterio.windows import Window
 
-from ..clock import Duration
+from ..data.clock import Duration
+from ..data.frame import transform
+from ..data.observations import Observations
 from ..errors import ChronoKrigeError
-from ..feedback import Feedback
-from ..frame import transform
-from ..limits import MAX_CELLS, require_within
-from ..observations import Observations
+from ..runtime.feedback import Feedback
+from ..runtime.limits import MAX_CELLS, require_within
 from .extent import Extent, Mask, in_degrees, same_crs, unit_name
 from .grid import Grid, apply
 from .period import Period, plan_period

@@ -16,8 +16,8 @@ from rasterio.io import DatasetReader
 from rasterio.transform import Affine
 from rasterio.windows import Window
 
+from ..data.frame import transform
 from ..errors import ChronoKrigeError
-from ..frame import transform
 from .extent import Extent, crs_text
 from .grid import apply, extent_of
 

@@ -14,9 +14,9 @@ from weakref import WeakSet
 
 import numpy as np
 
-from ..atomic import Staging
-from ..clock import Clock
+from ..data.clock import Clock
 from ..errors import ChronoKrigeError
+from ..runtime.atomic import Staging
 from .dates import read_period
 from .geotiff import GeoTiffFile
 from .grid import Grid, Tile

@@ -6,8 +6,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..clock import MONTHS, SECONDS, Clock
-from ..feedback import Feedback
+from ..data.clock import MONTHS, SECONDS, Clock
+from ..runtime.feedback import Feedback
 from .times import Times
 
 

@@ -6,10 +6,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from ..data.observations import Covariate
 from ..errors import ChronoKrigeError
-from ..feedback import Feedback
-from ..limits import MAX_CATEGORIES
-from ..observations import Covariate
+from ..runtime.feedback import Feedback
+from ..runtime.limits import MAX_CATEGORIES
 from .numbers import parse_numbers, read_numbers, warn_of_codes
 from .table import Column, Table, counted, listed, quoted
 

@@ -15,7 +15,7 @@ from pathlib import Path
 import numpy as np
 
 from ..errors import ChronoKrigeError
-from ..feedback import Note
+from ..runtime.feedback import Note
 from .header import SEARCHED_ROWS, field_names, filled_width, find_header, skipped_note
 from .table import Table, counted
 

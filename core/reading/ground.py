@@ -8,9 +8,9 @@ import numpy as np
 from rasterio.crs import CRS
 from rasterio.errors import CRSError
 
+from ..data.frame import LONLAT, Frame, geocentric, transform
 from ..errors import ChronoKrigeError
-from ..feedback import Feedback
-from ..frame import LONLAT, Frame, geocentric, transform
+from ..runtime.feedback import Feedback
 
 SCALE_TOLERANCE = 0.005  # a projection within this of true scale is used as it is
 _AREA = re.compile(r"BBOX\[([-\d.]+),([-\d.]+),([-\d.]+),([-\d.]+)\]")

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..feedback import Note
+from ..runtime.feedback import Note
 from .numbers import is_number
 from .table import Table, as_text, counted, unused_name
 

@@ -8,7 +8,7 @@ from dataclasses import replace
 import numpy as np
 
 from ..errors import ChronoKrigeError
-from ..feedback import Feedback
+from ..runtime.feedback import Feedback
 from .numbers import parse_number
 from .spellings import TIME_OF_DAY, seconds_of_day
 from .table import MISSING, Column, quoted

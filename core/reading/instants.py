@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from ..clock import Clock
+from ..data.clock import Clock
 from ..errors import ChronoKrigeError
 from .numbers import parse_number
 from .spellings import DIGITS, WORDED

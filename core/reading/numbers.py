@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..errors import ChronoKrigeError
-from ..feedback import Feedback
+from ..runtime.feedback import Feedback
 from .table import MISSING, Column, as_text, counted, quoted
 
 LIKELY_CODES = (

@@ -8,10 +8,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..choices import TIME_UNITS
-from ..clock import SAME_TIME
+from ..data.clock import SAME_TIME
+from ..data.observations import Covariate, Observations
 from ..errors import ChronoKrigeError
-from ..feedback import Feedback
-from ..observations import Covariate, Observations
+from ..runtime.feedback import Feedback
 from .clocks import align_mid_months, choose_clock
 from .covariates import expand, read_covariate, require_independent
 from .hours import add_hours

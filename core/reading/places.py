@@ -8,9 +8,9 @@ from dataclasses import replace
 
 import numpy as np
 
+from ..data.frame import LONLAT
 from ..errors import ChronoKrigeError
-from ..feedback import Feedback
-from ..frame import LONLAT
+from ..runtime.feedback import Feedback
 from .ground import looks_like_degrees, looks_swapped, parse_crs
 from .numbers import read_numbers
 from .table import Table, listed, quoted

@@ -7,9 +7,9 @@ from scipy.sparse import coo_matrix
 from scipy.sparse.csgraph import connected_components
 from scipy.spatial import cKDTree
 
-from ..feedback import Feedback
-from ..frame import Frame
-from ..observations import Sites
+from ..data.frame import Frame
+from ..data.observations import Sites
+from ..runtime.feedback import Feedback
 from .ground import choose_frame
 from .table import counted, quoted
 

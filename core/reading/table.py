@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 
 from ..errors import ChronoKrigeError
-from ..feedback import Note
+from ..runtime.feedback import Note
 
 MISSING = frozenset(
     {"", "na", "n/a", "n.a.", "nan", "nat", "null", "none", "<na>", "#n/a", "#nv", "\\n"}

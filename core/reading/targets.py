@@ -8,12 +8,12 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..clock import Clock
+from ..data.clock import Clock
+from ..data.frame import LONLAT, transform
+from ..data.observations import Observations, Targets
 from ..errors import ChronoKrigeError
-from ..feedback import Feedback
-from ..frame import LONLAT, transform
-from ..limits import MAX_POINTS, require_within
-from ..observations import Observations, Targets
+from ..runtime.feedback import Feedback
+from ..runtime.limits import MAX_POINTS, require_within
 from .covariates import covariates_like
 from .ground import parse_crs
 from .hours import add_hours

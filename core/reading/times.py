@@ -8,9 +8,9 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from ..clock import SECONDS
+from ..data.clock import SECONDS
 from ..errors import ChronoKrigeError
-from ..feedback import Feedback
+from ..runtime.feedback import Feedback
 from .numbers import is_number, parse_numbers
 from .spellings import DIGITS, WORDED, Spelling, from_format
 from .table import MISSING, Column, quoted

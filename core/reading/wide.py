@@ -10,8 +10,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..errors import ChronoKrigeError
-from ..feedback import Feedback
-from ..limits import MAX_POINTS, require_within
+from ..runtime.feedback import Feedback
+from ..runtime.limits import MAX_POINTS, require_within
 from .numbers import read_numbers, warn_of_codes
 from .observations import require_rows
 from .spellings import DIGITS, WORDED, Spelling, from_format

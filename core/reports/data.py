@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 from matplotlib.ticker import MaxNLocator
 
-from ..clock import SECONDS
-from ..observations import Observations
+from ..data.clock import SECONDS
+from ..data.observations import Observations
 from .figures import BLUE, colour_bar, distance_unit, label, new_figure, time_axis
 from .page import Page, format_number
 

@@ -17,7 +17,7 @@ from matplotlib.figure import Figure
 from matplotlib.text import Text
 from numpy.typing import ArrayLike
 
-from ..clock import Clock
+from ..data.clock import Clock
 
 # Told apart with any colour vision.
 BLUE, ORANGE, GREEN, PURPLE, GREY = "#1b6ca8", "#d1600f", "#1a936f", "#a8569b", "#7b8794"

@@ -7,14 +7,14 @@ from collections.abc import Sequence
 import numpy as np
 from matplotlib.figure import Figure
 
-from ..clock import Clock
-from ..feedback import Note
+from ..data.clock import Clock
 from ..fitting.expected import class_means
 from ..fitting.notation import spell_model
 from ..fitting.review import fit_statistics
 from ..model.model import Model
 from ..model.structures import Marginal
 from ..model.validity import PARTS
+from ..runtime.feedback import Note
 from ..variogram.sample import SampleVariogram
 from .figures import BLUE, INK, ORANGE, distance_unit, label, new_figure, time_unit_name
 from .page import Page, format_number

@@ -10,7 +10,7 @@ from numbers import Integral, Real
 
 from matplotlib.figure import Figure
 
-from ..feedback import Note
+from ..runtime.feedback import Note
 from .figures import to_png
 
 _STYLE = """

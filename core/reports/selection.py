@@ -8,10 +8,10 @@ from collections.abc import Sequence
 import numpy as np
 from matplotlib.figure import Figure
 
-from ..feedback import Note
+from ..runtime.feedback import Note
 from ..selection.candidates import EACH_TIME_ALONE, NO_STRUCTURE, name_cycles, name_transform
-from ..selection.judge import SLOW_MAPS, TIES, Trial
 from ..selection.notes import long_lag_caveat
+from ..selection.ranking import SLOW_MAPS, TIES, Trial
 from ..selection.select import Selection
 from .data import add_data
 from .figures import BLUE, GREY, INK, label, new_figure

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from ..feedback import Feedback
+from ..runtime.feedback import Feedback
 from ..simulation.reproduction import Variograms, data_histogram, measure_variograms, model_gamma
 from ..simulation.run import Result
 from ..variogram.sample import SampleVariogram

@@ -6,7 +6,7 @@ import re
 
 import numpy as np
 
-from ..observations import Observations
+from ..data.observations import Observations
 
 
 def by_name(observations: Observations) -> np.ndarray:

@@ -6,8 +6,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..feedback import Note
-from ..observations import Observations
+from ..data.observations import Observations
+from ..runtime.feedback import Note
 from ..trend.decomposition import Decomposition
 from ..trend.trend import Trend
 from .data import add_data, draw_sites

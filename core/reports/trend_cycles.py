@@ -7,9 +7,9 @@ from typing import Any, cast
 import numpy as np
 from matplotlib import colormaps
 
-from ..clock import SECONDS, Clock, Duration
+from ..data.clock import SECONDS, Clock, Duration
+from ..data.observations import Observations
 from ..errors import ChronoKrigeError
-from ..observations import Observations
 from ..trend.harmonics import Waves
 from ..trend.moving_average import Phases
 from ..trend.polish import TimeEffects

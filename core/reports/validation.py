@@ -7,8 +7,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..feedback import Note
 from ..model.model import Model
+from ..runtime.feedback import Note
 from ..validation.scores import Validation
 from .data import draw_sites
 from .figures import new_figure

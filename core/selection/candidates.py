@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
-from ..clock import Duration
+from ..data.clock import Duration
 from ..model.recipe import Cycle, Transform
 
 NO_STRUCTURE = "no structure"

@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..clock import Duration
+from ..data.clock import Duration
+from ..data.observations import Observations
 from ..model.recipe import Cycle
-from ..observations import Observations
 
 _PERIODS = (Duration(1, "day"), Duration(1, "week"), Duration(1, "year"))
 _MOST_HARMONICS = 4

@@ -9,25 +9,25 @@ from typing import Any
 import numpy as np
 from scipy import optimize
 
-from ..feedback import Feedback
+from ..data.observations import Observations
 from ..fitting.least_squares import fit_model
 from ..fitting.outline import Axis, Outline, Term
+from ..fitting.reml.deviance import deviance
+from ..fitting.reml.likelihood import fit_likelihood, lag_covariances, start_deviance
+from ..fitting.reml.parameters import scaled
+from ..fitting.reml.subsets import Blocks, cut_blocks
 from ..model.model import Model
 from ..model.recipe import Transform
 from ..model.settings import Settings
 from ..model.structures import Marginal
+from ..model.transforms import backward, forward
 from ..model.validity import PARTS
-from ..observations import Observations
-from ..transforms import backward, forward
+from ..runtime.feedback import Feedback
 from ..trend.field import TrendField
 from ..trend.fit import fit_cycles
 from ..variogram.sample import SampleVariogram, sample_variogram
-from .blocks import Blocks, cut_blocks
 from .candidates import EACH_TIME_ALONE, NO_STRUCTURE, TWO_STAGE, Candidate
-from .deviance import deviance
-from .likelihood import fit_likelihood, lag_covariances, start_deviance
 from .overrides import Overrides
-from .parameters import scaled
 from .starts import start_for
 from .tuning import tune_space
 

@@ -7,14 +7,14 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ..clock import Clock
-from ..feedback import Feedback
+from ..data.clock import Clock
+from ..data.observations import Observations
 from ..model.model import Model
 from ..model.validity import TOO_LOW_FROM
-from ..observations import Observations
+from ..runtime.feedback import Feedback
 from ..variogram.sample import SampleVariogram
 from .candidates import NO_STRUCTURE, name_cycles, name_transform
-from .judge import FEW_VALUES
+from .ranking import FEW_VALUES
 
 if TYPE_CHECKING:
     from .select import Selection

@@ -6,10 +6,10 @@ import re
 from dataclasses import dataclass
 
 from ..choices import FAMILIES, FITTINGS, STRUCTURES, TRANSFORMS
-from ..clock import Duration
+from ..data.clock import Duration
+from ..data.durations import parse_duration
 from ..errors import ChronoKrigeError
 from ..model.settings import Settings
-from ..reading.durations import parse_duration
 from .candidates import TWO_STAGE
 
 _CYCLE_NAMES = {"daily": "1 day", "weekly": "1 week", "annual": "1 year", "yearly": "1 year"}

@@ -8,14 +8,14 @@ from dataclasses import replace
 import numpy as np
 
 from ..errors import ChronoKrigeError
-from ..feedback import Feedback
+from ..fitting.reml.subsets import shares_times
 from ..model.recipe import Cycle, Transform
 from ..model.validity import GNEITING_SPACE
-from .blocks import shares_times
+from ..runtime.feedback import Feedback
 from .candidates import EACH_TIME_ALONE, TWO_STAGE, Candidate
 from .cycles import detect_cycles, most_harmonics
 from .fitter import Fitter
-from .judge import TIES, Judge, Trial
+from .ranking import TIES, Judge, Trial
 
 _STRUCTURES = ("spherical", "powered-exponential")
 _SKEWED = 0.3

@@ -7,20 +7,20 @@ from dataclasses import asdict, dataclass, replace
 
 import numpy as np
 
+from ..data.observations import Observations
 from ..errors import ChronoKrigeError
-from ..feedback import Feedback
 from ..kriging.plan import MOST_STATIONS
 from ..model.model import Model
 from ..model.recipe import Cycle
-from ..observations import Observations
+from ..runtime.feedback import Feedback
 from ..validation.jackknife import jackknife, jackknife_idw
 from ..validation.scores import Scores, Validation
 from ..variogram.sample import SampleVariogram
 from .candidates import EACH_TIME_ALONE, NO_STRUCTURE, Candidate
 from .fitter import Fitter
-from .judge import Judge, Trial, even_sample
 from .notes import announce, count_stations, noting_long_lags
 from .overrides import Overrides
+from .ranking import Judge, Trial, even_sample
 from .search import Search
 
 _FEWEST_PLACES = 3

@@ -5,10 +5,10 @@ from __future__ import annotations
 from dataclasses import replace
 from typing import Any
 
+from ..fitting.reml.subsets import Blocks
 from ..model.model import Model
 from ..model.structures import Marginal, Structure
 from ..model.validity import PARTS
-from .blocks import Blocks
 from .candidates import EACH_TIME_ALONE, Candidate
 
 _SLIGHT = 0.99  # a ratio that frees the anisotropy without leaning any way

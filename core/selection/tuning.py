@@ -13,12 +13,12 @@ from dataclasses import replace
 import numpy as np
 from scipy import optimize
 
-from ..feedback import Feedback
+from ..fitting.reml.deviance import leave_one_out
+from ..fitting.reml.likelihood import lag_covariances
+from ..fitting.reml.subsets import Blocks
 from ..model.model import Model
 from ..model.structures import Marginal
-from .blocks import Blocks
-from .deviance import leave_one_out
-from .likelihood import lag_covariances
+from ..runtime.feedback import Feedback
 
 # The loss, given the observations' numbers and their left-out errors and variances.
 Loss = Callable[[np.ndarray, np.ndarray, np.ndarray], float]

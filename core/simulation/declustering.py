@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..observations import Observations
+from ..data.observations import Observations
 
 _ORIGINS = 5  # the cell grid is shifted this many times, and the weights averaged
 

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ..data.observations import Observations
 from ..kriging.drift import Drift
-from ..observations import Observations
 from .nodes import Nodes
 
 

@@ -11,9 +11,9 @@ from functools import partial
 
 import numpy as np
 
-from ..blocks import run_blocks
-from ..feedback import Feedback
-from ..jit import kernel
+from ..runtime.feedback import Feedback
+from ..runtime.jit import kernel
+from ..runtime.parallel import run_chunks
 from .conditioning import Data
 from .heap import Heap
 from .metric import Metric
@@ -68,11 +68,11 @@ class GaussianField:
         values = np.empty(0) if self.data is None else self.data.values
         terms = np.zeros(self.count + 5, np.uint64), np.zeros(self.count + 5, np.float32)
         legs = range(0, len(self.nodes), self._leg)
-        for _, leg in run_blocks(partial(self.prepare, path, batch), legs, feedback):
+        for _, leg in run_chunks(partial(self.prepare, path, batch), legs, feedback):
             _draw(field, values, *leg, *terms)
         if self.noise:
             starts = range(0, len(self.nodes), _NOISY_NODES)
-            for _ in run_blocks(partial(self._add_noise, field, batch), starts, feedback.quiet()):
+            for _ in run_chunks(partial(self._add_noise, field, batch), starts, feedback.quiet()):
                 pass
         if self.data is not None:
             field[self.data.honoured] = values[self.data.sources, None]

@@ -7,14 +7,14 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from .. import transforms
+from ..data.observations import Observations
 from ..errors import ChronoKrigeError
-from ..feedback import Feedback
 from ..fitting.least_squares import fit_model
+from ..model import transforms
 from ..model.model import Model
 from ..model.recipe import NORMAL_SCORE, Transform
 from ..model.validity import warn_of_long_lags, warn_of_other_trend
-from ..observations import Observations
+from ..runtime.feedback import Feedback
 from ..trend.field import TrendField
 from ..trend.fit import fit_cycles
 from ..trend.trend import Trend

@@ -7,10 +7,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..jit import inner
+from ..data.observations import Observations
 from ..model.covariance import WORK_ROWS, fill_covariances, off_station, pack
 from ..model.model import Model
-from ..observations import Observations
+from ..runtime.jit import inner
 from .nodes import Nodes
 
 _PAIRS = 4096  # covariances evaluated at once

@@ -8,16 +8,16 @@ from pathlib import Path
 
 import numpy as np
 
-from ..clock import Clock
+from ..data.clock import Clock
+from ..data.frame import Frame
+from ..data.observations import Targets
 from ..errors import ChronoKrigeError
-from ..feedback import Feedback
-from ..frame import Frame
-from ..observations import Targets
 from ..rasters.covariates import CovariateRasters
 from ..rasters.grid import Grid, Tile
 from ..rasters.period import Period
 from ..rasters.stack import Writable
 from ..reading.ground import choose_frame
+from ..runtime.feedback import Feedback
 from .nodes import Nodes, lattice, nodes_at
 from .options import Options
 from .size import require_memory

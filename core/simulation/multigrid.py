@@ -8,8 +8,8 @@ from functools import partial
 import numpy as np
 from scipy.spatial import cKDTree
 
-from ..blocks import run_blocks
-from ..feedback import Feedback
+from ..runtime.feedback import Feedback
+from ..runtime.parallel import run_chunks
 
 _QUERIES = 1_000  # points searched in one block
 _LEVELS = 15  # four axes of this many bits fit one integer
@@ -57,7 +57,7 @@ def earlier_neighbours(
         tree = cKDTree(ordered[:stop], balanced_tree=False)
         search = partial(_earlier_in, tree, count=count, asked=3 * count // 2 + 2)
         parts = np.array_split(np.arange(start, stop), math.ceil((stop - start) / _QUERIES))
-        for steps, near in run_blocks(search, parts, feedback.quiet()):
+        for steps, near in run_chunks(search, parts, feedback.quiet()):
             found[order[steps], 1:] = np.where(near < 0, -1, order[near])
         start = stop
     found[:, 0] = np.arange(len(order))

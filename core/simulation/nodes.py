@@ -8,10 +8,10 @@ from functools import cached_property
 import numpy as np
 from scipy.spatial import cKDTree
 
-from ..clock import SAME_TIME
-from ..frame import SAME_PLACE
+from ..data.clock import SAME_TIME
+from ..data.frame import SAME_PLACE
+from ..data.observations import Observations, Targets
 from ..kriging.estimates import Query
-from ..observations import Observations, Targets
 
 _FULLNESS = 0.2  # targets that fill this share of their places by their times become a lattice
 

@@ -17,8 +17,8 @@ from functools import partial
 
 import numpy as np
 
-from ..feedback import Feedback
-from ..jit import kernel
+from ..runtime.feedback import Feedback
+from ..runtime.jit import kernel
 from .metric import Metric, searches
 from .multigrid import earlier_neighbours, multigrid_order
 from .nodes import Nodes

@@ -7,17 +7,17 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.spatial import cKDTree
 
-from .. import transforms
-from ..clock import Clock
+from ..data.clock import Clock
+from ..data.observations import Observations
 from ..errors import ChronoKrigeError
-from ..feedback import Feedback
 from ..kriging.plan import SMALLER, Plan, plan_kriging
 from ..kriging.search import Search
-from ..limits import require_within
+from ..model import transforms
 from ..model.model import Model
 from ..model.settings import Settings
 from ..model.validity import warn_of_weaknesses
-from ..observations import Observations
+from ..runtime.feedback import Feedback
+from ..runtime.limits import require_within
 from .conditioning import Data
 from .drift import Level, constant_level, fitted_level
 from .field import GaussianField

@@ -7,11 +7,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ..data.frame import Frame
+from ..data.observations import Observations, Sites
 from ..errors import ChronoKrigeError
-from ..feedback import Feedback
 from ..fitting.expected import expected_gamma
-from ..frame import Frame
-from ..observations import Observations, Sites
+from ..runtime.feedback import Feedback
 from ..variogram.lags import Lags
 from ..variogram.sample import SampleVariogram, sample_variogram
 from .run import Result

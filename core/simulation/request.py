@@ -5,11 +5,11 @@ from __future__ import annotations
 import math
 from dataclasses import dataclass, replace
 
+from ..data.observations import Observations
 from ..errors import ChronoKrigeError
-from ..feedback import Feedback
 from ..model.model import Model
 from ..model.settings import Settings
-from ..observations import Observations
+from ..runtime.feedback import Feedback
 from ..trend.trend import Trend
 from .gaussian import uses_scores
 from .options import Options

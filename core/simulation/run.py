@@ -9,8 +9,8 @@ from functools import partial
 
 import numpy as np
 
-from ..blocks import run_blocks
-from ..feedback import Feedback
+from ..runtime.feedback import Feedback
+from ..runtime.parallel import run_chunks
 from .field import TREND, Batch, GaussianField
 from .options import Options
 from .plan import Simulation
@@ -97,7 +97,7 @@ class _Task:
         starts = np.arange(0, len(nodes), max(_VALUES_AT_ONCE // batch.size, 1))
         edges = np.append(np.unique(nodes.place[starts]), len(nodes.positions)).tolist()
         finish = partial(self._finish, batch, values, tally)
-        for _ in run_blocks(finish, list(zip(edges, edges[1:])), feedback.part(0.85, 1)):
+        for _ in run_chunks(finish, list(zip(edges, edges[1:])), feedback.part(0.85, 1)):
             pass
         sample = np.stack([before, values[self.watched, :sampled]])
         return _Outcome(tally, sample, values if self.keeps_values else np.empty((0, batch.size)))
@@ -130,7 +130,7 @@ def _outcomes(
 ) -> Iterator[tuple[Batch, _Outcome]]:
     """A large field is made one batch at a time by all cores, so that only one is in memory."""
     if scheduler or (len(task.field.nodes) <= _FEW_NODES and len(batches) > 1):
-        yield from run_blocks(task, batches, feedback, scheduler)
+        yield from run_chunks(task, batches, feedback, scheduler)
         return
     for done, batch in enumerate(batches):
         yield batch, task(batch, feedback.part(done / len(batches), (done + 1) / len(batches)))

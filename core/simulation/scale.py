@@ -13,7 +13,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .. import transforms
+from ..model import transforms
 from ..model.recipe import Transform
 from .scores import NormalScores
 

@@ -8,9 +8,9 @@ import numpy as np
 from scipy.spatial import cKDTree
 from scipy.special import ndtr, ndtri
 
+from ..data.observations import Observations
 from ..errors import ChronoKrigeError
-from ..feedback import Feedback
-from ..observations import Observations
+from ..runtime.feedback import Feedback
 
 _LARGEST_SCORE = 8.0
 _STEPS_PER_SCORE = 1024

@@ -8,7 +8,7 @@ from contextlib import suppress
 from pathlib import Path
 
 from ..errors import ChronoKrigeError
-from ..limits import require_within
+from ..runtime.limits import require_within
 from .options import Options
 
 MAX_NODES = 2_000_000_000

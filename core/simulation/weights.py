@@ -10,9 +10,9 @@ import math
 
 import numpy as np
 
-from ..blocks import checkpoint
-from ..clock import SAME_TIME
-from ..jit import inner, kernel
+from ..data.clock import SAME_TIME
+from ..runtime.jit import inner, kernel
+from ..runtime.parallel import checkpoint
 from .heap import Heap, Scratch, fill_system, new_scratch
 
 _REDUNDANT = 1e-7  # a neighbour with less than this share of its variance unexplained is left out

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..observations import Observations
+from ..data.observations import Observations
 from .field import TrendField
 from .series import regular_series
 from .trend import Trend

@@ -7,10 +7,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..clock import Duration
+from ..data.clock import Duration
+from ..data.observations import Observations
 from ..errors import ChronoKrigeError
-from ..feedback import Feedback
-from ..observations import Observations
+from ..runtime.feedback import Feedback
 from .recipe import WHOLE, Recipe
 
 RUN_IN_PERIODS = 2.5  # De Cesare et al. (2002) ask for 60 values with a period of 24

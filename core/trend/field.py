@@ -6,8 +6,8 @@ from functools import cached_property
 
 import numpy as np
 
-from ..feedback import Feedback
-from ..observations import Observations
+from ..data.observations import Observations
+from ..runtime.feedback import Feedback
 from .interpolation import Interpolator, fit_interpolator
 from .matching import check_times, match_stations, plane_map
 from .polish import TimeEffects

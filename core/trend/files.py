@@ -12,9 +12,9 @@ from rasterio.crs import CRS
 from rasterio.errors import CRSError
 
 from ..choices import TIME_UNITS, TREND_METHODS
-from ..clock import SECONDS, Clock, Duration
-from ..documents import Entry, read_document
-from ..frame import Frame
+from ..data.clock import SECONDS, Clock, Duration
+from ..data.frame import Frame
+from ..runtime.documents import Entry, read_document
 from .harmonics import Waves
 from .moving_average import Phases
 from .polish import TimeEffects

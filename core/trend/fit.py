@@ -4,12 +4,12 @@ from __future__ import annotations
 
 import numpy as np
 
+from ..data.observations import Observations
 from ..errors import ChronoKrigeError
-from ..feedback import Feedback
-from ..limits import require_within
 from ..model.recipe import Cycle
-from ..observations import Observations
 from ..reading.table import counted, listed
+from ..runtime.feedback import Feedback
+from ..runtime.limits import require_within
 from .defaults import ENOUGH_CYCLES, complete_recipe, steps_in
 from .harmonics import StationHarmonics, Waves, plan_waves
 from .moving_average import MovingAverage

@@ -7,9 +7,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from ..data.observations import Observations
 from ..errors import ChronoKrigeError
-from ..feedback import Feedback
-from ..observations import Observations
+from ..runtime.feedback import Feedback
 from .defaults import complete_recipe
 from .field import TrendField
 from .fit import CycleFitter, assemble, fit_polish, is_regression, regression_form

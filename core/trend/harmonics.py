@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
-from ..observations import Observations
+from ..data.observations import Observations
 from .recipe import Recipe
 from .segments import Segments
 

@@ -8,8 +8,8 @@ import numpy as np
 from scipy.spatial import KDTree
 from scipy.spatial.distance import cdist
 
-from ..blocks import checkpoint
-from ..frame import SAME_PLACE
+from ..data.frame import SAME_PLACE
+from ..runtime.parallel import checkpoint
 
 LOCAL_SHARES = (0.05, 0.3, 0.6, 0.8, 0.95)
 LOCAL_REACH = 0.05  # of the station spacing

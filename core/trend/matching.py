@@ -7,10 +7,10 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.spatial import KDTree
 
+from ..data.observations import Observations
 from ..errors import ChronoKrigeError
-from ..feedback import Feedback
-from ..observations import Observations
 from ..reading.table import counted, listed
+from ..runtime.feedback import Feedback
 from .regression import Polynomial, Regression
 from .trend import Trend
 

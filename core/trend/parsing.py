@@ -5,9 +5,9 @@ from __future__ import annotations
 import re
 from contextlib import suppress
 
-from ..clock import Clock, Duration
+from ..data.clock import Clock, Duration
+from ..data.durations import parse_duration
 from ..errors import ChronoKrigeError
-from ..reading.durations import parse_duration
 from ..reading.instants import parse_instant
 from ..reading.table import quoted
 

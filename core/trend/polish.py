@@ -7,7 +7,7 @@ from functools import cached_property
 
 import numpy as np
 
-from ..observations import Observations
+from ..data.observations import Observations
 
 MAX_SWEEPS = 10
 SETTLED = 1e-3  # a sweep that lowers the sum of absolute residuals by a smaller share is the last

@@ -6,7 +6,7 @@ import math
 from dataclasses import dataclass
 
 from ..choices import TREND_METHODS
-from ..clock import Duration
+from ..data.clock import Duration
 from ..errors import ChronoKrigeError
 
 WHOLE = Duration(math.inf)  # one segment for all times

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..observations import Observations
+from ..data.observations import Observations
 from .harmonics import Waves
 
 # Combinations of terms that the data fix less well than this, relative to the best, stay zero.

@@ -6,9 +6,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..clock import MONTHS, SAME_TIME, SECONDS, Clock, Duration
-from ..feedback import Feedback
-from ..observations import Observations
+from ..data.clock import MONTHS, SAME_TIME, SECONDS, Clock, Duration
+from ..data.observations import Observations
+from ..runtime.feedback import Feedback
 from .recipe import WHOLE, Recipe
 
 _YEARS = Clock("year")

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..limits import require_within
-from ..observations import Observations
+from ..data.observations import Observations
+from ..runtime.limits import require_within
 
 MAX_ENTRIES = 100_000_000
 

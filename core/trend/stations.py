@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..observations import Observations
+from ..data.observations import Observations
 from .harmonics import Waves
 from .moving_average import Phases
 from .segments import Segments

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..clock import Clock
-from ..frame import Frame
+from ..data.clock import Clock
+from ..data.frame import Frame
 from .polish import TimeEffects
 from .recipe import Recipe
 from .regression import Regression

@@ -7,19 +7,19 @@ from dataclasses import replace
 
 import numpy as np
 
-from .. import transforms
-from ..blocks import run_blocks
 from ..choices import SCHEMES
-from ..clock import SAME_TIME
+from ..data.clock import SAME_TIME
+from ..data.observations import Observations, Targets
 from ..errors import ChronoKrigeError
-from ..feedback import Feedback
-from ..idw import InverseDistance, Weighting
 from ..kriging.estimates import Estimates, Holdout, report_faults
+from ..model import transforms
 from ..model.model import Model
 from ..model.settings import Settings
-from ..observations import Observations, Targets
-from ..prediction import Estimator, Predictor, in_blocks, predict_targets
+from ..prediction.idw import InverseDistance, Weighting
+from ..prediction.predictor import Estimator, Predictor, in_chunks, predict_targets
 from ..reading.instants import parse_instant
+from ..runtime.feedback import Feedback
+from ..runtime.parallel import run_chunks
 from ..trend.fit import fit_trend
 from ..trend.folds import MAX_FOLDS, Folds, trend_folds
 from ..trend.trend import Trend
@@ -150,8 +150,8 @@ def _run(
         return leave_out(replace(holdout, chosen=holdout.chosen[places]))
 
     estimates = Estimates(holdout.chosen.shape)
-    blocks = in_blocks(np.arange(len(holdout.chosen)), is_fast)
-    for places, part in run_blocks(task, blocks, feedback):
+    blocks = in_chunks(np.arange(len(holdout.chosen)), is_fast)
+    for places, part in run_chunks(task, blocks, feedback):
         estimates.insert(places, part)
     report_faults(estimates.faults, feedback)
     return estimates

@@ -10,8 +10,8 @@ from functools import cached_property
 import numpy as np
 from scipy.special import ndtri
 
-from ..feedback import Feedback
-from ..observations import Observations
+from ..data.observations import Observations
+from ..runtime.feedback import Feedback
 
 _POOR_COVERAGE, _ENOUGH_VALUES = 0.88, 100
 

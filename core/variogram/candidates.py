@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..observations import Observations
+from ..data.observations import Observations
 from .classes import Classes
 
 _MOST_CELLS = 1000  # along one side

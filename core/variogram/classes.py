@@ -6,8 +6,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..clock import SAME_TIME
-from ..frame import SAME_PLACE
+from ..data.clock import SAME_TIME
+from ..data.frame import SAME_PLACE
 
 _SLACK = 1e-9  # a pair on the edge of a class stays inside it, however it was rounded
 

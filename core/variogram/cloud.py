@@ -6,9 +6,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..feedback import Feedback
-from ..frame import SAME_PLACE
-from ..observations import Observations
+from ..data.frame import SAME_PLACE
+from ..data.observations import Observations
+from ..runtime.feedback import Feedback
 from .candidates import find_candidates
 from .classes import Classes
 from .residuals import residuals

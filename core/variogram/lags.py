@@ -9,11 +9,11 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.spatial.distance import pdist
 
-from ..clock import SECONDS, Duration
+from ..data.clock import SECONDS, Duration
+from ..data.frame import SAME_PLACE
+from ..data.observations import Observations
 from ..errors import ChronoKrigeError
-from ..frame import SAME_PLACE
-from ..limits import MAX_CLASSES, require_within
-from ..observations import Observations
+from ..runtime.limits import MAX_CLASSES, require_within
 from .classes import Classes
 
 _SITES_MEASURED = 600

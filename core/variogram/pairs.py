@@ -7,12 +7,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..blocks import run_blocks
-from ..feedback import Feedback
-from ..frame import SAME_PLACE
-from ..jit import kernel
-from ..limits import MAX_PAIRS, require_within
-from ..observations import Observations
+from ..data.frame import SAME_PLACE
+from ..data.observations import Observations
+from ..runtime.feedback import Feedback
+from ..runtime.jit import kernel
+from ..runtime.limits import MAX_PAIRS, require_within
+from ..runtime.parallel import run_chunks
 from .candidates import Candidates, find_candidates
 from .classes import Classes
 from .estimators import (
@@ -54,7 +54,7 @@ def sum_by_pairs(
     points = np.column_stack([observations.positions, observations.time, observations.value])
     loop = _Loop(points[candidates.order], candidates, classes, power, stride)
     sums = np.zeros((*classes.shape, SUMS))
-    for _, block_sums in run_blocks(loop.sum_block, list(map(slice, ends, ends[1:])), feedback):
+    for _, block_sums in run_chunks(loop.sum_block, list(map(slice, ends, ends[1:])), feedback):
         sums += block_sums
     return sums
 

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..feedback import Feedback
-from ..observations import Observations
+from ..data.observations import Observations
+from ..runtime.feedback import Feedback
 
 
 def residuals(observations: Observations, feedback: Feedback) -> np.ndarray:

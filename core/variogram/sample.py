@@ -6,10 +6,10 @@ from dataclasses import dataclass, fields, replace
 
 import numpy as np
 
+from ..data.observations import Observations
 from ..errors import ChronoKrigeError
-from ..feedback import Feedback
-from ..limits import MAX_PAIRS, PAIR_BUDGET
-from ..observations import Observations
+from ..runtime.feedback import Feedback
+from ..runtime.limits import MAX_PAIRS, PAIR_BUDGET
 from .classes import Classes
 from .estimators import (
     DISTANCE,

@@ -15,10 +15,10 @@ import numpy as np
 from scipy import sparse
 from scipy.spatial.distance import cdist
 
-from ..blocks import run_blocks
-from ..clock import SAME_TIME
-from ..feedback import Feedback
-from ..observations import Observations
+from ..data.clock import SAME_TIME
+from ..data.observations import Observations
+from ..runtime.feedback import Feedback
+from ..runtime.parallel import run_chunks
 from .classes import Classes
 from .estimators import (
     DISTANCE,
@@ -59,7 +59,7 @@ def sum_by_stations(
     lags = _slices(classes.time_lags + 1, max(_PRODUCTS_PER_BLOCK // size, 4))
     blocks = [(tails, part) for tails in _slices(len(used), _STATIONS_PER_BLOCK) for part in lags]
     sums = np.zeros((*classes.shape, SUMS))
-    for (_, part), block_sums in run_blocks(panel.sum_block, blocks, feedback):
+    for (_, part), block_sums in run_chunks(panel.sum_block, blocks, feedback):
         sums[:, part] += block_sums
     if not moments:
         # What is left of equal values after the three terms cancel is rounding.

@@ -10,12 +10,12 @@ from dataclasses import replace
 import numpy as np
 
 from ..choices import TIME_UNITS
-from ..clock import SAME_TIME
+from ..data.clock import SAME_TIME
+from ..data.observations import Observations
 from ..errors import ChronoKrigeError
-from ..feedback import Feedback
-from ..observations import Observations
 from ..reading.numbers import read_numbers
 from ..reading.table import Table, counted, quoted
+from ..runtime.feedback import Feedback
 from .cloud import Cloud
 from .estimators import require_estimator
 from .sample import SampleVariogram

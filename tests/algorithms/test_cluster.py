@@ -7,10 +7,10 @@ import time
 import numpy as np
 import pytest
 import samples
-from chronokrige.core import cluster as remote
 from chronokrige.core.errors import CancelledError, ChronoKrigeError
-from chronokrige.core.feedback import Feedback
 from chronokrige.core.rasters.stack import read_stack
+from chronokrige.core.runtime import cluster as remote
+from chronokrige.core.runtime.feedback import Feedback
 from chronokrige.core.simulation.options import Options
 from chronokrige.core.simulation.plan import plan_simulation
 from chronokrige.core.simulation.request import Request

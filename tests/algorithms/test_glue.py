@@ -4,7 +4,7 @@ import errno
 import threading
 
 import pytest
-from chronokrige.algorithms.glue.base import Algorithm
+from chronokrige.algorithms.framework.base import Algorithm
 from chronokrige.core.errors import ChronoKrigeError
 from qgis.core import (
     NULL,

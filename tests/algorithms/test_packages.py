@@ -3,7 +3,7 @@
 import sys
 
 import pytest
-from chronokrige.algorithms.glue.packages import describe_failures
+from chronokrige.algorithms.framework.packages import describe_failures
 from platforms import ROOT
 from qgis.core import QgsProcessingException
 from samples import PM10_FORTNIGHT

@@ -5,7 +5,7 @@ import time
 import numpy as np
 import pytest
 import samples
-from chronokrige.algorithms.glue import playback
+from chronokrige.algorithms.layers import playback
 from qgis.core import (
     QgsDateTimeRange,
     QgsMapRendererSequentialJob,

@@ -6,15 +6,15 @@ import time
 import numpy as np
 import pandas as pd
 import pytest
-from chronokrige.algorithms.glue.base import Algorithm
-from chronokrige.algorithms.glue.grid import define_period
-from chronokrige.algorithms.glue.observations import (
+from chronokrige.algorithms.framework.base import Algorithm
+from chronokrige.algorithms.layers.tables import define_table, write_table
+from chronokrige.algorithms.parameters.grid import define_period
+from chronokrige.algorithms.parameters.observations import (
     define_observations,
     define_targets,
     read_observations,
     read_targets,
 )
-from chronokrige.algorithms.glue.tables import define_table, write_table
 from layers import convert, frame_of, open_layer
 from qgis.core import (
     QgsFeatureRequest,

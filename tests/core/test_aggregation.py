@@ -2,11 +2,11 @@ import numpy as np
 import pandas as pd
 import pytest
 from chronokrige.core.errors import CancelledError, ChronoKrigeError
-from chronokrige.core.feedback import Feedback
 from chronokrige.core.rasters import aggregation
 from chronokrige.core.rasters.aggregation import Summary, aggregate, plan_steps
 from chronokrige.core.rasters.period import read_step
 from chronokrige.core.rasters.stack import MemoryStack, read_stack
+from chronokrige.core.runtime.feedback import Feedback
 from raster_samples import grid, noise, save_raster, save_stack, warnings_of
 
 

@@ -6,8 +6,8 @@ import sys
 from contextlib import suppress
 
 import pytest
-from chronokrige.core.atomic import Staging
 from chronokrige.core.errors import CancelledError, ChronoKrigeError
+from chronokrige.core.runtime.atomic import Staging
 from samples import ROOT
 
 
@@ -66,7 +66,7 @@ def test_a_file_cut_short_in_silence_is_not_put_in_place(earlier, tmp_path):
 
 WRITER = """
 import sys
-from core.atomic import Staging
+from core.runtime.atomic import Staging
 with Staging() as staging:
     staging.write_text(sys.argv[1], "half")
     print("writing", flush=True)

@@ -6,12 +6,12 @@ import numpy as np
 import pytest
 import rasterio
 import samples
+from chronokrige.core.data.frame import LONLAT, transform
+from chronokrige.core.data.observations import Covariate
 from chronokrige.core.errors import ChronoKrigeError
-from chronokrige.core.feedback import Feedback
-from chronokrige.core.frame import LONLAT, transform
-from chronokrige.core.observations import Covariate
 from chronokrige.core.rasters.covariates import CovariateRasters
 from chronokrige.core.rasters.source import Raster
+from chronokrige.core.runtime.feedback import Feedback
 from raster_samples import NORTH, WEST, grid, noise, save_raster, save_stack, warnings_of
 from rasterio.transform import from_origin
 

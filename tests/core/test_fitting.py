@@ -4,9 +4,8 @@ import numpy as np
 import pytest
 import samples
 from chronokrige.core.choices import FAMILIES, STRUCTURES
-from chronokrige.core.clock import Clock, Duration
+from chronokrige.core.data.clock import Clock, Duration
 from chronokrige.core.errors import CancelledError, ChronoKrigeError
-from chronokrige.core.feedback import Feedback
 from chronokrige.core.fitting.assembly import Assembly
 from chronokrige.core.fitting.cube import Cube
 from chronokrige.core.fitting.least_squares import fit_model
@@ -16,6 +15,7 @@ from chronokrige.core.fitting.starts import starting_groups
 from chronokrige.core.model.covariance import between
 from chronokrige.core.model.model import Model
 from chronokrige.core.model.validity import PARTS
+from chronokrige.core.runtime.feedback import Feedback
 from chronokrige.core.variogram.lags import Lags
 from chronokrige.core.variogram.sample import sample_variogram
 from variogram_samples import PRODUCT_SUM, SPACE, TIME, exact_sample, marginal

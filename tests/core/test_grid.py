@@ -4,12 +4,12 @@ import numpy as np
 import pytest
 import raster_samples
 import samples
+from chronokrige.core.data.frame import LONLAT, Frame, transform
 from chronokrige.core.errors import ChronoKrigeError
-from chronokrige.core.feedback import Feedback
-from chronokrige.core.frame import LONLAT, Frame, transform
 from chronokrige.core.rasters.extent import Extent, Mask
 from chronokrige.core.rasters.planning import GridRequest, plan_grid
 from chronokrige.core.rasters.source import Raster
+from chronokrige.core.runtime.feedback import Feedback
 from raster_samples import save_raster, warnings_of
 from rasterio.transform import from_origin
 
@@ -148,7 +148,7 @@ def test_without_a_grid_the_cells_are_those_of_the_covariate():
     assert plan_grid(data, GridRequest(pixel_size=0.1, covariates=(elevation,))).affine.a == 0.1
 
 
-def test_a_very_fine_covariate_is_taken_in_blocks_and_a_coarse_one_not_at_all():
+def test_a_very_fine_covariate_is_taken_in_chunks_and_a_coarse_one_not_at_all():
     fine = Raster("", "dem", UTM, from_origin(0, 7e6, 30, 30), 80_000, 40_000, 1, False)
     grid = plan_grid(PM10, GridRequest(covariates=(fine,)))
     assert 800 < grid.rows <= 1000 and grid.affine.a / 30 % 2 == 1

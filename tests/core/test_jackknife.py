@@ -7,15 +7,15 @@ import dense
 import numpy as np
 import pytest
 import samples
-from chronokrige.core.clock import Duration
+from chronokrige.core.data.clock import Duration
 from chronokrige.core.errors import ChronoKrigeError
-from chronokrige.core.idw import InverseDistance, Weighting
 from chronokrige.core.kriging.estimates import Query
 from chronokrige.core.kriging.network import Network
 from chronokrige.core.model.files import read_model
 from chronokrige.core.model.recipe import Cycle, Transform
 from chronokrige.core.model.settings import ALL_TIMES, Settings
-from chronokrige.core.prediction import Predictor
+from chronokrige.core.prediction.idw import InverseDistance, Weighting
+from chronokrige.core.prediction.predictor import Predictor
 from chronokrige.core.validation.jackknife import jackknife, jackknife_idw
 from models import MODELS, network, scattered, wells
 

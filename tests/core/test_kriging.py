@@ -8,16 +8,16 @@ import numpy as np
 import pandas as pd
 import pytest
 import samples
-from chronokrige.core.clock import Duration
+from chronokrige.core.data.clock import Duration
 from chronokrige.core.errors import ChronoKrigeError
-from chronokrige.core.feedback import Feedback
 from chronokrige.core.kriging.estimates import Query, Support
 from chronokrige.core.model.files import read_model
 from chronokrige.core.model.model import Model
 from chronokrige.core.model.settings import ALL_TIMES, Settings
 from chronokrige.core.model.structures import Marginal, Structure
 from chronokrige.core.model.validity import TOO_LOW_FROM
-from chronokrige.core.prediction import Predictor, predict_targets
+from chronokrige.core.prediction.predictor import Predictor, predict_targets
+from chronokrige.core.runtime.feedback import Feedback
 from models import MODELS, SPACE, TIME, network, scattered, wells
 
 DAY = Duration(1, "day")

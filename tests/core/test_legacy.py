@@ -2,11 +2,11 @@ from contextlib import suppress
 
 import numpy as np
 import pytest
-from chronokrige.core.clock import Duration
+from chronokrige.core.data.clock import Duration
 from chronokrige.core.errors import ChronoKrigeError
-from chronokrige.core.legacy.files import read_legacy
 from chronokrige.core.model.files import model_to_json, read_model
 from chronokrige.core.model.settings import Settings
+from chronokrige.core.reading.legacy.files import read_legacy
 from reading_samples import mutations
 from samples import ROOT
 

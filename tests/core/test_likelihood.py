@@ -4,15 +4,15 @@ import fields
 import numpy as np
 import pytest
 import samples
+from chronokrige.core.data.observations import Covariate
 from chronokrige.core.errors import CancelledError
-from chronokrige.core.feedback import Feedback
+from chronokrige.core.fitting.reml.deviance import deviance, leave_one_out
+from chronokrige.core.fitting.reml.likelihood import fit_likelihood
+from chronokrige.core.fitting.reml.subsets import cut_blocks
 from chronokrige.core.model.covariance import between
 from chronokrige.core.model.model import Model
 from chronokrige.core.model.structures import Marginal, Structure
-from chronokrige.core.observations import Covariate
-from chronokrige.core.selection.blocks import cut_blocks
-from chronokrige.core.selection.deviance import deviance, leave_one_out
-from chronokrige.core.selection.likelihood import fit_likelihood
+from chronokrige.core.runtime.feedback import Feedback
 from scipy.linalg import null_space
 
 TRUTH = fields.product_sum(noise=0.2)
@@ -31,7 +31,7 @@ def with_covariates(observations):
     return replace(observations, covariates=columns, covariate_columns=names)
 
 
-def plain_blocks(observations, blocks):
+def plain_chunks(observations, blocks):
     """Each block's members, covariance matrix and error contrasts, one block at a time."""
     points = np.column_stack([observations.positions, observations.time])
     for layout in blocks.layouts:
@@ -56,7 +56,7 @@ def test_deviance_and_left_out_errors_equal_those_of_plain_error_contrasts(case)
     observations = with_covariates(CASES[case]())
     blocks = cut_blocks(observations)
     determinant, squares, freedom, errors, members = 0.0, 0.0, 0, [], []
-    for rows, matrix, contrasts in plain_blocks(observations, blocks):
+    for rows, matrix, contrasts in plain_chunks(observations, blocks):
         inner = contrasts.T @ matrix @ contrasts
         precision = contrasts @ np.linalg.solve(inner, contrasts.T)
         values, known = observations.value[rows], precision.diagonal() > 1e-9

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 import samples
 from chronokrige.core.choices import FAMILIES, STRUCTURES
-from chronokrige.core.clock import Clock, Duration
+from chronokrige.core.data.clock import Clock, Duration
 from chronokrige.core.errors import ChronoKrigeError
 from chronokrige.core.kriging.estimates import Query
 from chronokrige.core.model import covariance
@@ -18,7 +18,7 @@ from chronokrige.core.model.recipe import Cycle, Transform
 from chronokrige.core.model.settings import ALL_TIMES, Settings
 from chronokrige.core.model.structures import SHAPES, Marginal, Structure
 from chronokrige.core.model.validity import PARTS
-from chronokrige.core.prediction import Predictor
+from chronokrige.core.prediction.predictor import Predictor
 from models import JOINT, MODELS, SPACE, TIME, network
 
 STORED = samples.ROOT / "tests" / "data" / "formats" / "model_v1.json"

@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from chronokrige.core.clock import Clock
+from chronokrige.core.data.clock import Clock
 from chronokrige.core.errors import ChronoKrigeError
 from chronokrige.core.fitting.notation import parse_axis, parse_speed
 from chronokrige.core.fitting.outline import Axis, Term

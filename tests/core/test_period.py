@@ -1,10 +1,10 @@
 import numpy as np
 import pytest
 import samples
-from chronokrige.core.clock import Clock, Duration
+from chronokrige.core.data.clock import Clock, Duration
 from chronokrige.core.errors import ChronoKrigeError
-from chronokrige.core.feedback import Feedback
 from chronokrige.core.rasters.period import plan_period, step_start
+from chronokrige.core.runtime.feedback import Feedback
 from raster_samples import instant, warnings_of
 
 NUMBERS = Clock(None, 0.0, dated=False)

@@ -1,9 +1,9 @@
 import numpy as np
 import pytest
+from chronokrige.core.data.frame import transform
 from chronokrige.core.errors import ChronoKrigeError
-from chronokrige.core.feedback import Feedback
-from chronokrige.core.frame import transform
 from chronokrige.core.reading.observations import Fields, read_observations
+from chronokrige.core.runtime.feedback import Feedback
 from reading_samples import Log, read, table
 
 EQUATOR_DEGREE = 111_319.49  # metres, on WGS 84

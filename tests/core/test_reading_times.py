@@ -6,9 +6,9 @@ from contextlib import suppress
 import numpy as np
 import pandas as pd
 import pytest
-from chronokrige.core.clock import Clock, Duration
+from chronokrige.core.data.clock import Clock, Duration
+from chronokrige.core.data.durations import parse_duration
 from chronokrige.core.errors import ChronoKrigeError
-from chronokrige.core.reading.durations import parse_duration
 from chronokrige.core.reading.instants import parse_instant
 from reading_samples import labels, mutations, read
 

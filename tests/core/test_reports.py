@@ -4,8 +4,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 import samples
-from chronokrige.core.clock import Clock
-from chronokrige.core.feedback import Note
+from chronokrige.core.data.clock import Clock
 from chronokrige.core.fitting.least_squares import fit_model
 from chronokrige.core.reports import page as pages
 from chronokrige.core.reports.figures import label, new_figure
@@ -13,6 +12,7 @@ from chronokrige.core.reports.model import model_report
 from chronokrige.core.reports.page import Page, format_number
 from chronokrige.core.reports.variogram import variogram_report
 from chronokrige.core.reports.variogram_marginals import add_marginals
+from chronokrige.core.runtime.feedback import Note
 from chronokrige.core.variogram.cloud import sample_cloud
 from chronokrige.core.variogram.sample import sample_variogram
 from variogram_samples import PRODUCT_SUM, exact_sample

@@ -3,9 +3,9 @@ import pandas as pd
 import pytest
 import samples
 from chronokrige.core.choices import ESTIMATORS
-from chronokrige.core.clock import Clock, Duration
+from chronokrige.core.data.clock import Clock, Duration
 from chronokrige.core.errors import CancelledError, ChronoKrigeError
-from chronokrige.core.feedback import Feedback
+from chronokrige.core.runtime.feedback import Feedback
 from chronokrige.core.variogram import pairs as pair_loop
 from chronokrige.core.variogram import stations
 from chronokrige.core.variogram.cloud import sample_cloud

@@ -4,16 +4,16 @@ import fields
 import numpy as np
 import pytest
 import samples
-from chronokrige.core.clock import Clock, Duration
+from chronokrige.core.data.clock import Clock, Duration
 from chronokrige.core.errors import ChronoKrigeError
-from chronokrige.core.feedback import Feedback
 from chronokrige.core.model.model import Model
 from chronokrige.core.model.recipe import Transform
 from chronokrige.core.reports.selection import selection_report, verdict
+from chronokrige.core.runtime.feedback import Feedback
 from chronokrige.core.selection.candidates import NO_STRUCTURE, Candidate
 from chronokrige.core.selection.cycles import detect_cycles
-from chronokrige.core.selection.judge import Judge, Trial
 from chronokrige.core.selection.overrides import Overrides, parse_cycles
+from chronokrige.core.selection.ranking import Judge, Trial
 from chronokrige.core.selection.select import select_model
 from chronokrige.core.validation.jackknife import jackknife
 from scipy.signal import lfilter

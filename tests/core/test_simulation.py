@@ -7,12 +7,12 @@ import numpy as np
 import pytest
 import samples
 from chronokrige.core.errors import CancelledError, ChronoKrigeError
-from chronokrige.core.feedback import Feedback
 from chronokrige.core.model.covariance import between, off_station
 from chronokrige.core.model.files import read_model
 from chronokrige.core.model.model import Model
 from chronokrige.core.model.recipe import Transform
 from chronokrige.core.model.settings import ALL_TIMES, Settings
+from chronokrige.core.runtime.feedback import Feedback
 from chronokrige.core.simulation.nodes import nodes_at
 from chronokrige.core.simulation.options import Options
 from chronokrige.core.simulation.plan import plan_simulation

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 import samples
 from chronokrige.core.errors import ChronoKrigeError
-from chronokrige.core.feedback import Feedback
+from chronokrige.core.runtime.feedback import Feedback
 from chronokrige.core.simulation.declustering import declustering_weights, even_spacing
 from chronokrige.core.simulation.metric import metric_of
 from chronokrige.core.simulation.multigrid import earlier_neighbours, multigrid_order

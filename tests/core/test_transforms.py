@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from chronokrige.core.errors import ChronoKrigeError
 from chronokrige.core.model.recipe import Transform
-from chronokrige.core.transforms import backward, forward, invert
+from chronokrige.core.model.transforms import backward, forward, invert
 
 TRANSFORMS = [
     Transform("none"),

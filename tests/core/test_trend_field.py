@@ -6,12 +6,12 @@ from dataclasses import replace
 import numpy as np
 import pytest
 import samples
-from chronokrige.core.clock import Clock, Duration
+from chronokrige.core.data.clock import Clock, Duration
+from chronokrige.core.data.frame import transform
 from chronokrige.core.errors import ChronoKrigeError
-from chronokrige.core.feedback import Feedback
-from chronokrige.core.frame import transform
 from chronokrige.core.reading.observations import Fields, read_observations
 from chronokrige.core.reading.table import Table
+from chronokrige.core.runtime.feedback import Feedback
 from chronokrige.core.trend import interpolation
 from chronokrige.core.trend.field import TrendField
 from chronokrige.core.trend.fit import fit_trend

@@ -6,10 +6,10 @@ import numpy as np
 import pandas as pd
 import pytest
 import samples
-from chronokrige.core.clock import Clock, Duration
+from chronokrige.core.data.clock import Clock, Duration
 from chronokrige.core.errors import ChronoKrigeError
-from chronokrige.core.feedback import Feedback
 from chronokrige.core.model.recipe import Cycle
+from chronokrige.core.runtime.feedback import Feedback
 from chronokrige.core.trend.decomposition import decompose
 from chronokrige.core.trend.field import TrendField
 from chronokrige.core.trend.fit import fit_cycles, fit_trend

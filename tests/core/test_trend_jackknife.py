@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from chronokrige.core.clock import Duration
+from chronokrige.core.data.clock import Duration
 from chronokrige.core.model.model import Model
 from chronokrige.core.model.settings import Settings
 from chronokrige.core.model.structures import Marginal, Structure

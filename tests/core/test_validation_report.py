@@ -4,9 +4,9 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from chronokrige.core.feedback import Note
 from chronokrige.core.reports import page
 from chronokrige.core.reports.validation import validation_report
+from chronokrige.core.runtime.feedback import Note
 from chronokrige.core.validation.scores import Validation
 from models import MODELS, network, scattered
 

@@ -2,9 +2,9 @@ import numpy as np
 import pytest
 import samples
 from chronokrige.core.errors import ChronoKrigeError
-from chronokrige.core.feedback import Feedback
 from chronokrige.core.reading.files import read_table
 from chronokrige.core.reading.table import Table
+from chronokrige.core.runtime.feedback import Feedback
 from chronokrige.core.variogram.lags import Lags
 from chronokrige.core.variogram.sample import sample_variogram
 from chronokrige.core.variogram.table import from_table, to_columns

@@ -1,0 +1,1 @@
+"""What every algorithm is built on: its form, its run and its checks."""

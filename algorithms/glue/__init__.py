@@ -1,1 +1,0 @@
-"""What lies between QGIS and the core: parameters in, layers out."""

@@ -1,0 +1,184 @@
+"""Gives results their colours and times when Processing loads them into a project."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from contextlib import suppress
+from typing import TYPE_CHECKING, Any, ClassVar
+
+import qgis.utils
+from qgis.core import (
+    Qgis,
+    QgsExpression,
+    QgsFeatureRequest,
+    QgsGraduatedSymbolRenderer,
+    QgsMapLayer,
+    QgsMarkerSymbol,
+    QgsProcessingLayerPostProcessorInterface,
+    QgsRasterLayer,
+    QgsRendererRange,
+    QgsVectorLayer,
+)
+from qgis.PyQt import sip
+from qgis.PyQt.QtCore import QDateTime, Qt
+from qgis.PyQt.QtXml import QDomDocument
+
+from ..framework.form import tr
+from ..framework.job import Job
+from . import playback
+
+if TYPE_CHECKING:
+    from ...core.rasters.period import Period
+    from ...core.rasters.stack import StackWriter
+    from ...core.rasters.style import ColourScale
+
+_SAMPLED_FEATURES = 20_000
+_CLASSES = 8
+_MOST_UNEVEN_FRAMES = 200  # more times than this, unevenly spaced, are played in round steps
+_ENDLESS = 1e30  # the outer bound of the first and last class
+_STACKS = (".tif", ".tiff", ".nc")
+
+
+class _Styler(QgsProcessingLayerPostProcessorInterface):
+    """QGIS keeps only the C++ half of a post-processor, so `alive` keeps the Python half."""
+
+    alive: ClassVar[list[_Styler]] = []
+
+    def __init__(self, style: Callable[[Any], None]) -> None:
+        super().__init__()
+        self._style = style
+        for spent in [styler for styler in self.alive if sip.isdeleted(styler)]:
+            with suppress(ValueError):  # another task may have been quicker
+                self.alive.remove(spent)
+        self.alive.append(self)
+
+    def postProcessLayer(self, layer: QgsMapLayer, context: Any, feedback: Any) -> None:
+        self._style(layer)
+
+
+def style_stack(job: Job, destination: str, writer: StackWriter) -> None:
+    """Style a stack if it is loaded. Of a job's stacks only the first is switched on."""
+    if not job.context.willLoadLayerOnCompletion(destination):
+        return
+    hidden = any(
+        job.context.willLoadLayerOnCompletion(earlier) and earlier.lower().endswith(_STACKS)
+        for earlier in map(str, job.results.values())
+    )
+
+    def style(layer: QgsRasterLayer) -> None:
+        if writer.scale is not None:
+            show_stack(layer, writer.scale, writer.grid.period, hidden)
+
+    job.context.layerToLoadOnCompletionDetails(destination).setPostProcessor(_Styler(style))
+
+
+def style_points(
+    job: Job, destination: str, value_field: str | None, time_field: str | None
+) -> None:
+    """Colour a layer of points by one field and time it by another, if it is loaded."""
+    if job.context.willLoadLayerOnCompletion(destination):
+        styler = _Styler(lambda layer: show_points(layer, value_field, time_field))
+        job.context.layerToLoadOnCompletionDetails(destination).setPostProcessor(styler)
+
+
+def show_stack(layer: QgsRasterLayer, scale: ColourScale, period: Period, hidden: bool) -> None:
+    """Give a loaded stack one colour scale, and make the Temporal Controller play it."""
+    from ...core.rasters.style import stack_style
+
+    document = QDomDocument()
+    document.setContent(stack_style(scale, period))
+    project = layer.project()
+    if period.plays and project is not None and not playback.has_ranges_per_band():
+        layer = playback.replace_with_switching(layer, document)
+    else:
+        layer.importNamedStyle(document)
+        playback.adopt([layer])
+    if period.plays:
+        playback.set_controller(project, period)
+    node = None if project is None else project.layerTreeRoot().findLayer(layer)
+    if node is not None:
+        node.setItemVisibilityChecked(not hidden)
+        node.setExpanded(not hidden)
+        if period.plays and playback.has_ranges_per_band():
+            # The legend would name the first band, whichever is drawn.
+            node.setCustomProperty("legend/label-0", tr("One scale for all times"))
+            layer.legendChanged.emit()
+    if not hidden and qgis.utils.iface is not None:
+        qgis.utils.iface.setActiveLayer(layer)  # so that the next result goes above it
+    layer.triggerRepaint()
+
+
+def show_points(layer: QgsVectorLayer, value_field: str | None, time_field: str | None) -> None:
+    """Colour points in classes that hold for all times, and show each at its own time."""
+    if layer.isSpatial() and value_field and layer.fields().lookupField(value_field) >= 0:
+        layer.setRenderer(_graduated(layer, value_field))
+    if time_field and layer.fields().lookupField(time_field) >= 0:
+        _time_points(layer, time_field)
+    layer.triggerRepaint()
+
+
+def _graduated(layer: QgsVectorLayer, field: str) -> QgsGraduatedSymbolRenderer:
+    import numpy as np
+
+    from ...core.rasters.rounding import round_outward, round_size
+    from ...core.rasters.style import colour_scale
+
+    ids = sorted(layer.allFeatureIds())
+    request = QgsFeatureRequest().setFilterFids(ids[:: len(ids) // _SAMPLED_FEATURES + 1])
+    request.setSubsetOfAttributes([field], layer.fields())
+    values = [feature[field] for feature in layer.getFeatures(request)]
+    numbers = np.array([value for value in values if isinstance(value, (int, float))], dtype=float)
+    ramp = {"error": "error", "residual": "error", "probability": "probability"}.get(field)
+    scale = colour_scale(numbers, ramp or "estimate")
+    width = round_size((scale.high - scale.low) / _CLASSES)
+    low, high = round_outward(scale.low, scale.high, width)
+    count = round((high - low) / width)
+    ranges = []
+    for index, (_, colour) in enumerate(scale.stops(count)):
+        lower, upper = low + index * width, low + (index + 1) * width
+        label = f"{lower:.6g} – {upper:.6g}"
+        if index == 0:
+            lower, label = -_ENDLESS, f"≤ {upper:.6g}"
+        if index == count - 1:
+            upper, label = _ENDLESS, f"> {low + index * width:.6g}"
+        symbol = QgsMarkerSymbol.createSimple(
+            {"color": colour, "outline_color": "#333333", "outline_width": "0.2", "size": "2.6"}
+        )
+        ranges.append(QgsRendererRange(lower, upper, symbol, label))
+    return QgsGraduatedSymbolRenderer(field, ranges)
+
+
+def _time_points(layer: QgsVectorLayer, field: str) -> None:
+    import numpy as np
+
+    from ...core.rasters.dates import stamped_period
+    from ...core.rasters.period import covering_period
+
+    cells = layer.uniqueValues(layer.fields().lookupField(field))
+    stamps = [stamp for stamp in map(_as_utc, cells) if stamp.isValid()]
+    if len(stamps) < 2:
+        return
+    properties = layer.temporalProperties()
+    if any(isinstance(cell, str) for cell in cells):  # a Shapefile has no type for times
+        text = QgsExpression.quotedColumnRef(field)
+        start = f"to_datetime(replace({text}, array('/', ' '), array('-', 'T')))"
+        properties.setMode(Qgis.VectorTemporalMode.FeatureDateTimeStartAndEndFromExpressions)
+        properties.setStartExpression(start)
+        properties.setEndExpression(f"{start} + make_interval(seconds:=1)")
+    else:
+        properties.setMode(Qgis.VectorTemporalMode.FeatureDateTimeInstantFromField)
+        properties.setStartField(field)
+    properties.setIsActive(True)
+    period = stamped_period(np.unique([stamp.toMSecsSinceEpoch() / 1000 for stamp in stamps]))
+    if period.step is None and len(period) > _MOST_UNEVEN_FRAMES:
+        period = covering_period(period.clock, period.starts[0], period.starts[-1])
+    playback.set_controller(layer.project(), period)
+
+
+def _as_utc(cell: Any) -> QDateTime:
+    """A time as it is written, whatever the machine's zone. It is invalid for anything else."""
+    if isinstance(cell, str):
+        cell = QDateTime.fromString(cell.replace("/", "-").replace(" ", "T"), Qt.DateFormat.ISODate)
+    if not isinstance(cell, QDateTime):
+        return QDateTime()
+    return QDateTime(cell.date(), cell.time(), Qt.TimeSpec.UTC)

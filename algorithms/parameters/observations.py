@@ -1,0 +1,239 @@
+"""The parameters that name the observations and the targets."""
+
+from __future__ import annotations
+
+import re
+from dataclasses import replace
+from typing import TYPE_CHECKING
+
+from qgis.core import QgsProcessingParameterCrs
+
+from ...core.choices import TIME_UNITS
+from ...core.errors import ChronoKrigeError
+from ..framework.form import Form, tr
+from ..framework.job import Job
+from ..layers.crs import crs_text
+from ..layers.tables import define_layer
+
+if TYPE_CHECKING:
+    from ...core.data.observations import Observations, Targets
+    from ...core.reading.table import Table
+
+
+def define_observations(form: Form, covariates: bool = False, required: bool = True) -> None:
+    define_layer(
+        form,
+        "INPUT",
+        tr("Observations"),
+        tr("Points, or a table with coordinates, with one row for each place and time."),
+        required,
+    )
+    form.field(
+        "VALUE_FIELD",
+        tr("Value field"),
+        tr("What was measured. Numbers stored as text are read; empty cells are left out."),
+        required=required,
+    )
+    form.field(
+        "TIME_FIELD",
+        tr("Time field"),
+        tr("Dates or times in one spelling, such as 2005-01-31 13:00, or years or step numbers."),
+        required=required,
+    )
+    if covariates:
+        form.field(
+            "COVARIATE_FIELDS",
+            tr("Covariate fields"),
+            tr("What helps to explain the values, such as altitude. Text is read as categories."),
+            several=True,
+        )
+    form.field(
+        "STATION_FIELD",
+        tr("Station field"),
+        tr("The id of each station. Without it, the rows at one place are one station."),
+        advanced=True,
+    )
+    _define_time_options(form)
+    define_nodata(form)
+    define_coordinates(form)
+
+
+def _define_time_options(form: Form) -> None:
+    form.field(
+        "HOUR_FIELD",
+        tr("Hour field"),
+        tr("The time of day, if it has its own field: 0 to 24, 13:30 or 1330."),
+        advanced=True,
+    )
+    define_time_format(form)
+    form.choice(
+        "TIME_UNIT",
+        tr("Unit of numeric time"),
+        tr("What one unit is where the times are plain numbers. Dates need none."),
+        TIME_UNITS,
+        advanced=True,
+    )
+
+
+def define_time_format(form: Form) -> None:
+    form.text(
+        "TIME_FORMAT",
+        tr("Time format"),
+        tr(
+            "Needed only where dates are ambiguous or unusual. Examples: %d/%m/%Y %H:%M, "
+            "MM/dd/yyyy, or days since 1899-12-30."
+        ),
+        advanced=True,
+    )
+
+
+def define_nodata(form: Form) -> None:
+    form.text(
+        "NODATA",
+        tr("No-data code"),
+        tr("A number that stands for a missing value, such as -9999. Separate several with ';'."),
+        advanced=True,
+    )
+
+
+def define_coordinates(form: Form) -> None:
+    form.field(
+        "X_FIELD",
+        tr("X field (easting or longitude)"),
+        tr("For a table without geometry. A field named like x or longitude is found by itself."),
+        advanced=True,
+    )
+    form.field(
+        "Y_FIELD",
+        tr("Y field (northing or latitude)"),
+        tr("For a table without geometry. A field named like y or latitude is found by itself."),
+        advanced=True,
+    )
+    define_input_crs(form)
+
+
+def define_input_crs(form: Form, advanced: bool = True) -> None:
+    form.add(
+        QgsProcessingParameterCrs("INPUT_CRS", tr("CRS of the coordinates"), optional=True),
+        tr("The CRS of the X and Y fields, or of a layer that has none."),
+        advanced,
+    )
+
+
+def define_targets(form: Form, required: bool = True) -> None:
+    """The targets and their time field. The algorithm adds the period with `define_period`."""
+    define_layer(
+        form,
+        "TARGETS",
+        tr("Target points"),
+        tr("Where to estimate: points in any CRS, or a table with coordinates."),
+        required,
+    )
+    form.field(
+        "TARGET_TIME_FIELD",
+        tr("Target time field"),
+        tr("The time of each target. Without it, each is estimated at every time of the period."),
+        layer="TARGETS",
+    )
+
+
+def read_nodata(job: Job) -> tuple[float, ...]:
+    from ...core.reading.numbers import parse_number
+
+    text = job.text("NODATA") or ""
+    codes = [parse_number(part) for part in re.split(r";|,?\s|,(?=-)", text) if part]
+    if None in codes:
+        message = tr("NODATA cannot be '{text}'; give a number, or several separated by ';'.")
+        raise ChronoKrigeError(message.format(text=text))
+    return tuple(code for code in codes if code is not None)
+
+
+def read_input_crs(job: Job) -> str | None:
+    if not job.given("INPUT_CRS"):
+        return None
+    crs = job.algorithm.parameterAsCrs(job.parameters, "INPUT_CRS", job.context)
+    if not crs.isValid() and isinstance(job.parameters["INPUT_CRS"], str):
+        message = tr("INPUT_CRS '{text}' is not a CRS; give a code such as EPSG:32632.")
+        raise ChronoKrigeError(message.format(text=job.parameters["INPUT_CRS"]))
+    return crs_text(crs)
+
+
+def read_located_layer(job: Job, key: str) -> Table:
+    """Every field of a layer, with points if it has geometry or fields of coordinates."""
+    from ...core.reading.observations import require_rows
+    from ...core.reading.places import coordinate_fields, locate, warn_of_no_crs
+    from ..layers.sources import read_source
+
+    source = read_source(job, key)
+    require_rows(source.table, job.feedback)
+    table, x, y = source.table, job.text("X_FIELD"), job.text("Y_FIELD")
+    if x or y or table.points is not None or coordinate_fields(table.columns, planar_first=True):
+        table = locate(table, x, y, read_input_crs(job), job.feedback, read_nodata(job))
+        warn_of_no_crs(table, job.feedback)
+    job.sources[key] = replace(source, table=table)
+    return table
+
+
+def read_observations(job: Job) -> Observations:
+    """The observations of ``INPUT``, with the covariates and the mean that fields give."""
+    from ...core.reading import observations as reading
+    from ...core.reading.places import locate
+    from ..layers.sources import read_source
+
+    keys = ("VALUE", "TIME", "STATION", "HOUR", "X", "Y", "MEAN")
+    named = {key.lower(): name for key in keys if (name := job.text(f"{key}_FIELD"))}
+    if not job.given("INPUT") or "value" not in named or "time" not in named:
+        raise ChronoKrigeError(tr("Observations need INPUT, VALUE_FIELD and TIME_FIELD; set all."))
+    covariates = job.fields("COVARIATE_FIELDS")
+    fields = reading.Fields(
+        **named,
+        time_format=job.text("TIME_FORMAT"),
+        time_unit=job.choice("TIME_UNIT"),
+        nodata=read_nodata(job),
+        crs=read_input_crs(job),
+        covariates=covariates,
+    )
+    required = [(name, f"{key.upper()}_FIELD") for key, name in named.items()]
+    required += [(name, "COVARIATE_FIELDS") for name in covariates]
+    source = read_source(job, "INPUT", required, located=fields.x is None)
+    reading.require_rows(source.table, job.feedback)
+    table = locate(source.table, fields.x, fields.y, fields.crs, job.feedback, fields.codes)
+    station = table.find(fields.station) if fields.station else None
+    job.sources["INPUT"] = replace(
+        source, table=table, time=table.find(fields.time), station=station
+    )
+    return reading.read_observations(table, replace(fields, x=None, y=None, crs=None), job.feedback)
+
+
+def read_targets(job: Job, observations: Observations) -> Targets:
+    """The rows of ``TARGETS`` at their own times, or else each at every time of the period."""
+    from ...core.reading import targets as reading
+    from ..layers.sources import read_source
+
+    fields = reading.TargetFields(
+        time=job.text("TARGET_TIME_FIELD"),
+        hour=job.text("HOUR_FIELD"),
+        time_format=job.text("TIME_FORMAT"),
+        nodata=read_nodata(job),
+        x=job.text("X_FIELD"),
+        y=job.text("Y_FIELD"),
+        crs=read_input_crs(job),
+        mean=job.text("MEAN_FIELD"),
+    )
+    required = [(fields.time, "TARGET_TIME_FIELD")] if fields.time else []
+    optional = [name for name in (fields.hour, fields.x, fields.y, fields.mean) if name]
+    optional += [covariate.name for covariate in observations.covariate_columns]
+    source = read_source(job, "TARGETS", required, optional)
+    table = reading.locate_targets(source.table, observations, fields, job.feedback)
+    time = table.find(fields.time) if fields.time else None
+    job.sources["TARGETS"] = replace(source, table=table, time=time)
+    instants = None
+    if fields.time is None:
+        from .grid import read_period
+
+        instants = read_period(job, observations).starts
+    elif any(job.given(key) for key in ("START", "END", "STEP")):
+        job.feedback.warn(
+            tr("The targets have their own times, so START, END and STEP do not apply to them.")
+        )
+    return reading.read_targets(table, observations, fields, job.feedback, instants)

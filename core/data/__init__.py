@@ -1,0 +1,1 @@
+"""Observations, and the clock and frame on which they are measured."""

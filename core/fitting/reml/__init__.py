@@ -1,0 +1,1 @@
+"""Fits models to the readings by composite restricted maximum likelihood (REML)."""

@@ -1,0 +1,177 @@
+"""Fills raster stacks, one block of cells and times after another."""
+
+from __future__ import annotations
+
+import csv
+import io
+import math
+import re
+from collections import Counter
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from ..data.clock import SAME_TIME
+from ..data.observations import Sites
+from ..kriging.cache import Cache
+from ..kriging.estimates import Estimates, Query, Support, report_faults
+from ..rasters.covariates import CovariateRasters
+from ..rasters.grid import Cells, Grid, Tile, apply
+from ..rasters.stack import Writable
+from ..runtime.feedback import Feedback
+from ..runtime.parallel import run_chunks
+from .predictor import Estimator, Predictor
+
+_PLAIN = {"estimate", "stddev", "variance", "lower_95", "upper_95", "trend", "residual"}
+_VALUES_AT_ONCE = {True: 2_100_000, False: 30_000}  # on the fast path, and on the general one
+_MOST_BANDS_AT_ONCE = 512
+_CELL_SIDE = 4  # points along each side of a cell, in block kriging
+_STEP_POINTS = 8  # times within a band, where the data have no step of their own
+
+Block = tuple[Tile, int, int]  # a tile, its first band, and the band after its last
+
+
+def write_maps(
+    estimator: Estimator,
+    grid: Grid,
+    covariates: CovariateRasters | None,
+    stacks: Mapping[str, Writable | None],
+    feedback: Feedback,
+    mean: CovariateRasters | None = None,
+    over_cell: bool = False,
+    over_step: bool = False,
+    scheduler: str | None = None,
+) -> None:
+    """Write each named field, such as `estimate` or `stddev`, to its stack.
+
+    ``over_cell`` and ``over_step`` estimate a mean over each cell or band (block kriging).
+    """
+    wanted = {name: stack for name, stack in stacks.items() if stack is not None}
+    mapper = _Mapper(estimator, grid, covariates, mean, tuple(wanted), over_cell, over_step)
+    step, times = estimator.observations.step, grid.period.times
+    if step and not over_step and len(times) > 1 and np.diff(times).min() > 1.5 * step:
+        feedback.info(
+            "Each band shows the start of its step, and passes over the readings later in it; for "
+            "means or sums, map every time and use aggregate, or BLOCK_STEP in krige."
+        )
+    faults: Counter[str] = Counter()
+    for (tile, first, _), part in run_chunks(mapper, mapper.blocks(), feedback, scheduler):
+        faults += part.faults
+        for name, stack in wanted.items():
+            stack.write(tile, first, part[name])
+    report_faults(faults, feedback)
+
+
+def diagnostic_files(predictor: Predictor) -> dict[str, str]:
+    """The diagnostic fields that a predictor can map, each with a safe name for its file."""
+    slopes = [f"slope_{name}" for name in predictor.plan.drift.names]
+    names = ["local_mean", *(["intercept"] if slopes else []), *slopes]
+    names += ["neighbours", "nearest_station", "nearest_distance", "mean_distance"]
+    names += [f"mean_{name}" for name in predictor.plan.drift.names]
+    names += ["trend"] if predictor.trend else []
+    stems = [re.sub(r"\W", "_", name).lower() for name in names]
+    return {
+        name: f"{stem}_{place}.tif" if stem in stems[:place] else f"{stem}.tif"
+        for place, (name, stem) in enumerate(zip(names, stems))
+    }
+
+
+def station_key(sites: Sites) -> str:
+    """CSV text that names the stations which the numbers of a `nearest_station` stack stand for."""
+    text = io.StringIO()
+    writer = csv.writer(text, lineterminator="\n")
+    writer.writerow(["number", "station", "x", "y"])
+    for number, (name, place) in enumerate(zip(sites.names, sites.coordinates.tolist()), start=1):
+        writer.writerow(
+            [number, f"'{name}" if str(name).startswith(tuple("=+-@")) else name, *place]
+        )
+    return text.getvalue()
+
+
+@dataclass(frozen=True, eq=False)
+class _Placed:
+    cells: Cells
+
+    @property
+    def nbytes(self) -> int:
+        return 2 * self.cells.positions.nbytes
+
+
+@dataclass(frozen=True, eq=False)
+class _Mapper:
+    """The task that turns a block into float32 arrays of (bands, rows, columns)."""
+
+    estimator: Estimator
+    grid: Grid
+    covariates: CovariateRasters | None
+    mean: CovariateRasters | None
+    names: tuple[str, ...]
+    over_cell: bool
+    over_step: bool
+    placed: Cache = field(default_factory=lambda: Cache(60_000_000))
+
+    def blocks(self) -> list[Block]:
+        """All tiles of some times come together, since they share those times' factorisations."""
+        bands, cells = len(self.grid.period), math.prod(self.grid.tile_shape)
+        arrays = max(
+            1, len(self.names) // 2, len(self.estimator.observations.covariate_columns) // 2
+        )
+        most = min(_VALUES_AT_ONCE[self.estimator.is_fast] // cells // arrays, _MOST_BANDS_AT_ONCE)
+        chunks = np.array_split(np.arange(bands), math.ceil(bands / max(most, 1)))
+        tiles = self.grid.tiles()
+        return [(tile, int(chunk[0]), int(chunk[-1]) + 1) for chunk in chunks for tile in tiles]
+
+    def __call__(self, block: Block) -> Estimates:
+        tile, first, end = block
+        frame = self.estimator.observations.frame
+        cells = self.placed.get(tile, lambda: _Placed(self.grid.cells(tile, frame))).cells
+        shape = (end - first, tile.rows * tile.columns)
+        maps = Estimates(shape, {name: np.full(shape, np.nan, np.float32) for name in self.names})
+        for bands, support in self._supports(tile, first, end) if len(cells) else ():
+            part = self._predict(cells, first + bands, support)
+            whole = len(bands) == shape[0] and len(cells) == shape[1]
+            maps.insert(slice(None) if whole else np.ix_(bands, cells.index), part)
+        return maps.reshaped((end - first, tile.rows, tile.columns))
+
+    def _predict(self, cells: Cells, bands: np.ndarray, support: Support) -> Estimates:
+        observations, instants = self.estimator.observations, self.grid.period.starts[bands]
+        covariates = np.full((1, len(cells), len(observations.covariate_columns)), np.nan)
+        if self.covariates:
+            covariates = self.covariates.at_cells(cells, instants)
+        mean = self.mean.at_cells(cells, instants)[..., 0] if self.mean else None
+        times, diagnose = observations.clock.to_axis(instants), not _PLAIN.issuperset(self.names)
+        query = Query(cells.positions, times, covariates, True, support, diagnose)
+        intervals = not {"lower_95", "upper_95"}.isdisjoint(self.names)
+        estimates = self.estimator.predict(query, mean, intervals)
+        if "stddev" in self.names:
+            estimates.fields["stddev"] = np.sqrt(estimates["variance"], dtype=np.float32)
+        fields = {name: estimates[name] for name in self.names}
+        return Estimates(query.shape, fields, estimates.faults)
+
+    def _supports(self, tile: Tile, first: int, end: int) -> list[tuple[np.ndarray, Support]]:
+        """The bands of a block, grouped by what they average over."""
+        places = self._across_cell(tile) if self.over_cell else np.zeros((1, 3))
+        if not self.over_step:
+            return [(np.arange(end - first), Support(places))]
+        period, step = self.grid.period, self.estimator.observations.step
+        lengths = np.round(period.clock.to_axis(period.ends) - period.times, 9)[first:end]
+        supports = []
+        for length in np.unique(lengths):
+            # A regular series is averaged as its readings are: one for each step in the band.
+            times = (
+                np.arange(0, length - SAME_TIME, step)
+                if step
+                else (np.arange(_STEP_POINTS) + 0.5) * length / _STEP_POINTS
+            )
+            supports.append((np.flatnonzero(lengths == length), Support(places, times)))
+        return supports
+
+    def _across_cell(self, tile: Tile) -> np.ndarray:
+        """Offsets in metres from a cell's centre, measured at the middle of the tile."""
+        shares = (np.arange(_CELL_SIDE) + 0.5) / _CELL_SIDE
+        across, down = (axis.ravel() for axis in np.meshgrid(shares, shares))
+        column, row = tile.column + tile.columns // 2, tile.row + tile.rows // 2
+        x, y = apply(self.grid.affine, column + across, row + down)
+        positions = self.estimator.observations.frame.positions(x, y, self.grid.crs)
+        return positions - positions.mean(axis=0)

@@ -1,0 +1,1 @@
+"""What a job runs on: threads, a cluster, compiled kernels, its log and its files."""
