@@ -53,6 +53,8 @@ class Observations:
     name: str = "value"
     covariate_columns: tuple[Covariate, ...] = ()
     mean: np.ndarray | None = None  # a known mean for each observation, for simple kriging
+    # The detection limit of each censored reading, whose value is half of it; NaN for the others.
+    limit: np.ndarray | None = None
 
     def __len__(self) -> int:
         return len(self.value)
@@ -132,6 +134,7 @@ class Observations:
             covariates=self.covariates[chosen],
             row=self.row[chosen],
             mean=None if self.mean is None else self.mean[chosen],
+            limit=None if self.limit is None else self.limit[chosen],
         )
 
     def with_values(self, value: np.ndarray) -> Observations:

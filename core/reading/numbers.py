@@ -103,7 +103,7 @@ def read_numbers(column: Column, feedback: Feedback, nodata: tuple[float, ...] =
         feedback.warn(
             f"Left out {counted(numbers.censored.sum(), 'censored value')} of {name}, such as "
             f"{column.example(numbers.censored)}, which biases the estimates; "
-            "to keep them, replace each by a number, such as half the detection limit."
+            "to keep them, write a number, or in VALUE_FIELD a detection limit such as <0.5."
         )
     coded = np.zeros(len(numbers.values), dtype=bool)
     for code in nodata:  # the tolerance lets -99.9 match itself after a trip through float32

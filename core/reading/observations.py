@@ -12,6 +12,7 @@ from ..data.clock import SAME_TIME
 from ..data.observations import Covariate, Observations
 from ..errors import ChronoKrigeError
 from ..runtime.feedback import Feedback
+from .censored import read_measurements
 from .clocks import align_mid_months, choose_clock
 from .covariates import expand, read_covariate, require_independent
 from .hours import add_hours
@@ -51,7 +52,7 @@ def read_observations(
     feedback = feedback or Feedback()
     require_rows(table, feedback)
     column = table.column(fields.value, "VALUE_FIELD")
-    value = read_numbers(column, feedback, fields.codes)
+    value, limit = read_measurements(column, feedback, fields.codes)
     table = locate(table, fields.x, fields.y, fields.crs, feedback, fields.codes)
     points = np.asarray(table.points)
     covariates = {
@@ -92,6 +93,7 @@ def read_observations(
         name=column.name,
         covariate_columns=tuple(drift),
         mean=None if mean is None else mean[rows],
+        limit=None if limit is None else limit[rows],
     )
     observations = _average_repeats(repeated, table, feedback)
     require_independent(observations.covariate_columns, observations.covariates)
@@ -181,6 +183,7 @@ def _average_repeats(rows: Observations, table: Table, feedback: Feedback) -> Ob
         value=average(rows.value),
         covariates=covariates.reshape(rows.covariates.shape[1], len(starts)).T,
         mean=None if rows.mean is None else average(rows.mean),
+        limit=None if rows.limit is None else average(rows.limit),  # NaN if one was detected
     )
 
 

@@ -55,10 +55,32 @@ def test_missing_values_are_dropped_and_counted(column):
 
 
 def test_censored_values_and_stray_words_are_named():
-    observations, log = read(v=["1", "<0.5", "2", "> 200", "broken", "1_000"])
+    observations, log = read(v=["1", "n.d.", "2", "> 200", "broken", "1_000"])
     assert observations.value.tolist() == [1, 2]
-    assert "2 censored values of 'v', such as '<0.5' in row 2" in log.warnings
+    assert "2 censored values of 'v', such as 'n.d.' in row 2" in log.warnings
     assert "2 rows where 'v' is not a number, such as 'broken' in row 5" in log.warnings
+
+
+def test_a_value_below_its_detection_limit_is_kept_with_that_limit():
+    observations, log = read(v=["3", "<0,5", "ND < 10", "\u22642", "<0"])
+    assert observations.value.tolist() == [3, 0.25, 5, 1]
+    np.testing.assert_array_equal(observations.limit, [np.nan, 0.5, 10, 2])
+    assert "Kept 3 censored values of 'v' as below the detection limit, such as '<0,5'" in log
+    assert "Left out 1 censored value of 'v', such as '<0'" in log.warnings
+    assert read(v=["3", "4"])[0].limit is None
+
+
+@pytest.mark.parametrize(("other", "limit"), [("<4", 4), ("4", 3)])
+def test_an_unstated_limit_is_the_lowest_stated_one_or_else_the_lowest_value(other, limit):
+    observations, log = read(v=["3", "BDL", other, "<LOD"])
+    assert observations.limit[[1, 3]].tolist() == [limit, limit]
+    assert f"names no detection limit, so {limit} was assumed for 2 rows" in log.warnings
+
+
+def test_duplicates_stay_censored_only_if_all_are():
+    observations, _ = read(v=["<1", "<3", "<2", "5"], x=[5e5] * 4, t=[1, 1, 2, 2])
+    assert observations.value.tolist() == [1, 3]
+    np.testing.assert_array_equal(observations.limit, [2, np.nan])
 
 
 def test_a_field_of_words_is_refused():
