@@ -1,4 +1,12 @@
-"""Compiles kernels with numba, and caches them where they can be found again."""
+"""Compiles kernels with numba where it works, and runs their numpy twins where it does not.
+
+    @with_twin(_plain_sums)  # takes the same arguments, and has the same effect
+    @kernel
+    def _sums(values, result): ...
+
+Every kernel that Python calls needs a twin, unless its job starts with `require_numba`. Kernels
+that only other kernels call need none.
+"""
 
 from __future__ import annotations
 
@@ -6,13 +14,15 @@ import hashlib
 import os
 import tempfile
 from collections.abc import Callable
-from functools import cache
+from functools import cache, wraps
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
-import numba
+from .packages import load_numba, require_numba
 
 Function = TypeVar("Function", bound=Callable[..., Any])
+
+numba = load_numba()  # None where it is missing, broken or too old
 
 # Sums may be reordered, which lets loops use vector instructions. NaN and infinity keep their
 # meaning. `parallel=True` is avoided: it can abort QGIS when two tasks run at once.
@@ -24,8 +34,24 @@ _OPTIONS = {
 }
 
 
+def with_twin(twin: Callable[..., Any]) -> Callable[[Function], Function]:
+    """Put ``twin`` in the place of a kernel where there is no numba.
+
+    Either way the result has the attribute ``twin``, so that tests can compare the two.
+    """
+
+    def pair(compiled: Function) -> Function:
+        chosen: Any = twin if numba is None else compiled
+        chosen.twin = twin
+        return cast(Function, chosen)
+
+    return pair
+
+
 def kernel(function: Function) -> Function:
     """Compile a function on its first call. It runs without the interpreter lock."""
+    if numba is None:
+        return _refusing(function)
     folder = _cache_folder(_fingerprint(function.__globals__))
     if folder is None:
         return cast(Function, numba.njit(**_OPTIONS)(function))
@@ -39,8 +65,20 @@ def kernel(function: Function) -> Function:
 
 def inner(function: Function) -> Function:
     """A private part of a kernel. It compiles faster, but only kernels can call it."""
+    if numba is None:
+        return _refusing(function)
     options = {"no_cpython_wrapper": True, **_OPTIONS}
     return cast(Function, numba.njit(**options)(function))
+
+
+def _refusing(function: Function) -> Function:
+    """Stands for a kernel that cannot be compiled, since interpreting its loops takes hours."""
+
+    @wraps(function)
+    def refuse(*arguments: Any) -> None:
+        require_numba("This job")
+
+    return cast(Function, refuse)
 
 
 def _fingerprint(module: dict[str, Any]) -> str:

@@ -1,0 +1,52 @@
+"""Products through scipy's BLAS equal numpy's, however the arrays lie in memory."""
+
+import numpy as np
+import pytest
+from chronokrige.core.runtime import blas
+
+LAYOUTS = {
+    "plain": lambda a: a,
+    "transposed": lambda a: np.ascontiguousarray(a.swapaxes(-1, -2)).swapaxes(-1, -2),
+    "slice": lambda a: np.concatenate([a, a], axis=-1)[..., : a.shape[-1]],
+    "strided": lambda a: np.repeat(a, 2, axis=-1)[..., ::2],
+    "reversed": lambda a: a[..., ::-1, :],
+    "repeated row": lambda a: np.broadcast_to(a[..., :1, :], a.shape),
+    "single": lambda a: a.astype("float32"),
+    "whole": lambda a: (a * 9).astype(int),
+}
+SHAPES = [
+    ((30, 40), (40, 50)),
+    ((1, 200), (200, 70)),
+    ((200, 70), (70, 1)),
+    ((100, 1), (1, 100)),
+    ((3, 1, 30, 40), (2, 40, 50)),
+    ((0, 30, 40), (40, 50)),
+]
+
+
+@pytest.fixture(autouse=True)
+def without_numpy_blas(monkeypatch):
+    monkeypatch.setattr(blas, "numpy_has_blas", lambda: False)
+
+
+@pytest.mark.parametrize("shapes", SHAPES, ids=str)
+def test_products_equal_numpys(shapes):
+    random = np.random.default_rng(0)
+    for left in LAYOUTS.values():
+        for right in LAYOUTS.values():
+            first, second = (
+                left(random.normal(size=shapes[0])),
+                right(random.normal(size=shapes[1])),
+            )
+            found, expected = blas.matmul(first, second), first @ second
+            assert (found.dtype, found.shape) == (expected.dtype, expected.shape)
+            np.testing.assert_allclose(found, expected, atol=500 * np.spacing(found.dtype.type(1)))
+
+
+def test_out_is_filled_and_a_mismatch_is_refused():
+    first, out = np.ones((30, 40)), np.zeros((30, 60))
+    blas.matmul(first, first.T, out=out[:, ::2])
+    assert (out[:, ::2] == 40).all()
+    assert not out[:, 1::2].any()
+    with pytest.raises(ValueError, match="mismatch"):
+        blas.matmul(first, first)
