@@ -105,6 +105,10 @@ class Estimates:
     faults: Counter[str] = field(default_factory=Counter)
 
     def __getitem__(self, name: str) -> np.ndarray:
+        return self.fields[name]
+
+    def allocate(self, name: str) -> np.ndarray:
+        """The array of a field, to be filled. A new one starts as no-data."""
         if name not in self.fields:
             self.fields[name] = np.full(self.shape, np.nan)
         return self.fields[name]
@@ -112,7 +116,7 @@ class Estimates:
     def insert(self, where: Any, part: Estimates) -> None:
         """Take over the estimates of some of the targets."""
         for name, values in part.fields.items():
-            self[name][where] = values
+            self.allocate(name)[where] = values
         self.faults += part.faults
 
     def reshaped(self, shape: tuple[int, ...]) -> Estimates:

@@ -253,8 +253,8 @@ def _mark_faults(systems: Systems, part: _Loadings, estimates: Estimates) -> Non
         too_few = windows[part.batch.station_counts() < least]
         for values in estimates.fields.values():
             values[too_few] = np.nan
-        estimates[TOO_FEW][too_few] = 1
+        estimates.allocate(TOO_FEW)[too_few] = 1
     if part.batch.system.regularised:
-        estimates[REGULARISED][windows] = 1
+        estimates.allocate(REGULARISED)[windows] = 1
     if part.solution.dropped.any():
-        estimates[DRIFT_DROPPED][windows[part.solution.dropped]] = 1
+        estimates.allocate(DRIFT_DROPPED)[windows[part.solution.dropped]] = 1

@@ -107,8 +107,9 @@ def _blend(total: Estimates, places: np.ndarray, shares: np.ndarray, part: Estim
         if name not in _UNBLENDED:
             total.fields.setdefault(name, np.zeros(total.shape))[..., places] += shares * values
     if "nearest_distance" in part.fields:
-        nearer = ~(total["nearest_distance"][..., places] <= part["nearest_distance"])
+        nearer = ~(total.allocate("nearest_distance")[..., places] <= part["nearest_distance"])
         for name in _UNBLENDED:
-            total[name][..., places] = np.where(nearer, part[name], total[name][..., places])
+            kept = total.allocate(name)
+            kept[..., places] = np.where(nearer, part[name], kept[..., places])
     for fault, count in part.faults.items():
         total.faults[fault] += int(np.ceil(count * shares.mean()))

@@ -21,7 +21,7 @@ def describe_crossed(observations: Observations, rules: Neighbourhood, query: Qu
     for row, (first, end) in enumerate(spans.T):
         counts = np.bincount(column[first - spans.min() : end - spans.min()], minlength=len(sites))
         present = np.flatnonzero(counts)
-        described["neighbours"][row] = len(present)
+        described.allocate("neighbours")[row] = len(present)
         nearest, silent = closest.copy(), counts[closest] == 0
         nearest[silent] = present[distances[:, silent][present].argmin(axis=0)]
         fields = {
@@ -32,5 +32,5 @@ def describe_crossed(observations: Observations, rules: Neighbourhood, query: Qu
         for name, values in zip(observations.covariate_columns, observations.covariates.T):
             fields[f"mean_{name}"] = values[first:end].mean()
         for key, value in fields.items():
-            described[key][row] = value if len(present) >= rules.least else np.nan
+            described.allocate(key)[row] = value if len(present) >= rules.least else np.nan
     return described

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.spatial.distance import cdist
@@ -19,9 +19,8 @@ from ..kriging.plan import MOST_STATIONS, NEAREST_READINGS, describe, limit_sear
 from ..kriging.search import Neighbours, Search
 from ..model.settings import Settings
 from ..runtime.feedback import Feedback
-from ..trend.field import TrendField
 from ..trend.trend import Trend
-from .predictor import trend_at
+from .chain import Chain
 
 MAX_POWER = 20
 
@@ -50,8 +49,8 @@ class InverseDistance:
     ) -> None:
         weighting, feedback = weighting or Weighting(), feedback or Feedback()
         self.observations, self._power = observations, weighting.power
-        self._field = trend and TrendField(trend, observations, feedback)
-        self._values = (self._field.residuals if self._field else observations).value
+        self._chain = Chain(replace(observations, mean=None), trend=trend, feedback=feedback)
+        self._values = self._chain.residuals.value
         self._rules = _choose_neighbourhood(observations, weighting.settings)
         self._search = Search(observations, self._rules)
         neighbourhood = describe(self._rules, observations)
@@ -83,8 +82,8 @@ class InverseDistance:
             found, fold = self._search.around(listed), np.zeros(len(listed.times), dtype=int)
             estimates = self._average(listed, found, self._values[None], fold)
             estimates = estimates.reshaped(query.shape)
-        if self._field:
-            trend = np.broadcast_to(trend_at(self._field, query)[0], query.shape)
+        if added := self._chain.trend_at(query):
+            trend = np.broadcast_to(added[0], query.shape)
             residual = estimates["estimate"]
             estimates.fields |= {"estimate": trend + residual, "trend": trend, "residual": residual}
         return estimates
@@ -128,7 +127,7 @@ class InverseDistance:
             cells = slice(start, start + step)
             distances = cdist(observations.sites.positions[sites], query.positions[cells])
             weights = self._weights(distances)
-            estimates["estimate"][:, cells] = (sums @ weights) / (counts @ weights)
+            estimates.allocate("estimate")[:, cells] = (sums @ weights) / (counts @ weights)
         return estimates
 
 

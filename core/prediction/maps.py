@@ -69,7 +69,7 @@ def diagnostic_files(predictor: Predictor) -> dict[str, str]:
     names = ["local_mean", *(["intercept"] if slopes else []), *slopes]
     names += ["neighbours", "nearest_station", "nearest_distance", "mean_distance"]
     names += [f"mean_{name}" for name in predictor.plan.drift.names]
-    names += ["trend"] if predictor.trend else []
+    names += ["trend"] if predictor.chain.trend else []
     stems = [re.sub(r"\W", "_", name).lower() for name in names]
     return {
         name: f"{stem}_{place}.tif" if stem in stems[:place] else f"{stem}.tif"

@@ -3,11 +3,11 @@
 from __future__ import annotations
 
 import math
+from dataclasses import replace
 from functools import cached_property
 from typing import Protocol
 
 import numpy as np
-from scipy.special import ndtri
 
 from ..data.observations import Observations, Targets
 from ..errors import ChronoKrigeError
@@ -21,11 +21,8 @@ from ..model.settings import Settings
 from ..model.validity import warn_of_long_lags, warn_of_other_trend, warn_of_weaknesses
 from ..runtime.feedback import Feedback
 from ..runtime.parallel import run_chunks
-from ..trend.field import TrendField
-from ..trend.fit import fit_cycles
 from ..trend.trend import Trend
-
-Z_95 = float(ndtri(0.975))
+from .chain import Chain
 
 
 class Estimator(Protocol):
@@ -43,11 +40,7 @@ class Estimator(Protocol):
 
 
 class Predictor:
-    """Kriging with everything that a model file records. It can be pickled and shared by threads.
-
-    ``scaled`` holds the values that the model describes before any trend is taken off: they are
-    transformed, and less the known mean of simple kriging.
-    """
+    """Kriging with everything that a model file records. Threads and workers can share it."""
 
     def __init__(
         self,
@@ -61,22 +54,16 @@ class Predictor:
         self.observations, self.model = observations, model.for_observations(observations)
         _check_use(observations, model, trend, feedback)
         self.plan = plan_kriging(observations, self.model, settings or Settings(), feedback)
-        values = transforms.forward(model.transform, observations.value)
-        is_simple = self.plan.method == "simple"
-        self._varying_mean = is_simple and observations.mean is not None
-        self.guesses_mean = is_simple and self.plan.mean is None and not self._varying_mean
-        self.guesses_mean &= trend is None and not model.cycles
-        self._mean = 0.0
-        if is_simple and observations.mean is not None:
-            values = values - transforms.forward(model.transform, observations.mean)
-        elif is_simple and self.plan.mean is not None:
-            self._mean = float(transforms.forward(model.transform, [self.plan.mean])[0])
-        elif self.guesses_mean:
-            self._mean = float(values.mean())
-            feedback.info(f"No MEAN was given, so that of the data is used: {self._mean:.6g}.")
-        self.scaled = observations.with_values(values - self._mean)
-        self.trend = fit_cycles(self.scaled, self.model.cycles) if model.cycles else trend
-        self._field = self.trend and TrendField(self.trend, self.scaled, feedback)
+        simple = self.plan.method == "simple"
+        self.chain = Chain(
+            observations if simple else replace(observations, mean=None),
+            model.transform,
+            self.model.cycles,
+            trend,
+            mean=self.plan.mean if simple else None,
+            centre=simple,
+            feedback=feedback,
+        )
 
     @property
     def is_fast(self) -> bool:
@@ -84,8 +71,7 @@ class Predictor:
 
     @cached_property
     def engine(self) -> Network | Patches:
-        residuals = self._field.residuals if self._field else self.scaled
-        return (Patches if self.plan.in_patches else Network)(residuals, self.plan)
+        return (Patches if self.plan.in_patches else Network)(self.chain.residuals, self.plan)
 
     def check_times(self, times: np.ndarray, feedback: Feedback) -> None:
         """Warn where a model that was chosen for maps is asked to forecast."""
@@ -121,66 +107,8 @@ class Predictor:
                 "transform; use a model without a transform, or krige points and aggregate them."
             )
         estimates = self.engine.krige(query)
-        trend = trend_at(self._field, query) if self._field else None
-        return self.restore(estimates, trend, mean, intervals)
-
-    def restore(
-        self,
-        estimates: Estimates,
-        trend: tuple[np.ndarray, np.ndarray] | None,
-        mean: np.ndarray | None,
-        intervals: bool,
-    ) -> Estimates:
-        """Bring kriged residuals back to the scale of the values. ``trend`` has its variance.
-
-        With ``intervals``, `centre` and `spread` keep the Gaussian on the model's scale.
-        """
-        model, fields = self.model, estimates.fields
-        centre, variance = estimates["estimate"], estimates["variance"]
-        np.maximum(variance, 0, out=variance)
-        level: float | np.ndarray = self._mean
-        if self._varying_mean:
-            if mean is None:
-                raise ChronoKrigeError(
-                    "The mean of MEAN_FIELD is known only at the stations; give it for the "
-                    "targets too, as MEAN_RASTER or as a field of TARGETS with the same name."
-                )
-            level = transforms.forward(model.transform, mean)
-        if trend is not None:
-            level = level + trend[0]
-            variance += trend[1]
-            fields["trend"] = np.broadcast_to(trend[0], centre.shape)
-        if np.any(level):
-            centre += level
-            variance[np.isnan(centre)] = np.nan
-            if "local_mean" in fields:
-                fields["local_mean"] += level
-        if model.variance_scale != 1:
-            variance *= model.variance_scale
-        fields["estimate"], fields["variance"] = transforms.backward(
-            model.transform, centre, variance
-        )
-        if intervals:
-            spread = np.sqrt(variance)
-            fields |= {"centre": centre, "spread": spread}
-            fields["lower_95"] = transforms.invert(model.transform, centre - Z_95 * spread)
-            fields["upper_95"] = transforms.invert(model.transform, centre + Z_95 * spread)
-        for name in ("estimate", "lower_95", "upper_95") if model.minimum is not None else ():
-            if name in fields:
-                fields[name] = np.maximum(fields[name], model.minimum)
-        return estimates
-
-
-def trend_at(field: TrendField, query: Query) -> tuple[np.ndarray, np.ndarray]:
-    """A trend and its variance at a query's targets, averaged over their time span.
-
-    Over a cell the trend is taken at the centre.
-    """
-    at = field.at_cells if query.crossed else field.at_points
-    value, variance = at(query.positions, query.times + query.support.times[0])
-    for offset in query.support.times[1:]:
-        value = value + at(query.positions, query.times + offset)[0]
-    return value / len(query.support.times), variance
+        trend = self.chain.trend_at(query)
+        return self.chain.restore(estimates, self.model, trend, mean, intervals)
 
 
 def predict_targets(
@@ -210,11 +138,6 @@ def in_chunks(rows: np.ndarray, is_fast: bool) -> list[np.ndarray]:
 def _check_use(
     observations: Observations, model: Model, trend: Trend | None, feedback: Feedback
 ) -> None:
-    if trend is not None and (model.transform.kind != "none" or model.cycles):
-        raise ChronoKrigeError(
-            "The model records its own transform or cycles, so it does not describe the residuals "
-            "of TREND; leave TREND out, or fit a model to a sample variogram made with it."
-        )
     warn_of_weaknesses(model, feedback)
     warn_of_other_trend(model, trend.recipe.method if trend else None, feedback)
     harm = (

@@ -52,17 +52,18 @@ def jackknife(
     else:
         keys = _keys(observations, scheme)
         predictor = Predictor(observations, model, settings, trend, feedback)
-        scaled = predictor.scaled
-        folds = _folds(scaled, predictor.trend, scheme, feedback)
-        if predictor.guesses_mean:
+        chain = predictor.chain
+        scaled = chain.scaled
+        folds = _folds(scaled, chain.trend, scheme, feedback)
+        if chain.guesses_mean:
             folds = _mean_folds(scaled, keys)
         holdout = _holdout(scaled, scheme, keys, folds, chosen, diagnose)
         rows = holdout.chosen
         estimates = _run(predictor.engine.leave_out, holdout, predictor.is_fast, feedback)
         added = (folds.added[rows], folds.variance[rows]) if folds else None
         mean = None if observations.mean is None else observations.mean[rows]
-        estimates = predictor.restore(estimates, added, mean, intervals=True)
-        if predictor.trend is None:
+        estimates = chain.restore(estimates, predictor.model, added, mean, intervals=True)
+        if chain.trend is None:
             estimates.fields.pop("trend", None)
     observed = transforms.forward(model.transform, observations.value[rows])
     with np.errstate(divide="ignore", invalid="ignore"):
@@ -203,6 +204,6 @@ def _validation(observations: Observations, rows: np.ndarray, estimates: Estimat
     whole = Estimates((len(observations),))
     whole.insert(rows, estimates)
     names = ("estimate", "variance", "lower_95", "upper_95", "z")
-    estimate, variance, lower, upper, z = (whole[name] for name in names)
+    estimate, variance, lower, upper, z = map(whole.allocate, names)
     diagnostics = {name: values for name, values in whole.fields.items() if name not in names}
     return Validation(observations, estimate, np.sqrt(variance), lower, upper, z, diagnostics, rows)
