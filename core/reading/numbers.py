@@ -129,8 +129,8 @@ def typed(column: Column) -> np.ndarray:
     return column.values
 
 
-def warn_of_codes(column: Column, values: np.ndarray, feedback: Feedback) -> None:
-    """Warn of customary no-data codes that lie far outside the other values."""
+def likely_codes(values: np.ndarray) -> np.ndarray:
+    """A mask of the customary no-data codes that lie far outside the other values."""
     suspect = np.abs(values) >= _HUGE
     for code in LIKELY_CODES:
         suspect |= np.abs(values - code) < 1e-3
@@ -139,10 +139,16 @@ def warn_of_codes(column: Column, values: np.ndarray, feedback: Feedback) -> Non
         low, high = others.min(), others.max()
         floor = 0 if low >= 0 else low - 0.5 * (high - low)
         suspect &= (values < floor) | (values > high + 0.5 * (high - low))
+    return suspect
+
+
+def warn_of_codes(column: Column, values: np.ndarray, feedback: Feedback) -> None:
+    """Warn of values that are probably no-data codes."""
+    suspect = likely_codes(values)
     if suspect.any():
         feedback.warn(
             f"The field {quoted(column.name)} has {counted(suspect.sum(), 'value')} like "
-            f"{column.example(suspect)}, which looks like a no-data code but was kept; "
+            f"{column.example(suspect)}, which looks like a no-data code; "
             f"if it is one, set NODATA to {values[np.argmax(suspect)]:.8g}."
         )
 
