@@ -4,12 +4,13 @@ from __future__ import annotations
 
 import difflib
 import errno
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
+from typing import Any, ClassVar
 
 from qgis.core import QgsProcessingAlgorithm, QgsProcessingException
+from qgis.PyQt.QtCore import QUrl
 from qgis.PyQt.QtGui import QIcon
 
 from ...core.errors import CancelledError, ChronoKrigeError
@@ -17,12 +18,14 @@ from ...core.runtime.atomic import Staging
 from ...core.runtime.feedback import Feedback, Note
 from .form import Form, tr
 from .job import Job
+from .loading import prepare_layers
 from .packages import KNOWN, describe_failures, require_packages
 from .paths import check_destinations, input_files
 from .threads import keep_thread_state
 from .values import check_sources, check_values, without_blanks
 
 ICONS = Path(__file__).resolve().parents[2] / "icons"
+MANUAL = ICONS.with_name("docs")
 
 
 def group_names() -> dict[str, str]:
@@ -44,6 +47,9 @@ class Algorithm(QgsProcessingAlgorithm):
 
     ID: str
     GROUP: str  # a key of `group_names`
+    SHOWN_FIRST: tuple[str, ...] = ()  # stacks to switch on in preference to the first
+    # Makes the dialog. Only the desktop sets it, so nothing else imports a widget.
+    make_dialog: ClassVar[Callable[[Algorithm, Any], Any] | None] = None
 
     def title(self) -> str:
         raise NotImplementedError
@@ -71,6 +77,12 @@ class Algorithm(QgsProcessingAlgorithm):
 
     def shortHelpString(self) -> str:
         return self.summary()
+
+    def helpUrl(self) -> str:
+        return f"{QUrl.fromLocalFile(str(MANUAL / 'algorithms.md')).toString()}#{self.ID}"
+
+    def createCustomParametersWidget(self, parent: Any = None) -> Any:
+        return Algorithm.make_dialog and Algorithm.make_dialog(self, parent)
 
     def groupId(self) -> str:
         return self.GROUP
@@ -126,6 +138,7 @@ class Algorithm(QgsProcessingAlgorithm):
         except CancelledError:
             context.setLayersToLoadOnCompletion(earlier_layers)
             return {}
+        prepare_layers(job, self.SHOWN_FIRST)
         return job.results
 
     def _check_job(self, parameters: dict[str, Any], context: Any) -> None:

@@ -11,6 +11,7 @@ from qgis.core import QgsProcessingAlgorithm, QgsProcessingContext
 
 from ...core.runtime.atomic import Staging
 from ...core.runtime.feedback import Feedback
+from .labels import label_report
 
 
 @dataclass
@@ -19,6 +20,7 @@ class Job:
 
     ``resources`` closes open writers when the run ends, before ``staging`` puts files in place.
     ``sources`` holds the layers read so far, by key, for outputs that copy their rows.
+    ``looks`` holds, by destination, a layer's name and the function that styles it when loaded.
     """
 
     algorithm: QgsProcessingAlgorithm
@@ -28,6 +30,7 @@ class Job:
     staging: Staging
     results: dict[str, Any] = field(default_factory=dict)
     sources: dict[str, Any] = field(default_factory=dict)
+    looks: dict[str, tuple[str | None, Callable[[Any], Any]]] = field(default_factory=dict)
     resources: ExitStack = field(default_factory=ExitStack)
 
     def text(self, key: str) -> str | None:
@@ -72,5 +75,9 @@ class Job:
         """Write a model, trend or report, if that output was asked for."""
         destination = self.algorithm.parameterAsFileOutput(self.parameters, key, self.context)
         if destination:
-            self.staging.write_text(destination, compose())
+            text = compose()
+            if key == "OUTPUT_HTML":
+                names = {name for source in self.sources.values() for name in source.table.columns}
+                text = label_report(text, self.algorithm, names)
+            self.staging.write_text(destination, text)
             self.results[key] = destination

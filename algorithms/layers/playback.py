@@ -32,6 +32,9 @@ if TYPE_CHECKING:
     from ...core.rasters.period import Period
 
 _ADOPTED = "chronokrige/adopted"  # from then on, the layer's time settings are the user's
+# The controller's widget saves its mode here, but only when one of its buttons is clicked.
+_SAVED_MODE = ("TemporalControllerWidget", "/NavigationMode")
+_OFF, _ANIMATED = 0, 1
 _canvases: list[Any] = []
 
 
@@ -57,12 +60,14 @@ def start(iface: Any) -> None:
         _canvases.append(iface.mapCanvas())
         iface.mapCanvas().temporalRangeChanged.connect(_follow_canvas)
         QgsProject.instance().layersAdded.connect(_adopt_soon)
+        QgsProject.instance().readProject.connect(_resume_soon)
 
 
 def stop() -> None:
     if _canvases:
         _canvases.pop().temporalRangeChanged.disconnect(_follow_canvas)
         QgsProject.instance().layersAdded.disconnect(_adopt_soon)
+        QgsProject.instance().readProject.disconnect(_resume_soon)
 
 
 def replace_with_switching(layer: QgsRasterLayer, style: Any) -> QgsRasterLayer:
@@ -82,12 +87,17 @@ def replace_with_switching(layer: QgsRasterLayer, style: Any) -> QgsRasterLayer:
     return switching
 
 
-def adopt(layers: list[QgsMapLayer]) -> None:
-    """Switch on the time of new stacks, which QGIS switches off as it opens a file with a style."""
+def adopt(layers: list[QgsMapLayer]) -> list[QgsMapLayer]:
+    """Switch on the time of new stacks, which QGIS switches off as it opens a file with a style.
+
+    Returns the layers that were new.
+    """
+    new = []
     for layer in layers:
         edges = _band_edges(layer)
         if not edges or layer.customProperty(_ADOPTED):
             continue
+        new.append(layer)
         layer.setCustomProperty(_ADOPTED, "yes")
         properties = layer.temporalProperties()
         properties.setIsActive(True)
@@ -98,13 +108,14 @@ def adopt(layers: list[QgsMapLayer]) -> None:
             properties.setMode(Qgis.RasterTemporalMode.FixedTemporalRange)
             properties.setFixedTemporalRange(whole)
         _follow_canvas()
+    return new
 
 
 def follow(project: QgsProject, shown: QgsDateTimeRange) -> None:
     """Switch the stacks of a project to a time."""
     for layer in project.mapLayers().values():
         if _switch_band(layer, shown):
-            layer.legendChanged.emit()  # it names the band
+            layer.legendChanged.emit()  # it may name the band
             layer.triggerRepaint()
 
 
@@ -120,19 +131,62 @@ def set_controller(project: QgsProject | None, period: Period) -> None:
     controller = sip.cast(canvas.temporalController(), QgsTemporalNavigationObject)
     if canvas.mapSettings().isTemporal() and canvas.temporalRange().overlaps(whole):
         return
-    for dock in iface.mainWindow().findChildren(QDockWidget, "Temporal Controller"):
-        dock.show()
+    _show_controller()
+    project.writeEntry(*_SAVED_MODE, _ANIMATED)
     controller.setNavigationMode(QgsTemporalNavigationObject.NavigationMode.Animated)
     controller.setTemporalExtents(whole)
     if period.step is None:
         controller.setAvailableTemporalRanges(list(map(_range, period.starts, period.ends)))
-    controller.setFrameDuration(_interval(period))
+    step = _interval(period)
+    controller.setFrameDuration(step)
     controller.rewindToStart()
+    settings = project.timeSettings()
+    settings.setTimeStep(step.originalDuration())
+    settings.setTimeStepUnit(step.originalUnit())
+
+
+def _show_controller() -> None:
+    for dock in qgis.utils.iface.mainWindow().findChildren(QDockWidget, "Temporal Controller"):
+        dock.show()
+
+
+def _resume_soon(document: Any) -> None:
+    QTimer.singleShot(0, _resume)
+
+
+def _resume() -> None:
+    """Make the stacks of an opened project play, unless their user had switched time off."""
+    project = QgsProject.instance()
+    layers = project.layerTreeRoot().layerOrder()
+    stacks = [each for each in layers if _band_edges(each) and each.temporalProperties().isActive()]
+    if not stacks or project.readNumEntry(*_SAVED_MODE, _ANIMATED)[0] == _OFF:
+        return
+    _show_controller()
+    period = _period_of(stacks[0])
+    for canvas in _canvases if period.step is None else ():  # a project does not save these
+        controller = sip.cast(canvas.temporalController(), QgsTemporalNavigationObject)
+        controller.setAvailableTemporalRanges(list(map(_range, period.starts, period.ends)))
+        controller.rewindToStart()
+    set_controller(project, period)
+    _follow_canvas()
+
+
+def _period_of(layer: QgsMapLayer) -> Period:
+    import numpy as np
+
+    from ...core.rasters.dates import stamped_period
+
+    return stamped_period(np.array(_band_edges(layer)[:-1]) / 1000)
 
 
 def _adopt_soon(layers: list[QgsMapLayer]) -> None:
     """The desktop loads a file's style only after it has added the layer."""
-    QTimer.singleShot(0, lambda: adopt(list(QgsProject.instance().mapLayers().values())))
+    QTimer.singleShot(0, _adopt_and_play)
+
+
+def _adopt_and_play() -> None:
+    for layer in adopt(list(QgsProject.instance().mapLayers().values())):
+        set_controller(layer.project(), _period_of(layer))
 
 
 def _follow_canvas() -> None:

@@ -2,92 +2,53 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
-from contextlib import suppress
-from typing import TYPE_CHECKING, Any, ClassVar
+from typing import TYPE_CHECKING, Any
 
-import qgis.utils
 from qgis.core import (
     Qgis,
     QgsExpression,
     QgsFeatureRequest,
     QgsGraduatedSymbolRenderer,
-    QgsMapLayer,
     QgsMarkerSymbol,
-    QgsProcessingLayerPostProcessorInterface,
     QgsRasterLayer,
     QgsRendererRange,
     QgsVectorLayer,
 )
-from qgis.PyQt import sip
 from qgis.PyQt.QtCore import QDateTime, Qt
 from qgis.PyQt.QtXml import QDomDocument
 
-from ..framework.form import tr
 from ..framework.job import Job
 from . import playback
 
 if TYPE_CHECKING:
-    from ...core.rasters.period import Period
     from ...core.rasters.stack import StackWriter
-    from ...core.rasters.style import ColourScale
 
 _SAMPLED_FEATURES = 20_000
 _CLASSES = 8
 _MOST_UNEVEN_FRAMES = 200  # more times than this, unevenly spaced, are played in round steps
 _ENDLESS = 1e30  # the outer bound of the first and last class
-_STACKS = (".tif", ".tiff", ".nc")
-
-
-class _Styler(QgsProcessingLayerPostProcessorInterface):
-    """QGIS keeps only the C++ half of a post-processor, so `alive` keeps the Python half."""
-
-    alive: ClassVar[list[_Styler]] = []
-
-    def __init__(self, style: Callable[[Any], None]) -> None:
-        super().__init__()
-        self._style = style
-        for spent in [styler for styler in self.alive if sip.isdeleted(styler)]:
-            with suppress(ValueError):  # another task may have been quicker
-                self.alive.remove(spent)
-        self.alive.append(self)
-
-    def postProcessLayer(self, layer: QgsMapLayer, context: Any, feedback: Any) -> None:
-        self._style(layer)
 
 
 def style_stack(job: Job, destination: str, writer: StackWriter) -> None:
-    """Style a stack if it is loaded. Of a job's stacks only the first is switched on."""
-    if not job.context.willLoadLayerOnCompletion(destination):
-        return
-    hidden = any(
-        job.context.willLoadLayerOnCompletion(earlier) and earlier.lower().endswith(_STACKS)
-        for earlier in map(str, job.results.values())
-    )
-
-    def style(layer: QgsRasterLayer) -> None:
-        if writer.scale is not None:
-            show_stack(layer, writer.scale, writer.grid.period, hidden)
-
-    job.context.layerToLoadOnCompletionDetails(destination).setPostProcessor(_Styler(style))
+    """Name and style a stack if it is loaded."""
+    job.looks[destination] = writer.name, lambda layer: _show_stack(layer, writer)
 
 
 def style_points(
     job: Job, destination: str, value_field: str | None, time_field: str | None
 ) -> None:
     """Colour a layer of points by one field and time it by another, if it is loaded."""
-    if job.context.willLoadLayerOnCompletion(destination):
-        styler = _Styler(lambda layer: show_points(layer, value_field, time_field))
-        job.context.layerToLoadOnCompletionDetails(destination).setPostProcessor(styler)
+    job.looks[destination] = None, lambda layer: show_points(layer, value_field, time_field)
 
 
-def show_stack(layer: QgsRasterLayer, scale: ColourScale, period: Period, hidden: bool) -> None:
-    """Give a loaded stack one colour scale, and make the Temporal Controller play it."""
+def _show_stack(layer: QgsRasterLayer, writer: StackWriter) -> QgsRasterLayer:
+    """Give a stack one colour scale and make it play. The result may replace ``layer``."""
     from ...core.rasters.style import stack_style
 
-    document = QDomDocument()
-    document.setContent(stack_style(scale, period))
-    project = layer.project()
+    if writer.scale is None:
+        return layer
+    period, project, document = writer.grid.period, layer.project(), QDomDocument()
+    document.setContent(stack_style(writer.scale, period))
     if period.plays and project is not None and not playback.has_ranges_per_band():
         layer = playback.replace_with_switching(layer, document)
     else:
@@ -96,25 +57,23 @@ def show_stack(layer: QgsRasterLayer, scale: ColourScale, period: Period, hidden
     if period.plays:
         playback.set_controller(project, period)
     node = None if project is None else project.layerTreeRoot().findLayer(layer)
-    if node is not None:
-        node.setItemVisibilityChecked(not hidden)
-        node.setExpanded(not hidden)
-        if period.plays and playback.has_ranges_per_band():
-            # The legend would name the first band, whichever is drawn.
-            node.setCustomProperty("legend/label-0", tr("One scale for all times"))
-            layer.legendChanged.emit()
-    if not hidden and qgis.utils.iface is not None:
-        qgis.utils.iface.setActiveLayer(layer)  # so that the next result goes above it
+    if node is not None:  # The legend would name the first band, whichever is drawn.
+        node.setCustomProperty("legend/label-0", writer.name)
+        layer.legendChanged.emit()
     layer.triggerRepaint()
+    return layer
 
 
-def show_points(layer: QgsVectorLayer, value_field: str | None, time_field: str | None) -> None:
+def show_points(
+    layer: QgsVectorLayer, value_field: str | None, time_field: str | None
+) -> QgsVectorLayer:
     """Colour points in classes that hold for all times, and show each at its own time."""
     if layer.isSpatial() and value_field and layer.fields().lookupField(value_field) >= 0:
         layer.setRenderer(_graduated(layer, value_field))
     if time_field and layer.fields().lookupField(time_field) >= 0:
         _time_points(layer, time_field)
     layer.triggerRepaint()
+    return layer
 
 
 def _graduated(layer: QgsVectorLayer, field: str) -> QgsGraduatedSymbolRenderer:

@@ -8,6 +8,8 @@ import samples
 from chronokrige.algorithms.layers import playback
 from qgis.core import (
     QgsDateTimeRange,
+    QgsFeature,
+    QgsGeometry,
     QgsMapRendererSequentialJob,
     QgsMapSettings,
     QgsMeshDatasetIndex,
@@ -16,6 +18,7 @@ from qgis.core import (
     QgsProject,
     QgsRasterLayer,
     QgsRectangle,
+    QgsVectorLayer,
 )
 from qgis.PyQt.QtCore import QDateTime, QSize, Qt
 from raster_samples import NORTH, WEST, grid, noise, save_stack
@@ -97,33 +100,27 @@ def test_netcdf_opens_as_a_mesh(tmp_path):
     assert found == pytest.approx(values[1, 1, 2])
 
 
-def test_the_standard_deviation_has_its_own_ramp_and_does_not_hide_the_estimate(run, tmp_path):
-    run(
-        "krige",
-        INPUT=samples.PM10_FORTNIGHT,
-        VALUE_FIELD="pm10",
-        TIME_FIELD="date",
-        INPUT_CRS="EPSG:32632",
-        MODEL=MODEL,
-        PIXEL_SIZE=50_000,
-        OUTPUT=tmp_path / "a.tif",
-        OUTPUT_STDDEV=tmp_path / "b.tif",
-        load=True,
-    )
-    looks = {
-        (
-            node.layer().source()[-5:],
-            node.isVisible(),
-            node.layer()
-            .renderer()
-            .shader()
-            .rasterShaderFunction()
-            .colorRampItemList()[0]
-            .color.name(),
-        )
-        for node in QgsProject.instance().layerTreeRoot().findLayers()
-    }
-    assert looks == {("a.tif", True, "#440154"), ("b.tif", False, "#fcfdbf")}
+def test_results_are_named_and_lie_between_the_stations_and_the_mask(run, tmp_path):
+    project = QgsProject.instance()
+    stations = project.addMapLayer(QgsVectorLayer(str(samples.PM10_FORTNIGHT), "stations"))
+    mask = project.addMapLayer(QgsVectorLayer("Polygon?crs=EPSG:32632", "mask", "memory"))
+    square = QgsFeature()
+    square.setGeometry(QgsGeometry.fromRect(QgsRectangle(4e5, 5.4e6, 7e5, 5.9e6)))
+    mask.dataProvider().addFeatures([square])
+    fields = {"VALUE_FIELD": "pm10", "TIME_FIELD": "date", "INPUT_CRS": "EPSG:32632"}
+    outputs = {"OUTPUT": "TEMPORARY_OUTPUT", "OUTPUT_STDDEV": tmp_path / "b.tif"}
+    inputs = {"INPUT": stations, "MASK": mask, "MODEL": MODEL, "PIXEL_SIZE": 50_000}
+    run("krige", **inputs, **fields, **outputs, load=True)
+    nodes = project.layerTreeRoot().findLayers()
+    assert [(node.name(), node.isVisible()) for node in nodes] == [
+        ("stations", True),
+        ("pm10 standard deviation (kriging, b.tif)", False),
+        ("pm10 estimate (kriging)", True),
+        ("mask", True),
+    ]
+    ramps = [node.layer().renderer().shader().rasterShaderFunction() for node in nodes[1:3]]
+    assert [ramp.colorRampItemList()[0].color.name() for ramp in ramps] == ["#fcfdbf", "#440154"]
+    assert nodes[2].customProperty("legend/label-0") == "pm10 estimate"
 
 
 @pytest.mark.parametrize("output", ["TEMPORARY_OUTPUT", "points.gpkg", "points.shp"])
