@@ -1,8 +1,4 @@
-"""Positions in metres on the ground, whatever the coordinate system of the data.
-
-Coordinates are transformed by rasterio, which shares QGIS's GDAL. pyproj is kept out because it
-crashes the QGIS desktop when it is called from a second background task.
-"""
+"""Positions in metres on the ground, whatever the coordinate system of the data."""
 
 from __future__ import annotations
 
@@ -10,11 +6,9 @@ from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import ArrayLike
-from rasterio import warp
-from rasterio._err import CPLE_BaseError, CPLE_NotSupportedError
-from rasterio.crs import CRS
 
 from ..errors import ChronoKrigeError
+from ..gis import GdalError, NoTransformationError, library
 
 SAME_PLACE = 1e-4  # metres; positions closer than this are one place
 LONLAT = "EPSG:4326"
@@ -30,33 +24,30 @@ def transform(
     A point that has no place in the other CRS becomes NaN.
     """
     x, y = np.asarray(x, dtype=float), np.asarray(y, dtype=float)
-    if source is None or target is None or source == target or not x.size:
-        return x, y
-    before, after = CRS.from_user_input(source), CRS.from_user_input(target)
-    if before == after:
+    if source is None or target is None or not x.size or library.same_crs(source, target):
         return x, y
     known = np.isfinite(x) & np.isfinite(y)
     moved = np.full((2, *x.shape), np.nan)
     if known.any():
-        moved[:, known] = _warp(before, after, x[known], y[known])
+        moved[:, known] = _warp(source, target, x[known], y[known])
     moved[:, ~np.isfinite(moved).all(axis=0)] = np.nan
     return moved[0], moved[1]
 
 
-def _warp(before: CRS, after: CRS, x: np.ndarray, y: np.ndarray) -> np.ndarray:
+def _warp(source: str, target: str, x: np.ndarray, y: np.ndarray) -> np.ndarray:
     """One point out of bounds fails a whole call, so such points are found by halving."""
     try:
-        return np.array(warp.transform(before, after, x.tolist(), y.tolist()))
-    except CPLE_NotSupportedError:
+        return library.transform(source, target, x, y)
+    except NoTransformationError:
         raise ChronoKrigeError(
-            f"There is no transformation from {before.to_string()[:40]} to "
-            f"{after.to_string()[:40]}; give all layers a CRS that is tied to the Earth."
+            f"There is no transformation from {source[:40]} to {target[:40]}; "
+            "give all layers a CRS that is tied to the Earth."
         ) from None
-    except (CPLE_BaseError, SystemError):
+    except GdalError:
         if len(x) == 1:
             return np.full((2, 1), np.nan)
         halves = zip(np.array_split(x, 2), np.array_split(y, 2))
-        return np.hstack([_warp(before, after, *half) for half in halves])
+        return np.hstack([_warp(source, target, *half) for half in halves])
 
 
 @dataclass(frozen=True)

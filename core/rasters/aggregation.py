@@ -7,11 +7,11 @@ from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
-from rasterio.windows import Window
 
 from ..choices import STATISTICS
 from ..data.clock import Duration
 from ..errors import ChronoKrigeError
+from ..gis import Window
 from ..runtime.feedback import Feedback
 from .grid import Grid, Tile
 from .period import Period, even_period, step_start

@@ -3,16 +3,14 @@
 from __future__ import annotations
 
 import re
-import warnings
 from collections.abc import Sequence
 
 import numpy as np
 import pandas as pd
-from rasterio.errors import NotGeoreferencedWarning
-from rasterio.io import DatasetReader
 
 from ..data.clock import SECONDS, Clock
 from ..errors import ChronoKrigeError
+from ..gis import Dataset, Window
 from .period import Period, uneven_period
 from .source import open_raster
 
@@ -29,7 +27,7 @@ _DATE = re.compile(
 )
 
 
-def read_period(dataset: DatasetReader, name: str) -> Period | None:
+def read_period(dataset: Dataset, name: str) -> Period | None:
     """The bands' times, or None if the raster does not give them."""
     tags = {key.removeprefix("NC_GLOBAL#"): value for key, value in dataset.tags().items()}
     version = tags.get(VERSION, "0")
@@ -41,7 +39,7 @@ def read_period(dataset: DatasetReader, name: str) -> Period | None:
     period = (
         _from_tags(dataset, tags.get(TIME_UNIT))
         or _from_netcdf(dataset, tags, name)
-        or _from_descriptions(dataset.descriptions)
+        or _from_descriptions(dataset.descriptions())
     )
     if period is not None and not (np.diff(period.starts) > 0).all():
         raise ChronoKrigeError(
@@ -51,8 +49,8 @@ def read_period(dataset: DatasetReader, name: str) -> Period | None:
     return period
 
 
-def _from_tags(dataset: DatasetReader, unit: str | None) -> Period | None:
-    bands = [dataset.tags(band) for band in dataset.indexes]
+def _from_tags(dataset: Dataset, unit: str | None) -> Period | None:
+    bands = [dataset.tags(band) for band in range(dataset.bands)]
     texts = [[tags.get(key, "") for tags in bands] for key in (START, END)]
     if not all(texts[0]) or not all(texts[1]):
         return None
@@ -64,22 +62,23 @@ def _from_tags(dataset: DatasetReader, unit: str | None) -> Period | None:
     return Period(Clock(unit, starts[0], dated=False), starts, ends)
 
 
-def _from_descriptions(descriptions: Sequence[str | None]) -> Period | None:
-    stamps = _dates([text or "" for text in descriptions])
+def _from_descriptions(descriptions: Sequence[str]) -> Period | None:
+    stamps = _dates(descriptions)
     return None if stamps is None else _from_stamps(stamps)
 
 
-def _from_netcdf(dataset: DatasetReader, tags: dict[str, str], name: str) -> Period | None:
+def _from_netcdf(dataset: Dataset, tags: dict[str, str], name: str) -> Period | None:
     axis = tags.get("NETCDF_DIM_EXTRA", "{}").strip("{}").split(",")
     dated = [key for key in axis if " since " in tags.get(f"{key}#units", "")]
     key = dated[0] if dated else "time"
-    texts = [dataset.tags(band).get(f"NETCDF_DIM_{key}") for band in dataset.indexes]
+    texts = [dataset.tags(band).get(f"NETCDF_DIM_{key}") for band in range(dataset.bands)]
     if None in texts:
         return None
     stamps = np.array(texts, dtype=float)
     bounds = _netcdf_bounds(dataset, tags.get(f"{key}#bounds"))
     if not dated:
-        clock = Clock(tags.get(TIME_UNIT), stamps[0], dated=False)
+        unit = tags.get(TIME_UNIT) or tags.get(f"{key}#units", "").removesuffix("s")
+        clock = Clock(unit if unit in SECONDS else None, stamps[0], dated=False)
         return uneven_period(clock, stamps) if bounds is None else Period(clock, *bounds)
     ruler = _cf_clock(tags[f"{key}#units"], tags.get(f"{key}#calendar", "standard"), name)
     if bounds is None:
@@ -88,18 +87,16 @@ def _from_netcdf(dataset: DatasetReader, tags: dict[str, str], name: str) -> Per
     return Period(_clock(starts, ends), starts, ends)
 
 
-def _netcdf_bounds(dataset: DatasetReader, variable: str | None) -> np.ndarray | None:
+def _netcdf_bounds(dataset: Dataset, variable: str | None) -> np.ndarray | None:
     """The (2, bands) starts and ends, which GDAL shows as a raster that may be upside down."""
     if variable is None or dataset.driver != "netCDF":
         return None
     try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore", NotGeoreferencedWarning)
-            with open_raster(f'NETCDF:"{dataset.files[0]}":{variable}') as bounds:
-                values = np.sort(bounds.read(1).astype(float), axis=0).T
+        with open_raster(f'NETCDF:"{dataset.file()}":{variable}') as bounds:
+            values = np.sort(bounds.read([0], Window(0, 0, bounds.columns, bounds.rows))[0], 0).T
     except ChronoKrigeError:
         return None
-    usable = values.shape == (2, dataset.count) and (values[1] > values[0]).all()
+    usable = values.shape == (2, dataset.bands) and (values[1] > values[0]).all()
     return values if usable else None
 
 

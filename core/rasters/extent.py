@@ -4,45 +4,33 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import lru_cache
 from typing import Any
 
 import numpy as np
-from rasterio import features
-from rasterio.crs import CRS
-from rasterio.transform import Affine
 
 from ..data.frame import transform
 from ..errors import ChronoKrigeError
+from ..gis import Affine, library
 
 _SIDE_POINTS = 33  # along each side of a rectangle that is transformed
 
 
-@lru_cache(maxsize=32)
 def in_degrees(crs: str | None) -> bool:
     """Whether x is a longitude, which repeats every 360."""
-    return crs is not None and bool(CRS.from_user_input(crs).is_geographic)
+    return crs is not None and library.describe_crs(crs).is_geographic
 
 
 def unit_name(crs: str | None) -> str:
     """What the coordinates count, in the plural."""
     if in_degrees(crs):
         return "degrees"
-    unit = "" if crs is None else CRS.from_user_input(crs).linear_units.lower()
+    unit = "" if crs is None else library.describe_crs(crs).unit.lower()
     return "metres" if unit in ("metre", "meter") else "feet" if "foot" in unit else "map units"
 
 
 def same_crs(one: str | None, other: str | None) -> bool:
     """A missing CRS is taken to be the other one."""
-    return one is None or other is None or CRS.from_user_input(one) == CRS.from_user_input(other)
-
-
-def crs_text(crs: CRS | None) -> str | None:
-    """A raster's CRS as its authority code where it has one, else as WKT."""
-    if not crs:
-        return None
-    authority = crs.to_authority(confidence_threshold=100)
-    return ":".join(authority) if authority else str(crs.to_wkt())
+    return one is None or other is None or library.same_crs(one, other)
 
 
 @dataclass(frozen=True)
@@ -152,13 +140,12 @@ class Mask:
             {"type": "Polygon", "coordinates": [ring.tolist() for ring in polygon]}
             for polygon in self.polygons
         ]
-        inside = np.zeros((rows, columns), np.uint8)
+        inside = np.zeros((rows, columns), bool)
         for turn in (0, -360, 360) if in_degrees(self.crs) else (0,):
             if shapes:
-                features.rasterize(
-                    shapes, out=inside, transform=Affine.translation(turn, 0) * affine
-                )
-        return inside.view(bool)
+                turned = Affine(affine.a, affine.b, affine.c + turn, affine.d, affine.e, affine.f)
+                inside |= library.rasterize(shapes, turned, (rows, columns))
+        return inside
 
 
 def _densify(ring: np.ndarray, spacing: float) -> np.ndarray:

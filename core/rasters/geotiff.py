@@ -1,29 +1,29 @@
 """Stores a stack as a tiled GeoTIFF.
 
-GDAL makes the header and compresses the tiles, but they are put into the file here. Left to GDAL
-they would wait in a cache that it shares with QGIS, which takes up to 5 % of the machine's memory,
-and a write that failed when they left it would raise nothing.
+GDAL makes the header, but the tiles are compressed and put into the file here. Left to GDAL they
+would wait in a cache that it shares with QGIS, which takes up to 5 % of the machine's memory, and
+a write that failed when they left it would raise nothing.
 """
 
 from __future__ import annotations
 
+from functools import partial
 from pathlib import Path
 
 import numpy as np
-import rasterio
-import rasterio.shutil
-from rasterio.io import MemoryFile
-from rasterio.transform import Affine
 
+from ..gis import library
+from ..runtime.feedback import Feedback
+from ..runtime.parallel import run_chunks
 from .dates import END, FORMAT_VERSION, START, TIME_UNIT, VERSION
+from .deflate import compress_tiles
 from .grid import Grid, Tile
+from .period import Period
 
-# Every GDAL and libtiff reads this. Higher levels take twice the time for 3 % less.
-_CODEC = {"compress": "deflate", "predictor": 3, "zlevel": 1}
-_BYTES_AT_ONCE = 4_200_000
+_BYTES_AT_ONCE = 1_000_000  # for one thread to compress, within its cache
 _CLASSIC_BYTES = 3_500_000_000  # above this, BigTIFF
-_TILE_OFFSETS, _TILE_SIZES = 324, 325  # TIFF tags
-_INTEGERS = {3: "<u2", 4: "<u4", 16: "<u8"}  # by TIFF type
+_TILE_OFFSETS, _TILE_SIZES, _GDAL_METADATA = 324, 325, 42_112  # TIFF tags
+_INTEGERS = {2: "u1", 3: "<u2", 4: "<u4", 16: "<u8"}  # by TIFF type
 
 
 class GeoTiffFile:
@@ -33,7 +33,7 @@ class GeoTiffFile:
         self._shape = height, width = grid.tile_shape
         tiles = (len(grid.period), -(-grid.rows // height), -(-grid.columns // width))
         large = 4 * height * width * np.prod(tiles, dtype=float) > _CLASSIC_BYTES
-        self._header = bytearray(_header(grid, name, large))
+        self._header = _with_times(_header(grid, name, large), grid.period)
         self._offsets = _table(self._header, _TILE_OFFSETS).reshape(tiles)
         self._sizes = _table(self._header, _TILE_SIZES).reshape(tiles)
         self._path, self._end = path, len(self._header)
@@ -42,13 +42,17 @@ class GeoTiffFile:
     def write(self, tile: Tile, first_band: int, values: np.ndarray) -> None:
         height, width = self._shape
         count = max(_BYTES_AT_ONCE // (4 * height * width), 1)
+        parts = [values[first : first + count] for first in range(0, len(values), count)]
+        compress = partial(compress_tiles, shape=self._shape)
+        if len(parts) == 1:
+            tiles = compress(values)
+        else:
+            tiles = [data for _, part in run_chunks(compress, parts, Feedback()) for data in part]
         with self._path.open("ab") as file:
-            for first in range(0, len(values), count):
-                compressed = _compress(values[first : first + count], self._shape)
-                for band, data in enumerate(compressed, first_band + first):
-                    place = (band, tile.row // height, tile.column // width)
-                    self._offsets[place], self._sizes[place] = self._end, len(data)
-                    self._end += file.write(data)
+            for band, data in enumerate(tiles, first_band):
+                place = (band, tile.row // height, tile.column // width)
+                self._offsets[place], self._sizes[place] = self._end, len(data)
+                self._end += file.write(data)
 
     def finish(self) -> None:
         with self._path.open("r+b") as file:
@@ -56,64 +60,63 @@ class GeoTiffFile:
 
 
 def _header(grid: Grid, name: str, large: bool) -> bytes:
-    """A GeoTIFF with all its metadata and no tiles."""
+    """A GeoTIFF with no tiles, whose bands are not yet dated."""
     height, width = grid.tile_shape
-    with MemoryFile() as memory:
-        with memory.open(
-            driver="GTiff",
-            width=grid.columns,
-            height=grid.rows,
-            count=len(grid.period),
-            dtype="float32",
-            nodata=np.nan,
-            crs=grid.crs,
-            transform=grid.affine,
-            tiled=True,
-            blockxsize=width,
-            blockysize=height,
-            interleave="band",
-            endianness="little",
-            sparse_ok=True,
-            bigtiff="yes" if large else "no",
-            **_CODEC,
-        ) as dataset:
-            dataset.update_tags(**{VERSION: FORMAT_VERSION, "name": name})
-            if not grid.period.clock.dated and grid.period.clock.unit:
-                dataset.update_tags(**{TIME_UNIT: grid.period.clock.unit})
-            for band, (start, end) in enumerate(grid.period.labels(), 1):
-                dataset.set_band_description(band, start)
-                dataset.update_tags(band, **{START: start, END: end})
-        return bytes(memory.getbuffer())
+    tags, clock = {VERSION: str(FORMAT_VERSION), "name": name}, grid.period.clock
+    if not clock.dated and clock.unit:
+        tags[TIME_UNIT] = clock.unit
+    return library.empty_geotiff(
+        grid.shape,
+        grid.affine,
+        grid.crs,
+        tags,
+        tiled="yes",
+        blockxsize=width,
+        blockysize=height,
+        interleave="band",
+        endianness="little",
+        sparse_ok="yes",
+        bigtiff="yes" if large else "no",
+        compress="deflate",  # Every GDAL and libtiff reads this.
+        predictor=3,
+    )
 
 
-def _compress(values: np.ndarray, shape: tuple[int, int]) -> list[bytes]:
-    """Each band as a compressed tile, taken from an image in memory that is one tile wide."""
-    height, width = shape
-    image = np.full((len(values), height, width), np.nan, np.float32)
-    image[:, : values.shape[1], : values.shape[2]] = values
-    size = {"width": width, "height": len(values) * height, "count": 1, "dtype": "float32"}
-    layout = {"tiled": True, "blockxsize": width, "blockysize": height, "endianness": "little"}
-    with rasterio.Env(), MemoryFile() as memory:
-        with rasterio.open("", "w+", "MEM", transform=Affine.scale(2), **size) as source:
-            source.write(image.reshape(1, -1, width))
-            # Unlike closing a dataset, a copy lets other threads run.
-            rasterio.shutil.copy(source, memory.name, "GTiff", **layout, **_CODEC)
-        data = bytes(memory.getbuffer())
-    places = zip(_table(data, _TILE_OFFSETS).tolist(), _table(data, _TILE_SIZES).tolist())
-    return [data[offset : offset + length] for offset, length in places]
+def _with_times(header: bytes, period: Period) -> bytearray:
+    """The header with each band's times added to GDAL's metadata, which moves to its end.
+
+    GDAL before 3.4.2 reads any amount of metadata, but writes only 32,000 bytes: 170 bands.
+    """
+    items = [
+        f'  <Item name="{START}" sample="{band}">{start}</Item>\n'
+        f'  <Item name="{END}" sample="{band}">{end}</Item>\n'
+        f'  <Item name="DESCRIPTION" sample="{band}" role="description">{start}</Item>\n'
+        for band, (start, end) in enumerate(period.labels())
+    ]
+    before, close, after = _table(header, _GDAL_METADATA).tobytes().rpartition(b"</GDALMetadata>")
+    text = before + "".join(items).encode() + close + after
+    dated = bytearray(header + bytes(len(header) % 2) + text)  # TIFF wants even offsets
+    entry = _entry(dated, _GDAL_METADATA)[0]
+    entry["count"], entry["value"] = len(text), len(dated) - len(text)
+    return dated
 
 
-def _table(tiff: bytes | bytearray, tag: int) -> np.ndarray:
-    """A view of one tag's integers in a little-endian TIFF or BigTIFF."""
+def _entry(tiff: bytes | bytearray, tag: int) -> tuple[np.ndarray, int]:
+    """A view of one tag's entry in a little-endian TIFF or BigTIFF, and where the entry ends."""
     counter, word = ("<u8", "<u8") if tiff[2] == 43 else ("<u2", "<u4")
     layout = np.dtype([("tag", "<u2"), ("type", "<u2"), ("count", word), ("value", word)])
-    word_size = layout["value"].itemsize
-    directory = int(np.frombuffer(tiff, word, 1, word_size)[0])
+    directory = int(np.frombuffer(tiff, word, 1, layout["value"].itemsize)[0])
     first = directory + np.dtype(counter).itemsize
     entries = np.frombuffer(tiff, layout, int(np.frombuffer(tiff, counter, 1, directory)[0]), first)
     index = entries["tag"].tolist().index(tag)
-    _, kind, count, start = entries[index].item()
-    integer = np.dtype(_INTEGERS[kind])
+    return entries[index : index + 1], first + (index + 1) * layout.itemsize
+
+
+def _table(tiff: bytes | bytearray, tag: int) -> np.ndarray:
+    """A view of one tag's integers."""
+    entry, end = _entry(tiff, tag)
+    _, kind, count, start = entry.item()
+    integer, word_size = np.dtype(_INTEGERS[kind]), entry["value"].itemsize
     if count * integer.itemsize <= word_size:  # so few lie in the entry itself
-        start = first + (index + 1) * layout.itemsize - word_size
+        start = end - word_size
     return np.frombuffer(tiff, integer, count, start)

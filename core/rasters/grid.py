@@ -7,10 +7,9 @@ from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
-from rasterio.transform import Affine
-from rasterio.windows import Window
 
 from ..data.frame import Frame
+from ..gis import Affine, Window
 from .extent import Extent
 from .period import Period
 
@@ -113,6 +112,18 @@ def apply(affine: Affine, x: Any, y: Any) -> tuple[np.ndarray, np.ndarray]:
     """An affine transform of arrays."""
     x, y = np.asarray(x, dtype=float), np.asarray(y, dtype=float)
     return affine.a * x + affine.b * y + affine.c, affine.d * x + affine.e * y + affine.f
+
+
+def locate(affine: Affine, x: np.ndarray, y: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The columns and rows, with their fractions, at some coordinates: the inverse of `apply`."""
+    x, y, area = x - affine.c, y - affine.f, affine.a * affine.e - affine.b * affine.d
+    return (affine.e * x - affine.b * y) / area, (affine.a * y - affine.d * x) / area
+
+
+def affine_of(window: Window, affine: Affine, block: int = 1) -> Affine:
+    """The transform of a window of a raster, whose cells are ``block`` times as wide and high."""
+    x, y = map(float, apply(affine, window.col_off, window.row_off))
+    return Affine(affine.a * block, affine.b * block, x, affine.d * block, affine.e * block, y)
 
 
 def extent_of(affine: Affine, rows: int, columns: int, crs: str | None) -> Extent:

@@ -14,13 +14,10 @@ from tempfile import TemporaryDirectory
 from typing import Any
 
 import numpy as np
-import rasterio
-import rasterio.shutil
-from rasterio.crs import CRS
-from rasterio.errors import DriverRegistrationError
 from scipy.io import netcdf_file
 
 from ..errors import ChronoKrigeError
+from ..gis import GdalError, library
 from .dates import FORMAT_VERSION, TIME_UNIT, VERSION
 from .extent import in_degrees, unit_name
 from .grid import Grid, Tile, apply
@@ -117,7 +114,7 @@ def _add_coordinates(file: netcdf_file, grid: Grid) -> tuple[str, str]:
         file.createDimension("crs", 1)
         mapping = file.createVariable("crs", "i4", ("crs",))
         mapping[:] = 0
-        wkt = CRS.from_user_input(grid.crs).to_wkt()
+        wkt = library.describe_crs(grid.crs).wkt
         _describe(mapping, **_projection(grid), crs_wkt=wkt, spatial_ref=wkt)
         _describe(mapping, GeoTransform=" ".join(map(repr, grid.affine.to_gdal())))
     return axes[0][0], axes[1][0]
@@ -125,13 +122,12 @@ def _add_coordinates(file: netcdf_file, grid: Grid) -> tuple[str, str]:
 
 def _projection(grid: Grid) -> dict[str, Any]:
     """CF's own description of the CRS, for readers without WKT, as GDAL gives it in a tiny file."""
-    profile = {"width": 2, "height": 2, "count": 1, "dtype": "uint8", "transform": grid.affine}
     with TemporaryDirectory() as folder:
         image, copy = Path(folder, "crs.tif"), Path(folder, "crs.nc")
-        rasterio.open(image, "w", driver="GTiff", crs=grid.crs, **profile).close()
+        image.write_bytes(library.empty_geotiff((1, 2, 2), grid.affine, grid.crs, {}))
         try:
-            rasterio.shutil.copy(image, copy, driver="netCDF", format="NC")
-        except DriverRegistrationError:
+            library.copy_as_netcdf(image, copy)
+        except GdalError:  # This GDAL was built without NetCDF.
             return {}
         with netcdf_file(str(copy), mmap=False) as file:
             described = [vars(variable) for variable in file.variables.values()]
@@ -142,9 +138,9 @@ def _projection(grid: Grid) -> dict[str, Any]:
 
 
 def _length_unit(crs: str | None) -> str:
-    if unit_name(crs) != "feet":
+    if crs is None or unit_name(crs) != "feet":
         return "m"
-    return "US_survey_foot" if "US" in CRS.from_user_input(crs).linear_units else "ft"
+    return "US_survey_foot" if "US" in library.describe_crs(crs).unit else "ft"
 
 
 def _add_time(file: netcdf_file, period: Period) -> None:
@@ -156,8 +152,11 @@ def _add_time(file: netcdf_file, period: Period) -> None:
         since = period.clock.label(_epoch(period)).replace("T", " ").removesuffix("Z")
         _describe(time, standard_name="time", units=f"seconds since {since}")
         _describe(time, calendar="proleptic_gregorian")
-    elif period.clock.unit:
-        _describe(file, **{TIME_UNIT: period.clock.unit})
+    else:
+        # In the singular, since xarray would turn "days" from numbers into durations.
+        _describe(time, units=period.clock.unit or "1")
+        if period.clock.unit:
+            _describe(file, **{TIME_UNIT: period.clock.unit})
 
 
 def _describe(target: Any, **attributes: Any) -> None:

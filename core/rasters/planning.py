@@ -6,17 +6,16 @@ import math
 from dataclasses import dataclass, replace
 
 import numpy as np
-from rasterio.transform import Affine
-from rasterio.windows import Window
 
 from ..data.clock import Duration
 from ..data.frame import transform
 from ..data.observations import Observations
 from ..errors import ChronoKrigeError
+from ..gis import Affine, Window
 from ..runtime.feedback import Feedback
 from ..runtime.limits import MAX_CELLS, require_within
 from .extent import Extent, Mask, in_degrees, same_crs, unit_name
-from .grid import Grid, apply
+from .grid import Grid, affine_of, locate
 from .period import Period, plan_period
 from .rounding import round_outward, round_size
 from .source import Raster
@@ -176,7 +175,7 @@ def _from_template(
     remedy = "choose a coarser TEMPLATE, or a part of it with EXTENT"
     require_within(window.width * window.height, MAX_CELLS, "The grid", "cells", remedy)
     known = template.has_data(window)
-    affine = template.affine * Affine.translation(window.col_off, window.row_off)
+    affine = affine_of(window, template.affine)
     mask = None if known.all() else known
     return Grid(template.crs, affine, window.height, window.width, mask, period)
 
@@ -202,16 +201,16 @@ def _from_covariates(
     block = 2 * math.ceil((min(excess, side / _FEWEST_SIDE) - 1) / 2) + 1
     blocks = "" if block == 1 else f", in blocks of {block} × {block}"
     feedback.info(f"The cells are those of the covariate raster {raster.name}{blocks}.")
-    affine = raster.affine * Affine.translation(window.col_off, window.row_off)
+    affine = affine_of(window, raster.affine, block)
     rows, columns = (max(round(side / block), 1) for side in (window.height, window.width))
-    return Grid(raster.crs, affine * Affine.scale(block), rows, columns, None, period)
+    return Grid(raster.crs, affine, rows, columns, None, period)
 
 
 def _window(raster: Raster, area: Extent) -> Window | None:
     """The cells of a raster that touch an area."""
     x, y = area.lattice()
     middle = np.array((area.west + area.east) / 2)
-    column, row = apply(~raster.affine, x + raster.extent.turned_to(middle) - middle, y)
+    column, row = locate(raster.affine, x + raster.extent.turned_to(middle) - middle, y)
     left, top = (max(math.floor(axis.min() + _WHOLE), 0) for axis in (column, row))
     right = min(math.ceil(column.max() - _WHOLE), raster.columns)
     bottom = min(math.ceil(row.max() - _WHOLE), raster.rows)

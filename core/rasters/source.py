@@ -2,49 +2,32 @@
 
 from __future__ import annotations
 
-import warnings
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import closing, contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
-import rasterio
-from rasterio._err import CPLE_BaseError
-from rasterio.errors import NotGeoreferencedWarning, RasterioError, RasterioIOError
-from rasterio.io import DatasetReader
-from rasterio.transform import Affine
-from rasterio.windows import Window
 
 from ..data.frame import transform
 from ..errors import ChronoKrigeError
-from .extent import Extent, crs_text
-from .grid import apply, extent_of
-
-GDAL_ERRORS = (RasterioError, RasterioIOError, CPLE_BaseError)
+from ..gis import Affine, Dataset, GdalError, Window
+from ..gis.common import MOST_BANDS_READ
+from .extent import Extent
+from .grid import extent_of, locate
 
 _CHUNK_SIDE = 512  # cells of the raster that are read at once, along each axis
 _CHUNK_VALUES = 2_000_000
 _EDGE = 1e-5  # cells; a point this near an edge is on it, whatever a transform has rounded
 
 
-class _ManyBandReader(DatasetReader):
-    """rasterio lists all bands anew for each band that it reads, which takes seconds for a year of
-    hours. A range answers the same questions at once."""
-
-    @property
-    def indexes(self) -> range:
-        return range(1, self.count + 1)
-
-
 @contextmanager
-def open_raster(path: str | Path) -> Iterator[DatasetReader]:
+def open_raster(path: str | Path) -> Iterator[Dataset]:
     """A dataset of the calling thread's own. A fault while reading it names the file."""
     try:
-        with rasterio.open(str(path)) as dataset:
-            dataset.__class__ = _ManyBandReader
+        with closing(Dataset(str(path))) as dataset:
             yield dataset
-    except GDAL_ERRORS as error:
+    except GdalError as error:
         raise ChronoKrigeError(
             f"The raster {path} cannot be read ({str(error).rstrip('.')}); "
             "check that the file is whole, or save it as a GeoTIFF."
@@ -69,16 +52,11 @@ class Raster:
     def open(cls, path: str | Path, name: str | None = None, crs: str | None = None) -> Raster:
         """``name`` and ``crs`` take the place of the file's own."""
         name = name or Path(path).stem
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore", NotGeoreferencedWarning)
-            with open_raster(path) as dataset:
-                _require_usable(dataset, name)
-                crs = crs or crs_text(dataset.crs)
-                rows, columns = dataset.shape
-                paletted = dataset.colorinterp[0].name == "palette"
-                return cls(
-                    str(path), name, crs, dataset.transform, rows, columns, dataset.count, paletted
-                )
+        with open_raster(path) as dataset:
+            _require_usable(dataset, name)
+            size = dataset.rows, dataset.columns, dataset.bands
+            crs = crs or dataset.crs()
+            return cls(str(path), name, crs, dataset.affine, *size, dataset.is_paletted())
 
     @property
     def extent(self) -> Extent:
@@ -115,17 +93,15 @@ class Raster:
                     values[first : first + count, points] = block[:, row - top, column - left]
         return values
 
-    def _read(self, dataset: DatasetReader, bands: list[int], window: Window) -> np.ndarray:
-        indexes = [band + 1 for band in bands]
-        values: np.ndarray = dataset.read(indexes, window=window, out_dtype="float64")
+    def _read(self, dataset: Dataset, bands: list[int], window: Window) -> np.ndarray:
+        values = dataset.read(bands, window)
         unknown = np.isinf(values)
-        if dataset.nodata is None or not np.isnan(dataset.nodata):
-            unknown |= dataset.read_masks(indexes, window=window) == 0
         for low, high in self.nodata:
             unknown |= (values >= low) & (values <= high)
         values[unknown] = np.nan
-        values *= np.array(dataset.scales)[bands, None, None]
-        values += np.array(dataset.offsets)[bands, None, None]
+        scales, offsets = dataset.packing(bands)
+        values *= scales[:, None, None]
+        values += offsets[:, None, None]
         return values
 
     def _chunks(
@@ -134,7 +110,7 @@ class Raster:
         """The points inside the raster with their rows and columns, in groups that lie close."""
         x, y = transform(coordinates[:, 0], coordinates[:, 1], crs, self.crs)
         with np.errstate(invalid="ignore"):
-            column, row = apply(~self.affine, self.extent.turned_to(x), y)
+            column, row = locate(self.affine, self.extent.turned_to(x), y)
         inside = np.flatnonzero(
             (np.abs(column - self.columns / 2) <= self.columns / 2 + _EDGE)
             & (np.abs(row - self.rows / 2) <= self.rows / 2 + _EDGE)
@@ -148,11 +124,16 @@ class Raster:
                 yield inside[group], row[group], column[group]
 
 
-def _require_usable(dataset: DatasetReader, name: str) -> None:
-    if not dataset.count:
+def _require_usable(dataset: Dataset, name: str) -> None:
+    if not dataset.bands:
         raise ChronoKrigeError(
             f"The raster {name} holds several variables; load the one that is meant as a layer, "
             "and choose that."
         )
-    if dataset.transform.is_identity or dataset.transform.is_degenerate:
+    if dataset.bands >= MOST_BANDS_READ:  # GDAL has dropped any more
+        raise ChronoKrigeError(
+            f"The raster {name} has {MOST_BANDS_READ:,} bands or more; split it by time."
+        )
+    _, a, b, _, d, e = numbers = dataset.affine.to_gdal()
+    if numbers == (0, 1, 0, 0, 0, 1) or a * e == b * d:
         raise ChronoKrigeError(f"The raster {name} has no coordinates; georeference it first.")

@@ -16,13 +16,14 @@ import numpy as np
 
 from ..data.clock import Clock
 from ..errors import ChronoKrigeError
+from ..gis import GdalError
 from ..runtime.atomic import Staging
 from .dates import read_period
 from .geotiff import GeoTiffFile
 from .grid import Grid, Tile
 from .netcdf import NetCdfFile
 from .period import uneven_period
-from .source import GDAL_ERRORS, Raster, open_raster
+from .source import Raster, open_raster
 from .style import ColourScale, ValueSample, colour_scale, stack_style
 
 EXTENSIONS = (".tif", ".tiff", ".nc")
@@ -107,7 +108,7 @@ class StackWriter:
     def _removed_on_error(self) -> Iterator[None]:
         try:
             yield
-        except (OSError, *GDAL_ERRORS) as error:
+        except (OSError, GdalError) as error:
             self._remove()
             cause = getattr(error, "strerror", None) or error
             raise ChronoKrigeError(
@@ -169,7 +170,7 @@ def read_stack(source: Raster | str | Path) -> StoredStack:
     raster = source if isinstance(source, Raster) else Raster.open(source)
     with open_raster(raster.path) as dataset:
         period = read_period(dataset, raster.name)
-        name = dataset.tags().get("name") or dataset.tags(1).get("long_name") or raster.name
+        name = dataset.tags().get("name") or dataset.tags(0).get("long_name") or raster.name
     numbered = uneven_period(Clock(None, 1.0, dated=False), np.arange(raster.bands) + 1.0)
     grid = Grid(raster.crs, raster.affine, raster.rows, raster.columns, None, period or numbered)
     return StoredStack(raster, grid, name, period is not None)

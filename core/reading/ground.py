@@ -5,21 +5,20 @@ from __future__ import annotations
 import re
 
 import numpy as np
-from rasterio.crs import CRS
-from rasterio.errors import CRSError
 
 from ..data.frame import LONLAT, Frame, geocentric, transform
 from ..errors import ChronoKrigeError
+from ..gis import Crs, GdalError, library
 from ..runtime.feedback import Feedback
 
 SCALE_TOLERANCE = 0.005  # a projection within this of true scale is used as it is
 _AREA = re.compile(r"BBOX\[([-\d.]+),([-\d.]+),([-\d.]+),([-\d.]+)\]")
 
 
-def parse_crs(crs: str) -> CRS:
+def parse_crs(crs: str) -> Crs:
     try:
-        return CRS.from_user_input(crs)
-    except (CRSError, ValueError):
+        return library.describe_crs(crs)
+    except GdalError:
         raise ChronoKrigeError(
             f"The CRS '{crs[:40]}' is not known; give an EPSG code such as EPSG:32632."
         ) from None
@@ -34,7 +33,7 @@ def choose_frame(places: np.ndarray, crs: str | None, feedback: Feedback) -> Fra
     if system.is_geographic:
         feedback.info("Distances are measured in metres on the ellipsoid, not in degrees.")
         return Frame(crs, centre=_centre(sample, crs))
-    metres = _metres_per_unit(system)
+    metres = system.metres_per_unit
     error = _scale_error(sample, crs, metres) if system.is_projected else 0.0
     if not np.isfinite(error):
         raise ChronoKrigeError(
@@ -59,7 +58,7 @@ def looks_like_degrees(points: np.ndarray) -> bool:
 
 def looks_swapped(points: np.ndarray, crs: str) -> bool:
     """Whether the data's middle lies far outside the CRS's area of use, but inside if swapped."""
-    area = _AREA.search(parse_crs(crs).to_wkt(version="WKT2_2019"))
+    area = _AREA.search(parse_crs(crs).wkt2)
     if area is None:
         return False
     south, west, north, east = map(float, area.groups())
@@ -80,13 +79,6 @@ def _outline(places: np.ndarray) -> np.ndarray:
     """A few hundred of the places, with the outermost among them."""
     extremes = np.concatenate([places.argmin(axis=0), places.argmax(axis=0)])
     return places[np.union1d(np.arange(0, len(places), len(places) // 300 + 1), extremes)]
-
-
-def _metres_per_unit(system: CRS) -> float:
-    try:
-        return float(system.units_factor[1]) or 1.0
-    except CRSError:
-        return 1.0
 
 
 def _earth(places: np.ndarray, crs: str) -> np.ndarray:

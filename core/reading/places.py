@@ -10,6 +10,7 @@ import numpy as np
 
 from ..data.frame import LONLAT
 from ..errors import ChronoKrigeError
+from ..gis import library
 from ..runtime.feedback import Feedback
 from .ground import looks_like_degrees, looks_swapped, parse_crs
 from .numbers import read_numbers
@@ -44,7 +45,7 @@ def locate(
     if (x is None) != (y is None):
         raise ChronoKrigeError("Only one of X_FIELD and Y_FIELD is set; give both, or neither.")
     if x is None and table.points is not None:
-        if table.crs and crs and parse_crs(crs) != parse_crs(table.crs):
+        if table.crs and crs and not library.same_crs(parse_crs(crs).wkt2, table.crs):
             feedback.warn(f"INPUT_CRS was not used for {table.name}, which has a CRS of its own.")
         return _checked(replace(table, crs=table.crs or crs), feedback)
     if x is None or y is None:

@@ -8,12 +8,11 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from rasterio.crs import CRS
-from rasterio.errors import CRSError
 
 from ..choices import TIME_UNITS, TREND_METHODS
 from ..data.clock import SECONDS, Clock, Duration
 from ..data.frame import Frame
+from ..gis import GdalError, library
 from ..runtime.documents import Entry, read_document
 from .harmonics import Waves
 from .moving_average import Phases
@@ -202,8 +201,8 @@ def _read_frame(entry: Entry) -> Frame:
     crs = entry["crs"].text() if entry["crs"] else None
     try:
         if crs is not None:
-            CRS.from_user_input(crs)
-    except (CRSError, ValueError):
+            library.describe_crs(crs)
+    except GdalError:
         entry["crs"].refuse('a CRS such as "EPSG:4326"')
     centre = None
     if entry["centre"]:

@@ -88,6 +88,15 @@ def test_the_netcdf_follows_cf(tmp_path):
         assert file.variables["crs"].grid_mapping_name == b"transverse_mercator"
 
 
+@pytest.mark.parametrize(("unit", "written"), [("day", b"day"), (None, b"1")])
+def test_numeric_time_has_units_in_netcdf(tmp_path, unit, written):
+    on = grid(start="1", end="3", step="1")
+    on = replace(on, period=replace(on.period, clock=replace(on.period.clock, unit=unit)))
+    with netcdf_file(save_stack(tmp_path / "a.nc", on, 1), mmap=False) as file:
+        assert file.variables["time"].units == written
+    assert read_stack(tmp_path / "a.nc").grid.period.clock.unit == unit
+
+
 @both_formats
 @pytest.mark.parametrize(
     "on",
@@ -236,6 +245,7 @@ def foreign_netcdf(path, units, calendar="standard"):
 
 
 def test_another_programs_netcdf_is_unpacked_and_dated(tmp_path):
+    assert read_stack(foreign_netcdf(tmp_path / "c.nc", "hours")).grid.period.clock.unit == "hour"
     stored = read_stack(foreign_netcdf(tmp_path / "a.nc", "hours since 1900-1-1 00:00:00.0"))
     assert stored.grid.period.starts[1] == instant("1900-01-02")
     assert np.isnan(stored.read()[0, 1, 0]) and np.nanmean(stored.read()) == 272
