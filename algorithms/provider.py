@@ -6,6 +6,7 @@ from qgis.core import QgsProcessingProvider
 from qgis.PyQt.QtGui import QIcon
 
 from .aggregate import Aggregate
+from .animate import Animate
 from .crossvalidate import CrossValidate
 from .definemodel import DefineModel
 from .fitmodel import FitModel
@@ -37,6 +38,7 @@ ALGORITHMS = (
     Simulate,
     CrossValidate,
     Aggregate,
+    Animate,
 )
 
 

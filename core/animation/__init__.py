@@ -1,0 +1,1 @@
+"""A stack as a film, with its date and a legend."""
