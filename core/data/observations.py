@@ -55,9 +55,17 @@ class Observations:
     mean: np.ndarray | None = None  # a known mean for each observation, for simple kriging
     # The detection limit of each censored reading, whose value is half of it; NaN for the others.
     limit: np.ndarray | None = None
+    row_noun: str = "row"  # what the user's file counts: rows, lines or features
+    row_numbers: np.ndarray | None = None  # of every input row in that count, if not 1, 2, ...
+    is_mobile: bool = False  # logged along a track, whose stretches are the groups of the sites
 
     def __len__(self) -> int:
         return len(self.value)
+
+    def where(self, index: int) -> str:
+        """The input row of an observation, as its user would look it up."""
+        row = self.row[index]
+        return f"{self.row_noun} {row + 1 if self.row_numbers is None else self.row_numbers[row]}"
 
     @property
     def positions(self) -> np.ndarray:

@@ -10,6 +10,7 @@ import numpy as np
 from ..data.clock import MONTHS, SAME_TIME, SECONDS, Clock, Duration
 from ..data.durations import parse_duration
 from ..data.observations import Observations
+from ..data.tracks import drive_times
 from ..errors import ChronoKrigeError
 from ..reading.instants import parse_instant
 from ..runtime.feedback import Feedback
@@ -87,8 +88,8 @@ def plan_period(
     """The times to estimate, with START and END both included.
 
     What is left out follows the data: every step of a regular series, every date of a set of
-    surveys, or a round step where the readings share no times. Without observations, START
-    decides whether time is dated or numeric.
+    surveys, every drive of a mobile survey, or a round step where the readings share no times.
+    Without observations, START decides whether time is dated or numeric.
     """
     feedback = feedback or Feedback()
     step = read_step(step)
@@ -103,7 +104,7 @@ def plan_period(
         last = clock.origin if last is None else last
         period = even_period(clock, clock.origin, last, step or clock.duration(1))
     else:
-        period = _follow_data(observations, first, last, step)
+        period = _follow_data(observations, first, last, step, feedback)
         _warn_outside(period, observations, feedback)
     feedback.info(f"Estimating {period}.")
     return period
@@ -191,22 +192,42 @@ def _clock_without_data(start: str | float | None, step: Duration | None) -> Clo
 
 
 def _follow_data(
-    observations: Observations, first: float | None, last: float | None, step: Duration | None
+    observations: Observations,
+    first: float | None,
+    last: float | None,
+    step: Duration | None,
+    feedback: Feedback,
 ) -> Period:
     clock = observations.clock
     seen = clock.to_instants(observations.times)
-    shared = observations.has_surveys
+    shared = _shares_times(observations)
     low = first if first is not None else min(seen[0], math.inf if last is None else last)
     high = last if last is not None else max(seen[-1], low)
+    if step is None and observations.is_mobile:
+        drives = drive_times(observations, _SCATTERED_BANDS)
+        return _surveys(clock, clock.to_instants(drives), low, high)
     if step is None and shared and observations.step is None:
         return _surveys(clock, seen, low, high)
     if step is None and shared and observations.step is not None:
         step = _in_whole_units(clock, observations.step)
     usual = observations.step or np.ptp(observations.times) / max(len(seen) - 1, 1)
-    step = step or _round_step(clock, low, high, usual)
+    if step is None:
+        step = _round_step(clock, low, high, usual)
+        feedback.info(f"The readings share no regular times, so STEP is {step}; it can be set.")
     if first is None and low == seen[0] and not shared:
         low = step_start(clock, low, step)
     return even_period(clock, low, high, step)
+
+
+def _shares_times(observations: Observations) -> bool:
+    """Whether the data's own times are worth a map each. The dates of a round of visits are not."""
+    times = len(observations.times)
+    if observations.is_mobile or not observations.has_surveys:
+        return False
+    if observations.step is not None or not observations.is_revisited:
+        return True
+    most_are_read = len(observations) >= 0.5 * observations.site_count * times
+    return most_are_read or (observations.is_panel and times <= _SCATTERED_BANDS)
 
 
 def _surveys(clock: Clock, seen: np.ndarray, low: float, high: float) -> Period:

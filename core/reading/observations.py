@@ -10,6 +10,7 @@ import numpy as np
 from ..choices import TIME_UNITS
 from ..data.clock import SAME_TIME
 from ..data.observations import Covariate, Observations
+from ..data.tracks import recognise_tracks
 from ..errors import ChronoKrigeError
 from ..runtime.feedback import Feedback
 from .censored import read_measurements
@@ -94,11 +95,13 @@ def read_observations(
         covariate_columns=tuple(drift),
         mean=None if mean is None else mean[rows],
         limit=None if limit is None else limit[rows],
+        row_noun=table.place,
+        row_numbers=table.lines,
     )
     observations = _average_repeats(repeated, table, feedback)
     require_independent(observations.covariate_columns, observations.covariates)
     _describe(observations, feedback)
-    return observations
+    return recognise_tracks(observations, stations is not None, feedback)
 
 
 def require_rows(table: Table, feedback: Feedback) -> None:

@@ -69,6 +69,16 @@ def test_scattered_times_get_a_round_step_from_a_round_start():
     assert period.ends[-1] > samples.DAYS.to_instants(time.max())
 
 
+def test_wells_read_a_few_a_day_get_a_calendar_step():
+    rng = np.random.default_rng(2)
+    x = np.repeat(np.arange(150.0), 40)
+    day = np.tile(np.arange(40) * 130, 150) + rng.integers(20, 45, len(x))
+    wells = samples.observations(x, x, day, x)
+    assert wells.has_surveys
+    assert starts(plan_period(wells))[:3] == ["2005-01-01", "2005-04-01", "2005-07-01"]
+    assert plan_period(wells, step="1 year").step == Duration(1, "year")
+
+
 def test_numeric_time_takes_plain_numbers():
     period = plan_period(panel([0, 1, 2], NUMBERS), "0.1", "0.4", "0.1")
     assert starts(period) == ["0.1", "0.2", "0.3", "0.4"]
