@@ -1,0 +1,1 @@
+"""Finds readings that are probably wrong, and fills the gaps of series."""

@@ -1,0 +1,118 @@
+"""A screen for gross errors that needs no model: wrong units, wrong signs and no-data codes.
+
+It errs on the side of keeping. What is merely suspicious is left to `checks`.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ..data.observations import Observations
+from ..errors import ChronoKrigeError
+from ..reading.numbers import likely_codes
+from ..reading.table import counted, quoted
+from ..runtime.feedback import Feedback
+from .surprise import has_series, measure_surprise, tail_limit, without_ramps
+
+_DATASETS = 100  # a sound reading may be lost in one data set of so many
+_LEAST_SCORE = 12.0  # about 25 standard deviations, for data whose tail is too light to say
+_LEAST_FACTOR = 7.0  # just short of a slipped decimal point
+_MATCHED = 0.999  # a quantile and not the maximum, or one hidden error would excuse the rest
+_FLOOR_SHARE = 0.2  # of the values at the lowest one, from which zeros or non-detects are a kind
+_LONG_SERIES = 50  # readings for each station, from which such data show how high they can go
+_FEW_NEGATIVE = 0.01  # of the values; more than that are no slips
+_MOST_NAMED = 10
+
+
+def screen(observations: Observations, outliers: str, feedback: Feedback) -> Observations:
+    """The observations without gross errors if ``outliers`` is exclude; all of them if keep.
+
+    Whatever is left out is named in a warning.
+    """
+    if outliers == "keep":
+        return observations
+    if outliers != "exclude":
+        raise ChronoKrigeError(f"OUTLIERS is {quoted(str(outliers))}; choose exclude or keep.")
+    gross, expected = find_gross_errors(observations)
+    if not gross.any():
+        return observations
+    rows = np.flatnonzero(gross)
+    worst = rows[np.argsort(-np.abs(observations.value - expected)[rows], kind="stable")]
+    named = "; ".join(_describe(observations, row, expected[row]) for row in worst[:_MOST_NAMED])
+    more = f"; and {len(rows) - _MOST_NAMED:,} more, which checkdata lists"
+    feedback.warn(
+        f"Left out {counted(len(rows), 'gross error')} in {quoted(observations.name)}: {named}"
+        f"{more * (len(rows) > _MOST_NAMED)}. To use every value, choose the model with "
+        "OUTLIERS set to keep."
+    )
+    return observations.select(~gross)
+
+
+def find_gross_errors(observations: Observations) -> tuple[np.ndarray, np.ndarray]:
+    """A mask of the gross errors, and a robust guess at every reading."""
+    value = observations.value
+    gross = likely_codes(value)
+    if gross.all() or len(value) < 2:
+        return np.zeros_like(gross), value
+    expected = np.full(len(value), np.median(value[~gross]))
+    rest = observations.select(~gross) if gross.any() else observations
+    rows, in_series = np.flatnonzero(~gross), has_series(rest)
+    for by_series, judged in ((True, in_series), (False, ~in_series)):
+        if judged.any():
+            far, guess = _far_out(rest, by_series)
+            gross[rows[judged]], expected[rows[judged]] = far[judged], guess[judged]
+    gross[rows] |= _wrongly_negative(rest.value) & (expected[rows] >= 0)
+    return gross, np.maximum(expected, value[~gross].min())
+
+
+def has_floor(observations: Observations) -> bool:
+    """Whether many values are zero or below a detection limit, as with rain and plumes."""
+    value = observations.value
+    lowest = value == np.quantile(value, _FEW_NEGATIVE, method="higher")
+    if observations.limit is not None:
+        lowest |= np.isfinite(observations.limit)
+    return bool(lowest.mean() >= _FLOOR_SHARE)
+
+
+def may_be_huge(observations: Observations) -> bool:
+    """Whether one huge value is what such data are collected to find: a shoal, or a hot well."""
+    return has_floor(observations) and len(observations) < _LONG_SERIES * observations.site_count
+
+
+def _far_out(observations: Observations, by_series: bool) -> tuple[np.ndarray, np.ndarray]:
+    found = measure_surprise(observations, by_series)
+    value, limit = observations.value, max(tail_limit(found.score, _DATASETS), _LEAST_SCORE)
+    # An event must build up from ordinary readings, and not from smaller errors of the same run.
+    odd = without_ramps(observations, found.excess, found.score > limit / 10)
+    odd &= found.score > limit
+    low, high = np.quantile(value, [0.05, 0.95])
+    if may_be_huge(observations):
+        odd &= found.excess < 0
+    elif 0 <= 2 * low <= high:  # an amount, which varies by factors
+        odd &= (found.excess < 0) | (value > _LEAST_FACTOR * found.expected)
+    # A departure that sound readings match at other times or places is one that can happen.
+    departure = np.abs(value - found.level)
+    is_unmatched = departure > np.quantile(departure[~odd], _MATCHED, method="lower")
+    # The very same number elsewhere is a code, even where a storm or another code hides it.
+    return np.isin(value, value[odd]) & is_unmatched, found.expected
+
+
+def _wrongly_negative(value: np.ndarray) -> np.ndarray:
+    """Rare negative values of an amount that crowds against zero, unless noise explains them."""
+    negative = np.count_nonzero(value < 0)
+    median, high = np.quantile(value, [0.5, 0.99])
+    if not 0 < negative <= max(_FEW_NEGATIVE * len(value), len(value) > 30) or high < 2.5 * median:
+        return np.zeros(len(value), dtype=bool)
+    # Noise that reaches below zero leaves many more values just above it.
+    rank = 11 * negative + 10
+    return value < -2 * np.partition(value, rank)[rank]
+
+
+def _describe(observations: Observations, index: int, expected: float) -> str:
+    clock = observations.clock
+    time = clock.label(float(clock.to_instants(observations.time[index])))
+    station = quoted(str(observations.sites.names[observations.site[index]]))
+    return (
+        f"{observations.value[index]:.8g} in {observations.where(index)} (station {station}, "
+        f"{time}), where about {float(f'{expected:.3g}'):g} was expected"
+    )
