@@ -1,6 +1,7 @@
 """The way from the readings to the residuals that a model describes, and back.
 
-value → transform → less the known mean → less the cycles or the trend → residual
+value → a number for each censored one → transform
+      → less the known mean → less the cycles or the trend → residual
 """
 
 from __future__ import annotations
@@ -9,7 +10,6 @@ from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
-from scipy.special import ndtri
 
 from ..data.observations import Observations
 from ..errors import ChronoKrigeError
@@ -21,8 +21,9 @@ from ..runtime.feedback import Feedback
 from ..trend.field import TrendField
 from ..trend.fit import fit_cycles
 from ..trend.trend import Trend
-
-Z_95 = float(ndtri(0.975))
+from .censoring import substitute
+from .distribution import Z_95, Distribution
+from .intermittency import UNKNOWN, Record, Wetness, cut_off_gaussian
 
 
 class Chain:
@@ -60,6 +61,7 @@ class Chain:
             holder = "TREND holds" if trend else "the model's cycles hold"
             feedback.warn(f"The known mean is not used, as {holder} the level of the values.")
         self.guesses_mean = centre and mean is None and not has_level
+        self._observations = observations = substitute(observations)
         values, self._mean = transforms.forward(self.transform, observations.value), 0.0
         if self.guesses_mean:
             self._mean = float(values.mean())
@@ -74,6 +76,18 @@ class Chain:
     def residuals(self) -> Observations:
         """What the model's variogram describes."""
         return self.field.residuals if self.field else self.scaled
+
+    @cached_property
+    def record(self) -> Record | None:
+        """How wet each time was, if the transform gives zeros a chance of their own."""
+        return Record(self._observations, self.transform.exponent) if self.transform.zeros else None
+
+    def residuals_of(self, values: np.ndarray) -> np.ndarray:
+        """The residual that each observation would have with another value."""
+        with np.errstate(divide="ignore"):
+            other = transforms.forward(self.transform, values, check=False)
+        own = transforms.forward(self.transform, self._observations.value)
+        return self.residuals.value + other - own
 
     def level(self, mean: np.ndarray | None) -> float | np.ndarray:
         """The known mean on the model's scale. ``mean`` is that at the targets, if it varies."""
@@ -106,10 +120,12 @@ class Chain:
         trend: tuple[np.ndarray, np.ndarray] | None,
         mean: np.ndarray | None,
         intervals: bool,
+        wetness: Wetness | None = None,
     ) -> Estimates:
         """Bring kriged residuals back to the scale of the values. ``trend`` has its variance.
 
-        With ``intervals``, `centre` and `spread` keep the Gaussian on the model's scale.
+        With ``intervals`` come `median`, `lower_95` and `upper_95`, and `centre` and `spread` keep
+        the Gaussian on the model's scale. ``wetness`` is that of the targets' times.
         """
         fields, level = estimates.fields, self.level(mean)
         centre, variance = estimates.allocate("estimate"), estimates.allocate("variance")
@@ -125,15 +141,14 @@ class Chain:
                 fields["local_mean"] += level
         if model.variance_scale != 1:
             variance *= model.variance_scale
-        fields["estimate"], fields["variance"] = transforms.backward(
-            self.transform, centre, variance
-        )
+        if self.transform.zeros:
+            root = transforms.to_root(self.transform, centre, variance)
+            centre, spread = cut_off_gaussian(self.transform.zeros, *root, wetness or UNKNOWN)
+            centre, variance = transforms.from_root(self.transform, centre, np.square(spread))
+        distribution = Distribution(self.transform, centre, variance, model.minimum)
+        fields["estimate"], fields["variance"] = distribution.moments()
         if intervals:
-            spread = np.sqrt(variance)
-            fields |= {"centre": centre, "spread": spread}
-            fields["lower_95"] = transforms.invert(self.transform, centre - Z_95 * spread)
-            fields["upper_95"] = transforms.invert(self.transform, centre + Z_95 * spread)
-        for name in ("estimate", "lower_95", "upper_95") if model.minimum is not None else ():
-            if name in fields:
-                fields[name] = np.maximum(fields[name], model.minimum)
+            fields |= {"centre": centre, "spread": distribution.spread}
+            for name, score in (("median", 0.0), ("lower_95", -Z_95), ("upper_95", Z_95)):
+                fields[name] = distribution.quantile(score)
         return estimates

@@ -23,7 +23,8 @@ from ..runtime.feedback import Feedback
 from ..runtime.parallel import run_chunks
 from .predictor import Estimator, Predictor
 
-_PLAIN = {"estimate", "stddev", "variance", "lower_95", "upper_95", "trend", "residual"}
+_WITH_INTERVALS = {"median", "lower_95", "upper_95", "exceedance"}
+_PLAIN = {"estimate", "stddev", "variance", "trend", "residual", *_WITH_INTERVALS}
 _VALUES_AT_ONCE = {True: 2_100_000, False: 30_000}  # on the fast path, and on the general one
 _MOST_BANDS_AT_ONCE = 512
 _CELL_SIDE = 4  # points along each side of a cell, in block kriging
@@ -142,7 +143,7 @@ class _Mapper:
         mean = self.mean.at_cells(cells, instants)[..., 0] if self.mean else None
         times, diagnose = observations.clock.to_axis(instants), not _PLAIN.issuperset(self.names)
         query = Query(cells.positions, times, covariates, True, support, diagnose)
-        intervals = not {"lower_95", "upper_95"}.isdisjoint(self.names)
+        intervals = not _WITH_INTERVALS.isdisjoint(self.names)
         estimates = self.estimator.predict(query, mean, intervals)
         if "stddev" in self.names:
             estimates.fields["stddev"] = np.sqrt(estimates["variance"], dtype=np.float32)

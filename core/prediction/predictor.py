@@ -22,7 +22,9 @@ from ..model.validity import warn_of_long_lags, warn_of_other_trend, warn_of_wea
 from ..runtime.feedback import Feedback
 from ..runtime.parallel import run_chunks
 from ..trend.trend import Trend
+from .censoring import impute
 from .chain import Chain
+from .distribution import Distribution
 
 
 class Estimator(Protocol):
@@ -40,7 +42,10 @@ class Estimator(Protocol):
 
 
 class Predictor:
-    """Kriging with everything that a model file records. Threads and workers can share it."""
+    """Kriging with everything that a model file records. Threads and workers can share it.
+
+    With a ``threshold``, in the units of the values, the intervals come with `exceedance`.
+    """
 
     def __init__(
         self,
@@ -49,8 +54,9 @@ class Predictor:
         settings: Settings | None = None,
         trend: Trend | None = None,
         feedback: Feedback | None = None,
+        threshold: float | None = None,
     ) -> None:
-        feedback = feedback or Feedback()
+        feedback, self.threshold = feedback or Feedback(), threshold
         self.observations, self.model = observations, model.for_observations(observations)
         _check_use(observations, model, trend, feedback)
         self.plan = plan_kriging(observations, self.model, settings or Settings(), feedback)
@@ -64,6 +70,7 @@ class Predictor:
             centre=simple,
             feedback=feedback,
         )
+        self.residuals = self._imputed()
 
     @property
     def is_fast(self) -> bool:
@@ -71,7 +78,17 @@ class Predictor:
 
     @cached_property
     def engine(self) -> Network | Patches:
-        return (Patches if self.plan.in_patches else Network)(self.chain.residuals, self.plan)
+        return (Patches if self.plan.in_patches else Network)(self.residuals, self.plan)
+
+    def _imputed(self) -> Observations:
+        """The values to krige, in which each censored one follows its neighbours."""
+        residuals, limit = self.chain.residuals, self.observations.limit
+        if limit is None or np.isnan(limit).all() or self.model.transform.zeros:
+            return residuals
+        engine = (Patches if self.plan.in_patches else Network)(residuals, self.plan)
+        bounds = self.chain.residuals_of(0 * limit), self.chain.residuals_of(limit)
+        values = impute(residuals.value, bounds, engine.leave_out, self.model.variance_scale)
+        return residuals.with_values(values)
 
     def check_times(self, times: np.ndarray, feedback: Feedback) -> None:
         """Warn where a model that was chosen for maps is asked to forecast."""
@@ -97,7 +114,7 @@ class Predictor:
     def predict(
         self, query: Query, mean: np.ndarray | None = None, intervals: bool = False
     ) -> Estimates:
-        """Fields `estimate` and `variance`; `lower_95` and `upper_95` with ``intervals``.
+        """Fields `estimate` and `variance`; with ``intervals`` `median`, `lower_95`, `upper_95`.
 
         ``mean`` is the known mean at the targets, where it varies.
         """
@@ -108,7 +125,13 @@ class Predictor:
             )
         estimates = self.engine.krige(query)
         trend = self.chain.trend_at(query)
-        return self.chain.restore(estimates, self.model, trend, mean, intervals)
+        record, times = self.chain.record, query.times[:, None] if query.crossed else query.times
+        wetness = record and record.at(times)
+        estimates = self.chain.restore(estimates, self.model, trend, mean, intervals, wetness)
+        if intervals and self.threshold is not None:
+            distribution = Distribution.of(estimates, self.model)
+            estimates.fields["exceedance"] = distribution.exceedance(self.threshold)
+        return estimates
 
 
 def predict_targets(
@@ -140,12 +163,9 @@ def _check_use(
 ) -> None:
     warn_of_weaknesses(model, feedback)
     warn_of_other_trend(model, trend.recipe.method if trend else None, feedback)
-    harm = (
-        "an estimate is a mean, which seldom is: the maps show too few zeros, and their intervals "
-        "are too wide at low values and too narrow at high ones; to count wet days or "
-        "exceedances, use simulate"
-    )
-    transforms.warn_of_zeros(observations, harm, feedback)
+    if not model.transform.zeros:
+        harm = "this model treats them as any other value; one from selectmodel keeps them zero"
+        transforms.warn_of_zeros(observations, harm, feedback)
     given = set(observations.covariate_names)
     given |= set(map(str, observations.covariate_columns))
     if given and model.covariates and not given & set(model.covariates):

@@ -15,7 +15,8 @@ from ..runtime.limits import MAX_POINTS, require_within
 from ..runtime.parallel import run_chunks
 from ..validation.scores import Validation
 
-_ORDER = ("estimate", "variance", "stddev", "lower_95", "upper_95", "trend", "residual")
+_ORDER = ("estimate", "variance", "stddev", "lower_95", "upper_95", "median", "exceedance")
+_ORDER += ("trend", "residual")
 _INTERNAL = ("centre", "spread")
 _TARGETS_AT_ONCE = 200
 
@@ -39,6 +40,7 @@ def validation_columns(validation: Validation) -> dict[str, np.ndarray]:
         "lower_95": validation.lower,
         "upper_95": validation.upper,
         "z_score": np.where(np.isfinite(validation.z), validation.z, np.nan),
+        **({} if validation.median is None else {"median": validation.median}),
         **_diagnostics(validation.diagnostics, validation.observations.sites),
     }
     return {name: values[validation.held] for name, values in columns.items()}

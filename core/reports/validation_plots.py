@@ -76,10 +76,8 @@ def coverage_figure(validation: Validation) -> Figure:
     label(left, "Level of the interval (%)", "Values inside (%)", "By level")
     rows = np.flatnonzero(np.isfinite(validation.lower))
     rows = rows[np.argsort(validation.estimate[rows], kind="stable")]
-    values = validation.observations.value
-    inside = (validation.lower <= values) & (values <= validation.upper)
     classes = np.array_split(rows, int(np.clip(len(rows) // 40, 1, _CLASSES)))
-    shares = [100 * inside[part].mean() for part in classes]
+    shares = [100 * validation.inside[part].mean() for part in classes]
     right.axhline(95, color=GREY, linewidth=1)
     right.plot([validation.estimate[part].mean() for part in classes], shares, "o-")
     right.set_ylim(max(min(*shares, 85) - 5, 0), 101)

@@ -6,6 +6,7 @@ from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
+from scipy.special import ndtr, ndtri
 
 from ..choices import SCHEMES
 from ..data.clock import SAME_TIME
@@ -15,6 +16,8 @@ from ..kriging.estimates import Estimates, Holdout, report_faults
 from ..model import transforms
 from ..model.model import Model
 from ..model.settings import Settings
+from ..prediction.censoring import substitute
+from ..prediction.distribution import Distribution
 from ..prediction.idw import InverseDistance, Weighting
 from ..prediction.predictor import Estimator, Predictor, in_chunks, predict_targets
 from ..reading.instants import parse_instant
@@ -23,7 +26,7 @@ from ..runtime.parallel import run_chunks
 from ..trend.fit import fit_trend
 from ..trend.folds import MAX_FOLDS, Folds, trend_folds
 from ..trend.trend import Trend
-from .scores import Validation
+from .scores import Validation, upper_bounds
 
 _FORECAST_SHARE = 0.1  # of the times, held out when no cut-off is given
 
@@ -51,7 +54,8 @@ def jackknife(
         estimates = _forecast(predictor, observations, rows, diagnose, feedback)
     else:
         keys = _keys(observations, scheme)
-        predictor = Predictor(observations, model, settings, trend, feedback)
+        # Imputing would carry each held-out value into its censored neighbours.
+        predictor = Predictor(substitute(observations), model, settings, trend, feedback)
         chain = predictor.chain
         scaled = chain.scaled
         folds = _folds(scaled, chain.trend, scheme, feedback)
@@ -62,14 +66,19 @@ def jackknife(
         estimates = _run(predictor.engine.leave_out, holdout, predictor.is_fast, feedback)
         added = (folds.added[rows], folds.variance[rows]) if folds else None
         mean = None if observations.mean is None else observations.mean[rows]
-        estimates = chain.restore(estimates, predictor.model, added, mean, intervals=True)
+        wetness = chain.record and chain.record.without(rows, keys)
+        estimates = chain.restore(estimates, predictor.model, added, mean, True, wetness)
         if chain.trend is None:
             estimates.fields.pop("trend", None)
+    bound = upper_bounds(observations, bool(model.transform.zeros))
     observed = transforms.forward(model.transform, observations.value[rows])
     with np.errstate(divide="ignore", invalid="ignore"):
-        z = (observed - estimates.fields.pop("centre")) / estimates.fields.pop("spread")
+        z = (observed - estimates["centre"]) / estimates["spread"]
+    if bound is not None:  # the median score of a value that is at most its bound
+        under = ndtr(Distribution.of(estimates, model).score(bound[rows]))
+        z = np.where(np.isnan(bound[rows]), z, ndtri(under / 2))
     estimates.fields["z"] = z
-    return _validation(observations, rows, estimates)
+    return replace(_validation(observations, rows, estimates), bound=bound)
 
 
 def jackknife_idw(
@@ -203,7 +212,12 @@ def _forecast(
 def _validation(observations: Observations, rows: np.ndarray, estimates: Estimates) -> Validation:
     whole = Estimates((len(observations),))
     whole.insert(rows, estimates)
-    names = ("estimate", "variance", "lower_95", "upper_95", "z")
-    estimate, variance, lower, upper, z = map(whole.allocate, names)
+    names = ("estimate", "variance", "lower_95", "upper_95", "z", "median", "centre", "spread")
+    estimate, variance, lower, upper, z, median, centre, spread = map(whole.allocate, names)
     diagnostics = {name: values for name, values in whole.fields.items() if name not in names}
-    return Validation(observations, estimate, np.sqrt(variance), lower, upper, z, diagnostics, rows)
+    return Validation(
+        *(observations, estimate, np.sqrt(variance), lower, upper, z, diagnostics, rows),
+        median=median,
+        gaussian=(centre, spread),
+        bound=observations.limit,
+    )

@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
-from scipy.special import ndtri
+from scipy.special import ndtr, ndtri
 
 from ..data.observations import Observations
 from ..runtime.feedback import Feedback
@@ -40,7 +40,9 @@ class Validation:
     """One entry for each observation; NaN where it was not held out or got no estimate.
 
     ``lower`` and ``upper`` bound the 95 % interval. ``z`` is the error in standard deviations,
-    on the scale of the model. ``held`` lists the observations that were held out.
+    on the scale of the model. ``held`` lists the observations that were held out. ``gaussian``
+    is the centre and spread on that scale. ``bound`` is the most that a censored value or a zero
+    can be, and NaN for the others; their ``z`` is the median of those that fit.
     """
 
     observations: Observations
@@ -51,10 +53,26 @@ class Validation:
     z: np.ndarray
     diagnostics: Mapping[str, np.ndarray] = field(default_factory=dict)
     held: np.ndarray | slice = field(default_factory=lambda: slice(None))
+    median: np.ndarray | None = None
+    gaussian: tuple[np.ndarray, np.ndarray] | None = None
+    bound: np.ndarray | None = None
 
-    @property
+    @cached_property
     def error(self) -> np.ndarray:
-        return self.observations.value - self.estimate
+        """Observed minus estimated. An estimate under a censored value's limit is right."""
+        error, limit = self.observations.value - self.estimate, self.observations.limit
+        if limit is None:
+            return error
+        return np.where(np.isnan(limit), error, np.minimum(limit - self.estimate, 0))
+
+    @cached_property
+    def inside(self) -> np.ndarray:
+        """Whether each value lies in its 95 % interval, or may do so if it is censored."""
+        least = most = self.observations.value
+        if (limit := self.observations.limit) is not None:
+            least, most = np.where(np.isnan(limit), least, 0), np.fmax(limit, most)
+        slack = 1e-9 * np.abs(most)
+        return (self.lower - slack <= most) & (least <= self.upper + slack)
 
     @cached_property
     def scores(self) -> Scores:
@@ -68,18 +86,25 @@ class Validation:
         return dict(zip(sites.tolist(), map(self._score, np.split(scored, heads[1:]))))
 
     def coverage(self, level: float) -> float:
-        """The share of observations inside their central interval of this level, such as 0.9."""
-        z = self.z[~np.isnan(self.z)]
-        return float(np.mean(np.abs(z) <= ndtri((1 + level) / 2))) if len(z) else math.nan
+        """The share of observations inside their central interval of this level, such as 0.9.
+
+        A censored value or a zero counts by the part of its chance that the interval holds.
+        """
+        inside = (np.abs(self.z) <= ndtri((1 + level) / 2)).astype(float)
+        if self.bound is not None:
+            under, tail = np.maximum(2 * ndtr(self.z), 1e-300), (1 - level) / 2
+            part = np.clip(under - tail, 0, level) / under
+            inside = np.where(np.isnan(self.bound), inside, part)
+        scored = ~np.isnan(self.z)
+        return float(inside[scored].mean()) if scored.any() else math.nan
 
     def _score(self, rows: np.ndarray) -> Scores:
         if not len(rows):
             return Scores(math.nan, math.nan, math.nan, math.nan, math.nan, 0)
         observed, estimate = self.observations.value[rows], self.estimate[rows]
-        error, spread = observed - estimate, observed.std() * estimate.std()
+        error, spread = self.error[rows], observed.std() * estimate.std()
         together = np.mean((observed - observed.mean()) * (estimate - estimate.mean()))
-        slack = 1e-9 * np.abs(observed)
-        inside = (self.lower[rows] - slack <= observed) & (observed <= self.upper[rows] + slack)
+        inside = self.inside[rows]
         return Scores(
             rmse=float(np.sqrt(np.mean(error**2))),
             mae=float(np.mean(np.abs(error))),
@@ -88,3 +113,11 @@ class Validation:
             coverage_95=float(inside.mean()) if np.isfinite(self.lower[rows]).all() else math.nan,
             count=len(rows),
         )
+
+
+def upper_bounds(observations: Observations, with_zeros: bool) -> np.ndarray | None:
+    """The detection limits, and 0 for the zeros if these have a chance of their own; else NaN."""
+    if not with_zeros:
+        return observations.limit
+    zeros = np.where(observations.value == 0, 0, np.nan)
+    return zeros if observations.limit is None else np.fmax(zeros, observations.limit)
