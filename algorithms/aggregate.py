@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from functools import partial
 from typing import TYPE_CHECKING
 
 from qgis.core import QgsProcessingParameterRasterLayer
@@ -10,11 +11,11 @@ from ..core.choices import STATISTICS
 from .framework.base import Algorithm
 from .framework.form import Form, tr
 from .framework.job import Job
-from .layers.stacks import define_stack, open_stack
+from .layers.stacks import define_stack
 from .parameters.grid import read_rasters
+from .parameters.maps import open_map
 
 if TYPE_CHECKING:
-    from ..core.data.clock import Duration
     from ..core.rasters.aggregation import Summary
 
 
@@ -73,22 +74,17 @@ class Aggregate(Algorithm):
         define_stack(form, "OUTPUT", tr("Aggregated stack"), help, required=True)
 
     def check(self, job: Job) -> None:
+        from ..core.jobs.assessment import parse_step
+
         _read_summary(job)
-        _read_step(job)
+        parse_step(job.text("STEP"))
 
     def execute(self, job: Job) -> None:
-        from ..core.rasters.aggregation import aggregate, plan_steps
+        from ..core.jobs.assessment import aggregate
         from ..core.rasters.stack import read_stack
 
         stack, summary = read_stack(read_rasters(job, "INPUT")[0]), _read_summary(job)
-        counting = summary.statistic == "count-above"
-        if summary.threshold is not None and not counting:
-            job.feedback.warn(tr("THRESHOLD is unused, because STATISTIC is not count-above."))
-        grid = plan_steps(stack, _read_step(job), job.feedback)
-        ramp = "count" if counting else "estimate"
-        output = open_stack(job, "OUTPUT", grid, summary.label(stack.name), ramp)
-        if output is not None:
-            aggregate(stack, grid, summary, output, job.feedback)
+        aggregate(stack, job.text("STEP"), summary, partial(open_map, job), job.feedback)
 
 
 def _read_summary(job: Job) -> Summary:
@@ -96,10 +92,3 @@ def _read_summary(job: Job) -> Summary:
 
     coverage = (job.number("MIN_COVERAGE") or 0) / 100
     return Summary(job.choice("STATISTIC") or "mean", job.number("THRESHOLD"), coverage)
-
-
-def _read_step(job: Job) -> Duration | None:
-    from ..core.rasters.period import read_step
-
-    text = job.text("STEP")
-    return None if text is None or text.lower() == "all" else read_step(text)

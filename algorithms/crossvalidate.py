@@ -2,25 +2,20 @@
 
 from __future__ import annotations
 
+from typing import TYPE_CHECKING
+
 from ..core.choices import METHODS, SCHEMES
-from ..core.errors import ChronoKrigeError
 from .framework.base import Algorithm
 from .framework.form import Form, tr
 from .framework.job import Job
 from .layers.tables import define_table, write_table
 from .parameters.grid import define_covariate_rasters
-from .parameters.kriging import (
-    check_kriging,
-    define_kriging,
-    define_power,
-    read_model,
-    read_settings,
-    read_weighting,
-    read_with_rasters,
-)
+from .parameters.kriging import define_kriging, define_power, read_idw, read_inputs, read_model
 from .parameters.observations import define_observations
 from .parameters.scores import define_scores, set_scores
-from .parameters.trend import read_trend
+
+if TYPE_CHECKING:
+    from ..core.jobs.inputs import Idw, Kriging
 
 
 class CrossValidate(Algorithm):
@@ -64,23 +59,20 @@ class CrossValidate(Algorithm):
         define_scores(form)
 
     def check(self, job: Job) -> None:
-        (read_weighting if job.choice("METHOD") == "idw" else check_kriging)(job)
-        if job.given("CUTOFF") and job.choice("SCHEME") != "forecast":
-            raise ChronoKrigeError(tr("CUTOFF needs SCHEME=forecast; set that, or clear CUTOFF."))
+        from ..core.jobs.assessment import check_cutoff
+
+        _read_method(job)
+        check_cutoff(job.choice("SCHEME") or "station", job.text("CUTOFF"))
 
     def execute(self, job: Job) -> None:
+        from ..core.jobs.assessment import cross_validate
         from ..core.reports.tables import station_columns, validation_columns
-        from ..core.validation.jackknife import jackknife, jackknife_idw
 
-        observations = read_with_rasters(job)[0]
-        scheme = job.choice("SCHEME") or "station"
-        how = (scheme, read_trend(job), job.text("CUTOFF"), job.feedback.part(0, 0.7))
-        model = None if job.choice("METHOD") == "idw" else read_model(job)
-        if model is None:
-            validation = jackknife_idw(observations, read_weighting(job), *how, diagnose=True)
-        else:
-            validation = jackknife(observations, model, read_settings(job), *how, diagnose=True)
-        validation.scores.warn_of_narrow_intervals(job.feedback)
+        method = _read_method(job)
+        scheme, cutoff = job.choice("SCHEME") or "station", job.text("CUTOFF")
+        observations, progress = read_inputs(job).observations, job.feedback.part(0, 0.7)
+        validation = cross_validate(observations, method, scheme, cutoff, progress)
+        observations = validation.observations
         write_table(
             job,
             "OUTPUT",
@@ -98,7 +90,14 @@ class CrossValidate(Algorithm):
         def report() -> str:
             from ..core.reports.validation import validation_report
 
-            return validation_report(validation, model, scheme, job.feedback.notes)
+            return validation_report(validation, method.model, scheme, job.feedback.notes)
 
         job.write_text("OUTPUT_HTML", report)
         set_scores(job, validation.scores)
+
+
+def _read_method(job: Job) -> Kriging | Idw:
+    from ..core.jobs.assessment import choose_method
+
+    model = read_model(job) if job.given("MODEL") else None
+    return choose_method(job.choice("METHOD") == "idw", model, read_idw(job), job.feedback)

@@ -2,21 +2,24 @@
 
 from __future__ import annotations
 
+from functools import partial
+
 from ..core.errors import ChronoKrigeError
 from .framework.base import Algorithm
 from .framework.form import Form, tr
 from .framework.job import Job
-from .layers.stacks import define_stack, open_stack
+from .layers.stacks import define_stack
 from .layers.tables import define_table, write_estimates
 from .parameters.grid import check_grid, define_grid, read_grid
-from .parameters.kriging import define_neighbourhood, define_power, read_weighting
+from .parameters.kriging import define_neighbourhood, define_power, read_idw
+from .parameters.maps import open_map
 from .parameters.observations import (
     define_observations,
     define_targets,
     read_observations,
     read_targets,
 )
-from .parameters.trend import define_trend, read_trend
+from .parameters.trend import define_trend
 
 
 class Idw(Algorithm):
@@ -47,7 +50,7 @@ class Idw(Algorithm):
         define_table(form, "OUTPUT_POINTS", label, help, required=False, points=True)
 
     def check(self, job: Job) -> None:
-        read_weighting(job)
+        read_idw(job)
         check_grid(job)
         if job.given("TARGETS") != job.given("OUTPUT_POINTS"):
             raise ChronoKrigeError(tr("TARGETS and OUTPUT_POINTS go together; give both or none."))
@@ -55,19 +58,11 @@ class Idw(Algorithm):
             raise ChronoKrigeError(tr("Nothing is asked for; give OUTPUT or OUTPUT_POINTS."))
 
     def execute(self, job: Job) -> None:
-        from ..core.prediction.idw import InverseDistance
-        from ..core.prediction.maps import write_maps
-        from ..core.prediction.predictor import predict_targets
+        from ..core.jobs.estimation import idw
 
         observations = read_observations(job)
-        weigher = InverseDistance(observations, read_weighting(job), read_trend(job), job.feedback)
-        if job.given("TARGETS"):
-            targets = read_targets(job, observations)
-            weigher.check_times(targets.time, job.feedback)
-            estimates = predict_targets(weigher, targets, job.feedback, diagnose=True)
+        targets = read_targets(job, observations) if job.given("TARGETS") else None
+        stacks = partial(open_map, job) if job.given("OUTPUT") else None
+        estimates = idw(observations, read_idw(job), read_grid(job), stacks, targets, job.feedback)
+        if estimates is not None and targets is not None:
             write_estimates(job, "OUTPUT_POINTS", estimates, targets, observations)
-        if job.given("OUTPUT"):
-            grid = read_grid(job, observations)
-            weigher.check_times(grid.period.times, job.feedback)
-            stack = open_stack(job, "OUTPUT", grid, f"{observations.name} by inverse distance")
-            write_maps(weigher, grid, None, {"estimate": stack}, job.feedback)

@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
-from ..core.errors import ChronoKrigeError
+from functools import partial
+
 from .framework.base import Algorithm
 from .framework.form import Form, tr
 from .framework.job import Job
 from .parameters.grid import check_grid, define_covariate_rasters, define_grid, read_grid
-from .parameters.kriging import read_with_rasters
-from .parameters.maps import define_intervals, define_maps, open_maps
+from .parameters.kriging import read_inputs
+from .parameters.maps import define_intervals, define_maps, open_map
 from .parameters.observations import define_observations
 from .parameters.scores import define_scores
 from .parameters.selection import (
@@ -48,29 +49,14 @@ class Interpolate(Algorithm):
         define_scores(form)
 
     def check(self, job: Job) -> None:
+        from ..core.jobs.estimation import require_rasters
+
         read_overrides(job)
         check_grid(job)
-        if job.given("COVARIATE_FIELDS") and not job.given("COVARIATE_RASTERS"):
-            raise ChronoKrigeError(
-                tr(
-                    "A map needs each covariate at every cell, and COVARIATE_FIELDS give it at the "
-                    "stations only; add a raster for each field to COVARIATE_RASTERS, or run "
-                    "selectmodel for the model and its scores without maps."
-                )
-            )
+        require_rasters(job.given("COVARIATE_FIELDS"), job.given("COVARIATE_RASTERS"))
 
     def execute(self, job: Job) -> None:
-        from ..core.prediction.maps import write_maps
-        from ..core.prediction.predictor import Predictor
-        from ..core.selection.select import require_enough, select_model
+        from ..core.jobs.estimation import interpolate
 
-        # Whatever can be refused is refused before the time is spent on selection.
-        observations, covariates, _ = read_with_rasters(job)
-        require_enough(observations)
-        grid = read_grid(job, observations)
-        covariates.cover(grid, job.feedback)
-        stacks = open_maps(job, grid, observations.name)
-        selection = select_model(observations, read_overrides(job), job.feedback.part(0, 0.55))
-        predictor = Predictor(observations, selection.model, feedback=job.feedback)
-        write_maps(predictor, grid, covariates, stacks, job.feedback.part(0.55, 0.95))
-        write_selection(job, selection)
+        inputs, overrides, stacks = read_inputs(job), read_overrides(job), partial(open_map, job)
+        write_selection(job, interpolate(inputs, overrides, read_grid(job), stacks, job.feedback))

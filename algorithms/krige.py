@@ -2,8 +2,7 @@
 
 from __future__ import annotations
 
-from pathlib import Path
-from typing import TYPE_CHECKING
+from functools import partial
 
 from qgis.core import QgsProcessingParameterFolderDestination
 
@@ -12,21 +11,9 @@ from .framework.form import Form, tr
 from .framework.job import Job
 from .parameters.cluster import define_scheduler
 from .parameters.grid import check_grid, define_covariate_rasters, define_grid, read_grid
-from .parameters.kriging import (
-    check_kriging,
-    define_kriging,
-    read_model,
-    read_settings,
-    read_with_rasters,
-)
-from .parameters.maps import define_intervals, define_maps, open_maps
+from .parameters.kriging import define_kriging, read_inputs, read_kriging
+from .parameters.maps import define_intervals, define_maps, open_map
 from .parameters.observations import define_observations
-from .parameters.trend import read_trend
-
-if TYPE_CHECKING:
-    from ..core.prediction.predictor import Predictor
-    from ..core.rasters.grid import Grid
-    from ..core.rasters.stack import StackWriter
 
 
 class Krige(Algorithm):
@@ -76,51 +63,23 @@ class Krige(Algorithm):
         )
 
     def check(self, job: Job) -> None:
-        check_kriging(job)
+        read_kriging(job)
         check_grid(job)
 
     def execute(self, job: Job) -> None:
-        from ..core.prediction.maps import write_maps
-        from ..core.prediction.predictor import Predictor
+        from ..core.jobs.estimation import krige
+        from ..core.prediction.maps import station_key
 
-        observations, covariates, mean = read_with_rasters(job)
-        grid = read_grid(job, observations)
-        settings, trend = read_settings(job), read_trend(job)
-        predictor = Predictor(observations, read_model(job), settings, trend, job.feedback)
-        predictor.check_times(grid.period.times, job.feedback)
-        if predictor.plan.drift.names:
-            covariates.cover(grid, job.feedback)
-        mean.cover(grid, job.feedback)
-        write_maps(
-            predictor,
-            grid,
-            covariates if predictor.plan.drift.names else None,
-            {**open_maps(job, grid, observations.name), **_open_diagnostics(job, grid, predictor)},
+        inputs = read_inputs(job)
+        krige(
+            inputs,
+            read_kriging(job),
+            read_grid(job),
+            partial(open_map, job),
             job.feedback,
-            mean,
-            job.flag("BLOCK_CELL"),
-            job.flag("BLOCK_STEP"),
-            job.text("SCHEDULER"),
+            over_cell=job.flag("BLOCK_CELL"),
+            over_step=job.flag("BLOCK_STEP"),
+            scheduler=job.text("SCHEDULER"),
         )
-
-
-def _open_diagnostics(job: Job, grid: Grid, predictor: Predictor) -> dict[str, StackWriter]:
-    from ..core.prediction.maps import diagnostic_files, station_key
-    from ..core.rasters.stack import StackWriter
-
-    if not job.given("OUTPUT_DIAGNOSTICS"):
-        return {}
-    folder = job.algorithm.parameterAsFileOutput(job.parameters, "OUTPUT_DIAGNOSTICS", job.context)
-    job.results["OUTPUT_DIAGNOSTICS"] = folder
-    job.staging.write_text(Path(folder, "stations.csv"), station_key(predictor.observations.sites))
-    return {
-        name: job.resources.enter_context(
-            StackWriter(job.staging.path(Path(folder, file)), grid, name, _ramp(name))
-        )
-        for name, file in diagnostic_files(predictor).items()
-    }
-
-
-def _ramp(name: str) -> str:
-    ramps = {"nearest_station": "category", "neighbours": "count"}
-    return ramps.get(name, "spread" if name.endswith("_distance") else "estimate")
+        if folder := job.folder("OUTPUT_DIAGNOSTICS"):
+            job.staging.write_text(folder / "stations.csv", station_key(inputs.observations.sites))

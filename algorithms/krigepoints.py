@@ -7,15 +7,8 @@ from .framework.form import Form, tr
 from .framework.job import Job
 from .layers.tables import define_table, write_estimates, write_table
 from .parameters.grid import check_grid, define_covariate_rasters, define_period
-from .parameters.kriging import (
-    check_kriging,
-    define_kriging,
-    read_model,
-    read_settings,
-    read_with_rasters,
-)
+from .parameters.kriging import define_kriging, read_inputs, read_kriging
 from .parameters.observations import define_observations, define_targets, read_targets
-from .parameters.trend import read_trend
 
 
 class KrigePoints(Algorithm):
@@ -45,20 +38,17 @@ class KrigePoints(Algorithm):
         define_table(form, "OUTPUT_WEIGHTS", tr("Neighbours and weights"), help, required=False)
 
     def check(self, job: Job) -> None:
-        check_kriging(job)
+        read_kriging(job)
         check_grid(job)
 
     def execute(self, job: Job) -> None:
-        from ..core.prediction.predictor import Predictor, predict_targets
+        from ..core.jobs.estimation import krige_points
         from ..core.reports.tables import weight_table
 
-        observations, covariates, mean = read_with_rasters(job)
-        targets = covariates.at_targets(read_targets(job, observations), job.feedback)
-        targets = mean.at_targets(targets, job.feedback)
-        settings, trend = read_settings(job), read_trend(job)
-        predictor = Predictor(observations, read_model(job), settings, trend, job.feedback)
-        predictor.check_targets(targets, job.feedback)
-        estimates = predict_targets(predictor, targets, job.feedback.part(0, 0.7), diagnose=True)
+        inputs, kriging = read_inputs(job), read_kriging(job)
+        observations, progress = inputs.observations, job.feedback.part(0, 0.7)
+        targets = read_targets(job, observations)
+        estimates, predictor, targets = krige_points(inputs, kriging, targets, progress)
         write_estimates(job, "OUTPUT", estimates, targets, observations)
         if job.given("OUTPUT_WEIGHTS"):
             target, columns = weight_table(predictor, targets, job.feedback.part(0.7, 1))

@@ -6,7 +6,7 @@ from .framework.base import Algorithm
 from .framework.form import Form, tr
 from .framework.job import Job
 from .parameters.grid import define_covariate_rasters
-from .parameters.kriging import read_with_rasters
+from .parameters.kriging import read_inputs
 from .parameters.observations import define_observations
 from .parameters.scores import define_scores
 from .parameters.selection import (
@@ -45,8 +45,8 @@ class SelectModel(Algorithm):
         read_overrides(job)
 
     def execute(self, job: Job) -> None:
-        from ..core.selection.select import select_model
+        from ..core.jobs.models import select_model
 
-        observations, _, _ = read_with_rasters(job)
+        observations = read_inputs(job).observations
         selection = select_model(observations, read_overrides(job), job.feedback.part(0, 0.95))
         write_selection(job, selection)

@@ -19,11 +19,10 @@ from .parameters.grid import (
     read_grid,
 )
 from .parameters.kriging import (
-    check_kriging,
     define_kriging,
+    read_inputs,
     read_model,
     read_settings,
-    read_with_rasters,
 )
 from .parameters.observations import define_observations, define_targets, read_targets
 from .parameters.realisations import (
@@ -83,8 +82,6 @@ class Simulate(Algorithm):
     def check(self, job: Job) -> None:
         from ..core.simulation.request import check_request
 
-        if job.given("MODEL"):
-            check_kriging(job)
         request = _read_request(job, None)
         check_request(job.given("INPUT"), request.model, request.options)
         if job.given("TARGETS") and not job.given("INPUT"):
@@ -99,7 +96,8 @@ class Simulate(Algorithm):
 
         observations: Observations | None = None
         if job.given("INPUT"):
-            observations, covariates, mean = read_with_rasters(job)
+            inputs = read_inputs(job)
+            observations, covariates, mean = inputs.observations, inputs.covariates, inputs.mean
         else:
             covariates, mean = (
                 read_covariate_rasters(job),
@@ -150,6 +148,7 @@ def _read_request(job: Job, observations: Observations | None) -> Request:
 def _on_grid(
     job: Job, request: Request, covariates: CovariateRasters, mean: CovariateRasters
 ) -> Result:
+    from ..core.rasters.planning import plan_grid
     from ..core.rasters.stack import StackWriter
     from ..core.simulation.layout import frame_of, lay_over_grid
     from ..core.simulation.plan import plan_simulation
@@ -157,7 +156,7 @@ def _on_grid(
     from ..core.simulation.size import DEFAULT_NODES
 
     observations, options, feedback = request.observations, request.options, job.feedback
-    grid = read_grid(job, observations, DEFAULT_NODES)
+    grid = plan_grid(observations, replace(read_grid(job), default_values=DEFAULT_NODES), feedback)
     path_of = realisation_paths(
         job, options.realisations, ".tif", 4 * grid.cell_count * len(grid.period)
     )

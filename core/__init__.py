@@ -7,27 +7,30 @@ internal. Nothing heavy is imported until a name is used, so the plugin loads wi
 from __future__ import annotations
 
 from importlib import import_module
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from .errors import ChronoKrigeError
 
-if TYPE_CHECKING:
-    from .api import Maps, cross_validate, interpolate, krige_points, read_model, write_model
+# The module of `api` that holds each name.
+_MODULES = {
+    "Maps": "maps",
+    "aggregate": "assessment",
+    "cross_validate": "assessment",
+    "idw": "estimation",
+    "interpolate": "estimation",
+    "krige_points": "estimation",
+    "read_model": "models",
+    "select_model": "selection",
+    "write_model": "models",
+}
 
-__all__ = [
-    "ChronoKrigeError",
-    "Maps",
-    "cross_validate",
-    "interpolate",
-    "krige_points",
-    "read_model",
-    "write_model",
-]
+__all__ = ["ChronoKrigeError"]
+__all__ += _MODULES
 
 
 def __getattr__(name: str) -> Any:
-    if name in __all__:
-        return getattr(import_module(".api", __name__), name)
+    if name in _MODULES:
+        return getattr(import_module(f".api.{_MODULES[name]}", __name__), name)
     raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
 
 

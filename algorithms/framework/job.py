@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable
 from contextlib import ExitStack
 from dataclasses import dataclass, field
+from pathlib import Path
 from typing import Any
 
 from qgis.core import QgsProcessingAlgorithm, QgsProcessingContext
@@ -70,6 +71,13 @@ class Job:
         if self.algorithm.parameterDefinition(key) is None:
             return None
         return self.algorithm.parameterAsFile(self.parameters, key, self.context) or None
+
+    def folder(self, key: str) -> Path | None:
+        """An output folder, if it was asked for."""
+        if self.given(key) and key not in self.results:
+            read = self.algorithm.parameterAsFileOutput
+            self.results[key] = read(self.parameters, key, self.context)
+        return Path(self.results[key]) if self.given(key) else None
 
     def write_text(self, key: str, compose: Callable[[], str]) -> None:
         """Write a model, trend or report, if that output was asked for."""

@@ -29,8 +29,8 @@ if TYPE_CHECKING:
     from ...core.data.observations import Observations
     from ...core.rasters.covariates import CovariateRasters
     from ...core.rasters.extent import Extent, Mask
-    from ...core.rasters.grid import Grid
     from ...core.rasters.period import Period
+    from ...core.rasters.planning import GridRequest
     from ...core.rasters.source import Raster
 
 
@@ -140,13 +140,10 @@ def check_grid(job: Job) -> None:
         raise ChronoKrigeError(tr("PIXEL_SIZE must be above zero; leave it empty for a default."))
 
 
-def read_grid(
-    job: Job, observations: Observations | None, default_values: int | None = None
-) -> Grid:
-    """``default_values`` is about the most cells times bands that default cells may give."""
-    from ...core.rasters.planning import GridRequest, plan_grid
+def read_grid(job: Job) -> GridRequest:
+    from ...core.rasters.planning import GridRequest
 
-    request = GridRequest(
+    return GridRequest(
         extent=_read_extent(job),
         pixel_size=job.number("PIXEL_SIZE"),
         template=next(iter(read_rasters(job, "TEMPLATE")), None),
@@ -161,9 +158,6 @@ def read_grid(
             for raster in read_rasters(job, key)
         ),
     )
-    if default_values is not None:
-        request = replace(request, default_values=default_values)
-    return plan_grid(observations, request, job.feedback)
 
 
 def read_period(job: Job, observations: Observations | None) -> Period:

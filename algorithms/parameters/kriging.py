@@ -5,19 +5,16 @@ from __future__ import annotations
 from typing import TYPE_CHECKING
 
 from ...core.choices import METHODS
-from ...core.errors import ChronoKrigeError
 from ..framework.form import Form, tr
 from ..framework.job import Job
 from .grid import define_mean_raster, read_covariate_rasters
 from .observations import read_observations
-from .trend import define_trend
+from .trend import define_trend, read_trend
 
 if TYPE_CHECKING:
-    from ...core.data.observations import Observations
+    from ...core.jobs.inputs import Idw, Inputs, Kriging
     from ...core.model.model import Model
     from ...core.model.settings import Settings
-    from ...core.prediction.idw import Weighting
-    from ...core.rasters.covariates import CovariateRasters
 
 
 def define_kriging(
@@ -131,14 +128,13 @@ def define_power(form: Form, advanced: bool = False) -> None:
 
 
 def read_settings(job: Job) -> Settings:
-    from ...core.model.settings import Settings, parse_window
+    from ...core.model.settings import Settings, parse_drift, parse_window
 
     window, method = job.text("WINDOW"), job.choice("METHOD")
-    terms = (job.text("DRIFT_TERMS") or "").lower().replace(",", " ").replace(";", " ")
     return Settings(
         method=None if method == "idw" else method,
         mean=job.number("MEAN"),
-        drift=tuple(terms.split()),
+        drift=parse_drift(job.text("DRIFT_TERMS")),
         neighbours=job.integer("NEIGHBOURS"),
         window=None if window is None else parse_window(window, "WINDOW"),
         radius=job.number("RADIUS"),
@@ -148,32 +144,29 @@ def read_settings(job: Job) -> Settings:
     )
 
 
-def read_weighting(job: Job) -> Weighting:
+def read_idw(job: Job) -> Idw:
+    from ...core.jobs.inputs import Idw
     from ...core.prediction.idw import Weighting
 
     power = job.number("POWER")
-    return Weighting(2.0 if power is None else power, read_settings(job))
+    return Idw(Weighting(2.0 if power is None else power, read_settings(job)), read_trend(job))
 
 
 def read_model(job: Job) -> Model:
     from ...core.model import files
 
-    path = job.file("MODEL")
-    if path is None:
-        raise ChronoKrigeError(tr("Kriging needs a MODEL; make one with Select model."))
-    return files.read_model(path)
+    return files.read_model(str(job.file("MODEL")))
 
 
-def check_kriging(job: Job) -> None:
-    """Catch a damaged model or a wrong setting before the data are read."""
-    read_settings(job)
-    read_model(job)
-    if job.given("MEAN") and (job.given("MEAN_FIELD") or job.given("MEAN_RASTER")):
-        raise ChronoKrigeError(tr("MEAN is given beside a mean that varies; keep one of them."))
+def read_kriging(job: Job) -> Kriging:
+    from ...core.jobs.inputs import Kriging
+
+    return Kriging(read_model(job), read_settings(job), read_trend(job))
 
 
-def read_with_rasters(job: Job) -> tuple[Observations, CovariateRasters, CovariateRasters]:
+def read_inputs(job: Job) -> Inputs:
     """The observations, with the rasters of their covariates and of their mean attached."""
+    from ...core.jobs.inputs import Inputs
+
     covariates, mean = read_covariate_rasters(job), read_covariate_rasters(job, "MEAN_RASTER")
-    observations = covariates.attach(read_observations(job), job.feedback)
-    return mean.attach(observations, job.feedback), covariates, mean
+    return Inputs.attach(read_observations(job), covariates, mean, job.feedback)

@@ -12,6 +12,13 @@ if TYPE_CHECKING:
     from ...core.rasters.grid import Grid
     from ...core.rasters.stack import StackWriter
 
+_OUTPUTS = {
+    "estimate": "OUTPUT",
+    "stddev": "OUTPUT_STDDEV",
+    "lower_95": "OUTPUT_LOWER",
+    "upper_95": "OUTPUT_UPPER",
+}
+
 
 def define_maps(form: Form) -> None:
     help = tr("A band for each time: a GeoTIFF, or CF NetCDF if the name ends in .nc.")
@@ -27,11 +34,13 @@ def define_intervals(form: Form) -> None:
     define_stack(form, "OUTPUT_UPPER", tr("Upper end of the 95 % interval"), help, by_default=False)
 
 
-def open_maps(job: Job, grid: Grid, name: str) -> dict[str, StackWriter | None]:
-    """The writers by field, as `write_maps` takes them. ``name`` is that of the values."""
-    return {
-        "estimate": open_stack(job, "OUTPUT", grid, f"{name} estimate"),
-        "stddev": open_stack(job, "OUTPUT_STDDEV", grid, f"{name} standard deviation"),
-        "lower_95": open_stack(job, "OUTPUT_LOWER", grid, f"{name} lower 95 % limit"),
-        "upper_95": open_stack(job, "OUTPUT_UPPER", grid, f"{name} upper 95 % limit"),
-    }
+def open_map(job: Job, field: str, grid: Grid, label: str, ramp: str) -> StackWriter | None:
+    """Answers a job's offer of a stack: with its output, or a file among the diagnostics."""
+    from ...core.rasters.stack import StackWriter
+
+    if field in _OUTPUTS:
+        return open_stack(job, _OUTPUTS[field], grid, label, ramp)
+    if (folder := job.folder("OUTPUT_DIAGNOSTICS")) is None:
+        return None
+    path = job.staging.path(folder / f"{field}.tif")
+    return job.resources.enter_context(StackWriter(path, grid, label, ramp))

@@ -143,7 +143,7 @@ def open_summaries(
         key = f"OUTPUT_{summary.upper()}"
         if all(map(job.given, _STACKS[key])) and (writer := open_stack(job, key, *description)):
             writers[summary] = writer
-    folder = _folder(job, "OUTPUT_QUANTILES") or _folder(job, "OUTPUT_FOLDER")
+    folder = job.folder("OUTPUT_QUANTILES") or job.folder("OUTPUT_FOLDER")
     if options.quantiles and folder is None:
         job.feedback.warn(tr("QUANTILES are not written; give OUTPUT_QUANTILES a folder for them."))
     for share in options.quantiles if folder else ():
@@ -159,7 +159,7 @@ def realisation_paths(
     """Where to write the realisation of each number, if they were asked for and fit the disk."""
     from ...core.simulation.size import require_disk
 
-    folder = _folder(job, "OUTPUT_FOLDER")
+    folder = job.folder("OUTPUT_FOLDER")
     if folder is None:
         return None
     existing = next(one for one in (folder, *folder.resolve().parents) if one.exists())
@@ -168,9 +168,3 @@ def realisation_paths(
         message = tr("{folder} also holds realisations beyond number {count}, from an earlier run.")
         job.feedback.warn(message.format(folder=folder, count=count))
     return lambda number: job.staging.path(folder / f"realisation_{number:04d}{suffix}")
-
-
-def _folder(job: Job, key: str) -> Path | None:
-    if job.given(key) and key not in job.results:
-        job.results[key] = job.algorithm.parameterAsFileOutput(job.parameters, key, job.context)
-    return Path(job.results[key]) if job.given(key) else None

@@ -18,6 +18,11 @@ def parse_window(text: str, key: str) -> Duration:
     return ALL_TIMES if text.strip().lower() == "all" else parse_duration(text, key)
 
 
+def parse_drift(text: str | None) -> tuple[str, ...]:
+    """Drift terms from a list such as "x, y, t"."""
+    return tuple((text or "").lower().replace(",", " ").replace(";", " ").split())
+
+
 @dataclass(frozen=True)
 class Settings:
     """How to krige. Whatever is None follows the model file, or else the data.

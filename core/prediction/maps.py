@@ -25,6 +25,8 @@ from .predictor import Estimator, Predictor
 
 _WITH_INTERVALS = {"median", "lower_95", "upper_95", "exceedance"}
 _PLAIN = {"estimate", "stddev", "variance", "trend", "residual", *_WITH_INTERVALS}
+_RAMPS = {"nearest_station": "category", "neighbours": "count"}
+_RAMPS |= dict.fromkeys(("nearest_distance", "mean_distance"), "spread")
 _VALUES_AT_ONCE = {True: 2_100_000, False: 30_000}  # on the fast path, and on the general one
 _MOST_BANDS_AT_ONCE = 512
 _CELL_SIDE = 4  # points along each side of a cell, in block kriging
@@ -64,8 +66,8 @@ def write_maps(
     report_faults(faults, feedback)
 
 
-def diagnostic_files(predictor: Predictor) -> dict[str, str]:
-    """The diagnostic fields that a predictor can map, each with a safe name for its file."""
+def diagnostic_stacks(predictor: Predictor) -> dict[str, tuple[str, str]]:
+    """The diagnostic fields that a predictor can map, each with a safe file stem and a ramp."""
     slopes = [f"slope_{name}" for name in predictor.plan.drift.names]
     names = ["local_mean", *(["intercept"] if slopes else []), *slopes]
     names += ["neighbours", "nearest_station", "nearest_distance", "mean_distance"]
@@ -73,7 +75,7 @@ def diagnostic_files(predictor: Predictor) -> dict[str, str]:
     names += ["trend"] if predictor.chain.trend else []
     stems = [re.sub(r"\W", "_", name).lower() for name in names]
     return {
-        name: f"{stem}_{place}.tif" if stem in stems[:place] else f"{stem}.tif"
+        name: (f"{stem}_{place}" if stem in stems[:place] else stem, _RAMPS.get(name, "estimate"))
         for place, (name, stem) in enumerate(zip(names, stems))
     }
 

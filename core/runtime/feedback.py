@@ -34,6 +34,17 @@ class Feedback:
     def warn(self, text: str) -> None:
         self._record(Note(text, warning=True))
 
+    def unused(self, reason: str, **options: object) -> None:
+        """Warn of those options that have a value, since for this ``reason`` they do nothing."""
+        names = [
+            name.upper()
+            for name, value in options.items()
+            if value is not None and value is not False and value != ()
+        ]
+        if names:
+            verb = "is" if len(names) == 1 else "are"
+            self.warn(f"{', '.join(names)} {verb} unused, because {reason}.")
+
     def check(self) -> None:
         """Raise `CancelledError` if the user has asked to stop. Safe on any thread."""
         if self.is_cancelled():

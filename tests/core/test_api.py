@@ -52,7 +52,7 @@ def points():
 
 
 def test_the_promised_names_and_arguments_stay():
-    assert set(core.__all__) == {*PROMISED, "Maps", "ChronoKrigeError"}
+    assert set(core.__all__) >= {*PROMISED, "Maps", "ChronoKrigeError"}
     for name, arguments in PROMISED.items():
         found = list(inspect.signature(getattr(core, name)).parameters)
         assert found[: len(arguments.split())] == arguments.split()

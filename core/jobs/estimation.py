@@ -1,0 +1,134 @@
+"""Estimates on a grid or at points: krige, krigepoints, interpolate and idw."""
+
+from __future__ import annotations
+
+from ..data.observations import Observations, Targets
+from ..errors import ChronoKrigeError
+from ..kriging.estimates import Estimates
+from ..prediction.idw import InverseDistance
+from ..prediction.maps import diagnostic_stacks, write_maps
+from ..prediction.predictor import Predictor, predict_targets
+from ..rasters.grid import Grid
+from ..rasters.planning import GridRequest, plan_grid
+from ..rasters.stack import Writable
+from ..runtime.feedback import Feedback
+from ..selection.overrides import Overrides
+from ..selection.select import Selection, require_enough
+from .inputs import Idw, Inputs, Kriging, OpenStack
+from .models import select_model
+
+# The label and the colour ramp of each field that kriging maps.
+_MAPS = {
+    "estimate": ("estimate", "estimate"),
+    "stddev": ("standard deviation", "spread"),
+    "lower_95": ("lower 95 % limit", "estimate"),
+    "upper_95": ("upper 95 % limit", "estimate"),
+}
+
+
+def krige(
+    inputs: Inputs,
+    kriging: Kriging,
+    request: GridRequest,
+    open_stack: OpenStack,
+    feedback: Feedback,
+    *,
+    over_cell: bool = False,
+    over_step: bool = False,
+    scheduler: str | None = None,
+) -> None:
+    """Krige to maps, offering the estimate, its uncertainty and the diagnostics.
+
+    ``over_cell`` and ``over_step`` ask for the mean over each cell or time step. ``scheduler`` is
+    the address of a Dask scheduler.
+    """
+    grid = plan_grid(inputs.observations, request, feedback)
+    predictor = kriging.predictor(inputs.observations, feedback)
+    predictor.check_times(grid.period.times, feedback)
+    covariates = inputs.covariates if predictor.plan.drift.names else None
+    mean = inputs.mean if predictor.chain.mean_varies else None
+    for rasters in (covariates, mean):
+        if rasters is not None:
+            rasters.cover(grid, feedback)
+    stacks = _open_maps(open_stack, grid, inputs.observations.name)
+    for name, (key, ramp) in diagnostic_stacks(predictor).items():
+        stacks[name] = open_stack(key, grid, name, ramp)
+    write_maps(
+        predictor,
+        grid,
+        covariates,
+        stacks,
+        feedback,
+        mean=mean,
+        over_cell=over_cell,
+        over_step=over_step,
+        scheduler=scheduler,
+    )
+
+
+def krige_points(
+    inputs: Inputs, kriging: Kriging, targets: Targets, feedback: Feedback
+) -> tuple[Estimates, Predictor, Targets]:
+    """The estimates, with the predictor and the completed targets that give their weights."""
+    targets = inputs.at_targets(targets, feedback)
+    predictor = kriging.predictor(inputs.observations, feedback)
+    predictor.check_targets(targets, feedback)
+    return predict_targets(predictor, targets, feedback, diagnose=True), predictor, targets
+
+
+def interpolate(
+    inputs: Inputs,
+    overrides: Overrides,
+    request: GridRequest,
+    open_stack: OpenStack,
+    feedback: Feedback,
+) -> Selection:
+    """Choose a model and krige to maps with it. Every refusal comes before the long selection."""
+    observations = inputs.observations
+    require_rasters(bool(observations.covariate_columns), bool(inputs.covariates))
+    require_enough(observations)
+    grid = plan_grid(observations, request, feedback)
+    inputs.covariates.cover(grid, feedback)
+    stacks = _open_maps(open_stack, grid, observations.name)
+    selection = select_model(observations, overrides, feedback.part(0, 0.55))
+    predictor = Predictor(selection.validation.observations, selection.model, feedback=feedback)
+    predictor.check_times(grid.period.times, feedback)
+    write_maps(predictor, grid, inputs.covariates, stacks, feedback.part(0.55, 0.95))
+    return selection
+
+
+def idw(
+    observations: Observations,
+    method: Idw,
+    request: GridRequest,
+    open_stack: OpenStack | None,
+    targets: Targets | None,
+    feedback: Feedback,
+) -> Estimates | None:
+    """Inverse distance weighting: to maps given ``open_stack``, and at any ``targets``."""
+    weigher = InverseDistance(observations, method.weighting, method.trend, feedback)
+    if open_stack is not None:
+        grid = plan_grid(observations, request, feedback)
+        weigher.check_times(grid.period.times, feedback)
+        stack = open_stack("estimate", grid, f"{observations.name} by inverse distance", "estimate")
+        write_maps(weigher, grid, None, {"estimate": stack}, feedback)
+    if targets is None:
+        return None
+    weigher.check_times(targets.time, feedback)
+    return predict_targets(weigher, targets, feedback, diagnose=True)
+
+
+def require_rasters(has_fields: bool, has_rasters: bool) -> None:
+    """Refuse to choose a model for maps with covariates that are known at the stations only."""
+    if has_fields and not has_rasters:
+        raise ChronoKrigeError(
+            "A map needs each covariate at every cell, and COVARIATE_FIELDS give it at the "
+            "stations only; add a raster for each field to COVARIATE_RASTERS, or run "
+            "selectmodel for the model and its scores without maps."
+        )
+
+
+def _open_maps(open_stack: OpenStack, grid: Grid, name: str) -> dict[str, Writable | None]:
+    return {
+        key: open_stack(key, grid, f"{name} {label}", ramp) for key, (label, ramp) in _MAPS.items()
+    }

@@ -1,0 +1,76 @@
+"""What the jobs start from: observations with their rasters, and the way to krige them."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Optional
+
+from ..data.observations import Observations, Targets
+from ..errors import ChronoKrigeError
+from ..model.model import Model
+from ..model.settings import Settings
+from ..prediction.idw import Weighting
+from ..prediction.predictor import Predictor
+from ..rasters.covariates import CovariateRasters
+from ..rasters.grid import Grid
+from ..rasters.stack import Writable
+from ..runtime.feedback import Feedback
+from ..trend.trend import Trend
+
+# A job offers each stack that it can make, with its key, grid, label and colour ramp. The caller
+# answers with a place to write it, or with None.
+OpenStack = Callable[[str, Grid, str, str], Optional[Writable]]
+
+
+@dataclass(frozen=True, eq=False)
+class Inputs:
+    """Observations, and the rasters that give their covariates and known mean elsewhere."""
+
+    observations: Observations
+    covariates: CovariateRasters = field(default_factory=CovariateRasters)
+    mean: CovariateRasters = field(default_factory=CovariateRasters)
+
+    @classmethod
+    def attach(
+        cls,
+        observations: Observations,
+        covariates: CovariateRasters,
+        mean: CovariateRasters,
+        feedback: Feedback,
+    ) -> Inputs:
+        """Read the rasters at the observations."""
+        observations = mean.attach(covariates.attach(observations, feedback), feedback)
+        return cls(observations, covariates, mean)
+
+    def at_targets(self, targets: Targets, feedback: Feedback) -> Targets:
+        """The targets, with the rasters' values wherever their own fields give none."""
+        return self.mean.at_targets(self.covariates.at_targets(targets, feedback), feedback)
+
+
+@dataclass(frozen=True, eq=False)
+class Kriging:
+    """A model that a job was handed, with the settings and the trend to use it with."""
+
+    model: Model
+    settings: Settings = Settings()
+    trend: Trend | None = None
+
+    def admit(self, observations: Observations, feedback: Feedback) -> Observations:
+        """The observations to krige. Every job pairs its data with a given model here."""
+        if self.settings.mean is not None and observations.mean is not None:
+            raise ChronoKrigeError("MEAN is given beside a mean that varies; keep one of them.")
+        return observations
+
+    def predictor(self, observations: Observations, feedback: Feedback) -> Predictor:
+        admitted = self.admit(observations, feedback)
+        return Predictor(admitted, self.model, self.settings, self.trend, feedback)
+
+
+@dataclass(frozen=True, eq=False)
+class Idw:
+    """Inverse distance weighting, of the residuals where there is a trend."""
+
+    weighting: Weighting
+    trend: Trend | None = None
+    model: None = None  # as reports ask any method for its model
