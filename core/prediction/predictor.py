@@ -123,10 +123,15 @@ class Predictor:
                 f"A block's mean cannot be recovered from its {self.model.transform.kind} "
                 "transform; use a model without a transform, or krige points and aggregate them."
             )
-        estimates = self.engine.krige(query)
+        return self.restore(self.engine.krige(query), query, mean, intervals)
+
+    def restore(
+        self, estimates: Estimates, query: Query, mean: np.ndarray | None, intervals: bool
+    ) -> Estimates:
+        """Turn what the engine kriged for a query into the fields of `predict`, in place."""
         trend = self.chain.trend_at(query)
         record, times = self.chain.record, query.times[:, None] if query.crossed else query.times
-        wetness = record and record.at(times)
+        wetness = record.at(times) if record else None
         estimates = self.chain.restore(estimates, self.model, trend, mean, intervals, wetness)
         if intervals and self.threshold is not None:
             distribution = Distribution.of(estimates, self.model)

@@ -15,8 +15,17 @@ from ..runtime.limits import MAX_POINTS, require_within
 from ..runtime.parallel import run_chunks
 from ..validation.scores import Validation
 
-_ORDER = ("estimate", "variance", "stddev", "lower_95", "upper_95", "median", "exceedance")
-_ORDER += ("trend", "residual")
+_ORDER = (
+    "estimate",
+    "variance",
+    "stddev",
+    "lower_95",
+    "upper_95",
+    "median",
+    "exceedance",
+    "trend",
+    "residual",
+)
 _INTERNAL = ("centre", "spread")
 _TARGETS_AT_ONCE = 200
 

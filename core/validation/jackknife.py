@@ -66,7 +66,7 @@ def jackknife(
         estimates = _run(predictor.engine.leave_out, holdout, predictor.is_fast, feedback)
         added = (folds.added[rows], folds.variance[rows]) if folds else None
         mean = None if observations.mean is None else observations.mean[rows]
-        wetness = chain.record and chain.record.without(rows, keys)
+        wetness = chain.record.without(rows, keys) if chain.record else None
         estimates = chain.restore(estimates, predictor.model, added, mean, True, wetness)
         if chain.trend is None:
             estimates.fields.pop("trend", None)

@@ -54,7 +54,7 @@ class Validation:
     diagnostics: Mapping[str, np.ndarray] = field(default_factory=dict)
     held: np.ndarray | slice = field(default_factory=lambda: slice(None))
     median: np.ndarray | None = None
-    gaussian: tuple[np.ndarray, np.ndarray] | None = None
+    gaussian: tuple[np.ndarray, np.ndarray] = field(default_factory=lambda: (np.zeros(0),) * 2)
     bound: np.ndarray | None = None
 
     @cached_property
@@ -64,6 +64,14 @@ class Validation:
         if limit is None:
             return error
         return np.where(np.isnan(limit), error, np.minimum(limit - self.estimate, 0))
+
+    @cached_property
+    def scaled_error(self) -> np.ndarray:
+        """The error on the model's scale. A centre under a censored value's limit is right."""
+        z = self.z
+        if self.bound is not None:
+            z = np.where(np.isnan(self.bound), z, ndtri(np.clip(2 * ndtr(z), 1e-300, 0.5)))
+        return z * self.gaussian[1]
 
     @cached_property
     def inside(self) -> np.ndarray:
