@@ -9,7 +9,7 @@ from .framework.form import Form, tr
 from .framework.job import Job
 from .parameters.grid import check_grid, define_covariate_rasters, define_grid, read_grid
 from .parameters.kriging import read_inputs
-from .parameters.maps import define_intervals, define_maps, open_map
+from .parameters.maps import define_intervals, define_maps, open_map, read_threshold
 from .parameters.observations import define_observations
 from .parameters.scores import define_scores
 from .parameters.selection import (
@@ -52,6 +52,7 @@ class Interpolate(Algorithm):
         from ..core.jobs.estimation import require_rasters
 
         read_overrides(job)
+        read_threshold(job)
         check_grid(job)
         require_rasters(job.given("COVARIATE_FIELDS"), job.given("COVARIATE_RASTERS"))
 
@@ -59,4 +60,5 @@ class Interpolate(Algorithm):
         from ..core.jobs.estimation import interpolate
 
         inputs, overrides, stacks = read_inputs(job), read_overrides(job), partial(open_map, job)
-        write_selection(job, interpolate(inputs, overrides, read_grid(job), stacks, job.feedback))
+        grid, threshold = read_grid(job), read_threshold(job)
+        write_selection(job, interpolate(inputs, overrides, grid, stacks, job.feedback, threshold))

@@ -12,7 +12,7 @@ from .framework.job import Job
 from .parameters.cluster import define_scheduler
 from .parameters.grid import check_grid, define_covariate_rasters, define_grid, read_grid
 from .parameters.kriging import define_kriging, read_inputs, read_kriging
-from .parameters.maps import define_intervals, define_maps, open_map
+from .parameters.maps import define_intervals, define_maps, open_map, read_threshold
 from .parameters.observations import define_observations
 
 
@@ -64,6 +64,7 @@ class Krige(Algorithm):
 
     def check(self, job: Job) -> None:
         read_kriging(job)
+        read_threshold(job)
         check_grid(job)
 
     def execute(self, job: Job) -> None:
@@ -80,6 +81,7 @@ class Krige(Algorithm):
             over_cell=job.flag("BLOCK_CELL"),
             over_step=job.flag("BLOCK_STEP"),
             scheduler=job.text("SCHEDULER"),
+            threshold=read_threshold(job),
         )
         if folder := job.folder("OUTPUT_DIAGNOSTICS"):
             job.staging.write_text(folder / "stations.csv", station_key(inputs.observations.sites))

@@ -8,6 +8,7 @@ from .framework.job import Job
 from .layers.tables import define_table, write_estimates, write_table
 from .parameters.grid import check_grid, define_covariate_rasters, define_period
 from .parameters.kriging import define_kriging, read_inputs, read_kriging
+from .parameters.maps import define_threshold
 from .parameters.observations import define_observations, define_targets, read_targets
 
 
@@ -32,7 +33,8 @@ class KrigePoints(Algorithm):
         define_targets(form)
         define_kriging(form)
         define_period(form)
-        help = tr("The targets, with estimate, variance, stddev, 95 % interval and diagnostics.")
+        define_threshold(form, tr("Adds the field exceedance: the chance of a value above this."))
+        help = tr("The targets, with estimate, its uncertainty, median and diagnostics.")
         define_table(form, "OUTPUT", tr("Estimates"), help, points=True)
         help = tr("A row for each neighbour of each estimate, with its lags, value and weight.")
         define_table(form, "OUTPUT_WEIGHTS", tr("Neighbours and weights"), help, required=False)
@@ -48,7 +50,8 @@ class KrigePoints(Algorithm):
         inputs, kriging = read_inputs(job), read_kriging(job)
         observations, progress = inputs.observations, job.feedback.part(0, 0.7)
         targets = read_targets(job, observations)
-        estimates, predictor, targets = krige_points(inputs, kriging, targets, progress)
+        threshold = job.number("THRESHOLD")
+        estimates, predictor, targets = krige_points(inputs, kriging, targets, progress, threshold)
         write_estimates(job, "OUTPUT", estimates, targets, observations)
         if job.given("OUTPUT_WEIGHTS"):
             target, columns = weight_table(predictor, targets, job.feedback.part(0.7, 1))

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING
 
+from ...core.errors import ChronoKrigeError
 from ..framework.form import Form, tr
 from ..framework.job import Job
 from ..layers.stacks import define_stack, open_stack
@@ -17,6 +18,8 @@ _OUTPUTS = {
     "stddev": "OUTPUT_STDDEV",
     "lower_95": "OUTPUT_LOWER",
     "upper_95": "OUTPUT_UPPER",
+    "median": "OUTPUT_MEDIAN",
+    "exceedance": "OUTPUT_EXCEEDANCE",
 }
 
 
@@ -32,6 +35,29 @@ def define_intervals(form: Form) -> None:
     define_stack(form, "OUTPUT_LOWER", tr("Lower end of the 95 % interval"), help, by_default=False)
     help = tr("The true value lies above this with a chance of 2.5 %.")
     define_stack(form, "OUTPUT_UPPER", tr("Upper end of the 95 % interval"), help, by_default=False)
+    help = tr(
+        "The true value is as likely to lie above this as below it. For rain and plumes it is the "
+        "typical value, which the estimate, a mean, lies well above."
+    )
+    define_stack(form, "OUTPUT_MEDIAN", tr("Medians"), help, by_default=False)
+    define_threshold(form, tr("The value whose chance of being exceeded is mapped."))
+    help = tr("The chance, from 0 to 1, that the true value is above the threshold.")
+    label = tr("Chance of exceeding the threshold")
+    define_stack(form, "OUTPUT_EXCEEDANCE", label, help, by_default=False)
+
+
+def define_threshold(form: Form, purpose: str) -> None:
+    help = f"{purpose} {tr('For rain, 0 gives the chance of a wet day.')}"
+    form.number("THRESHOLD", tr("Threshold (units of the values)"), help, advanced=True)
+
+
+def read_threshold(job: Job) -> float | None:
+    threshold = job.number("THRESHOLD")
+    if threshold is None and job.given("OUTPUT_EXCEEDANCE"):
+        raise ChronoKrigeError(
+            tr("OUTPUT_EXCEEDANCE needs a THRESHOLD; give one, such as 0 for a wet day.")
+        )
+    return threshold
 
 
 def open_map(job: Job, field: str, grid: Grid, label: str, ramp: str) -> StackWriter | None:

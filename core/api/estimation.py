@@ -34,6 +34,7 @@ def interpolate(
     area: Area,
     reading: ReadingWithCovariates,
     layers: Sequence[str] = (),
+    threshold: float | None = None,
     report: File | None = None,
     choices: Choices,
     method: Method,
@@ -48,8 +49,10 @@ def interpolate(
 
     Args:
         model: A model, or the path of a model file. None chooses one.
-        layers: Stacks to keep beside the estimate and its standard deviation: "lower_95",
-            "upper_95", and with a model the diagnostics, such as "local_mean".
+        layers: Stacks to keep beside the estimate and its standard deviation: "median",
+            "lower_95", "upper_95", and with a model the diagnostics, such as "local_mean".
+        threshold: Adds the stack "exceedance": the chance, from 0 to 1, of a value above this
+            one, in the units of the values. For rain, 0 gives the chance of a wet day.
         block_cell: Estimate the mean over each cell, in place of the value at its centre.
         block_step: Estimate the mean over each time step, in place of the value at its start.
         scheduler: The address of a Dask scheduler to run on, such as "tcp://host:8786".
@@ -57,7 +60,10 @@ def interpolate(
     Returns:
         The maps, with the model and its scores at left-out stations.
     """
-    feedback, stacks = logged(), Collector({"estimate", "stddev", *listed(layers)})
+    if threshold is None and "exceedance" in listed(layers):
+        raise ChronoKrigeError("The layer 'exceedance' needs a threshold; give one.")
+    chance = () if threshold is None else ("exceedance",)
+    feedback, stacks = logged(), Collector({"estimate", "stddev", *chance, *listed(layers)})
     inputs = reading.inputs(points, value, time, feedback, method)
     if model is None:
         near = Neighbourhood(**{f.name: getattr(method, f.name) for f in fields(Neighbourhood)})
@@ -65,7 +71,7 @@ def interpolate(
             raise ChronoKrigeError("Kriging options need a model; give one, or leave them out.")
         overrides = choices.overrides(near)
         selection = estimation.interpolate(
-            inputs, overrides, area.request(inputs), stacks, feedback
+            inputs, overrides, area.request(inputs), stacks, feedback, threshold
         )
         write_report(report, "selection", selection, feedback.notes)
         return stacks.maps(selection.model, selection.scores)
@@ -75,7 +81,9 @@ def interpolate(
         )
     kriging = Kriging(as_model(model), method.settings(), as_trend(method.trend))
     how: dict[str, Any] = {"over_cell": block_cell, "over_step": block_step, "scheduler": scheduler}
-    estimation.krige(inputs, kriging, area.request(inputs), stacks, feedback, **how)
+    estimation.krige(
+        inputs, kriging, area.request(inputs), stacks, feedback, threshold=threshold, **how
+    )
     kept = kriging.admit(inputs.observations, feedback)
     scores = jackknife(kept, kriging.model, kriging.settings, "station", kriging.trend).scores
     scores.warn_of_narrow_intervals(feedback)
@@ -93,6 +101,7 @@ def krige_points(
     times: Times,
     reading: ReadingWithCovariates,
     method: Method,
+    threshold: float | None = None,
 ) -> pd.DataFrame:
     """Krige at given places and times: the algorithm krigepoints.
 
@@ -100,17 +109,19 @@ def krige_points(
         targets: Points, given as ``points`` are. Each is estimated at the time in its field
             ``time``, or without one at every time from ``start`` to ``end``. Covariates come
             from fields of the same names, or from the rasters.
+        threshold: Adds the column "exceedance": the chance, from 0 to 1, of a value above this
+            one, in the units of the values.
 
     Returns:
-        The time, estimate, variance, stddev, 95 % interval and diagnostics, under the index of
-        ``targets``, less the rows without a place or a time.
+        The time, estimate, variance, stddev, 95 % interval, median and diagnostics, under the
+        index of ``targets``, less the rows without a place or a time.
     """
     feedback = logged()
     kriging = Kriging(as_model(model), method.settings(), as_trend(method.trend))
     inputs = reading.inputs(points, value, time, feedback, method)
     observations = inputs.observations
     wanted = reading.targets(targets, time, observations, times, feedback, method.mean_field)
-    estimates = estimation.krige_points(inputs, kriging, wanted, feedback)[0]
+    estimates = estimation.krige_points(inputs, kriging, wanted, feedback, threshold)[0]
     return at_targets(
         estimate_columns(estimates, observations.sites), targets, wanted, observations
     )

@@ -23,6 +23,7 @@ _MAPS = {
     "stddev": ("standard deviation", "spread"),
     "lower_95": ("lower 95 % limit", "estimate"),
     "upper_95": ("upper 95 % limit", "estimate"),
+    "median": ("median", "estimate"),
 }
 
 
@@ -36,21 +37,22 @@ def krige(
     over_cell: bool = False,
     over_step: bool = False,
     scheduler: str | None = None,
+    threshold: float | None = None,
 ) -> None:
     """Krige to maps, offering the estimate, its uncertainty and the diagnostics.
 
     ``over_cell`` and ``over_step`` ask for the mean over each cell or time step. ``scheduler`` is
-    the address of a Dask scheduler.
+    the address of a Dask scheduler. With a ``threshold``, the chance of exceeding it is offered.
     """
     grid = plan_grid(inputs.observations, request, feedback)
-    predictor = kriging.predictor(inputs.observations, feedback)
+    predictor = kriging.predictor(inputs.observations, feedback, threshold)
     predictor.check_times(grid.period.times, feedback)
     covariates = inputs.covariates if predictor.plan.drift.names else None
     mean = inputs.mean if predictor.chain.mean_varies else None
     for rasters in (covariates, mean):
         if rasters is not None:
             rasters.cover(grid, feedback)
-    stacks = _open_maps(open_stack, grid, inputs.observations.name)
+    stacks = _open_maps(open_stack, grid, inputs.observations.name, threshold, feedback)
     for name, (key, ramp) in diagnostic_stacks(predictor).items():
         stacks[name] = open_stack(key, grid, name, ramp)
     write_maps(
@@ -67,11 +69,15 @@ def krige(
 
 
 def krige_points(
-    inputs: Inputs, kriging: Kriging, targets: Targets, feedback: Feedback
+    inputs: Inputs,
+    kriging: Kriging,
+    targets: Targets,
+    feedback: Feedback,
+    threshold: float | None = None,
 ) -> tuple[Estimates, Predictor, Targets]:
     """The estimates, with the predictor and the completed targets that give their weights."""
     targets = inputs.at_targets(targets, feedback)
-    predictor = kriging.predictor(inputs.observations, feedback)
+    predictor = kriging.predictor(inputs.observations, feedback, threshold)
     predictor.check_targets(targets, feedback)
     return predict_targets(predictor, targets, feedback, diagnose=True), predictor, targets
 
@@ -82,6 +88,7 @@ def interpolate(
     request: GridRequest,
     open_stack: OpenStack,
     feedback: Feedback,
+    threshold: float | None = None,
 ) -> Selection:
     """Choose a model and krige to maps with it. Every refusal comes before the long selection."""
     observations = inputs.observations
@@ -89,9 +96,11 @@ def interpolate(
     require_enough(observations)
     grid = plan_grid(observations, request, feedback)
     inputs.covariates.cover(grid, feedback)
-    stacks = _open_maps(open_stack, grid, observations.name)
+    stacks = _open_maps(open_stack, grid, observations.name, threshold, feedback)
     selection = select_model(observations, overrides, feedback.part(0, 0.55))
-    predictor = Predictor(selection.validation.observations, selection.model, feedback=feedback)
+    predictor = Predictor(
+        selection.validation.observations, selection.model, feedback=feedback, threshold=threshold
+    )
     predictor.check_times(grid.period.times, feedback)
     write_maps(predictor, grid, inputs.covariates, stacks, feedback.part(0.55, 0.95))
     return selection
@@ -128,7 +137,15 @@ def require_rasters(has_fields: bool, has_rasters: bool) -> None:
         )
 
 
-def _open_maps(open_stack: OpenStack, grid: Grid, name: str) -> dict[str, Writable | None]:
-    return {
+def _open_maps(
+    open_stack: OpenStack, grid: Grid, name: str, threshold: float | None, feedback: Feedback
+) -> dict[str, Writable | None]:
+    stacks = {
         key: open_stack(key, grid, f"{name} {label}", ramp) for key, (label, ramp) in _MAPS.items()
     }
+    if threshold is not None:
+        label = f"Chance of {name} above {threshold:g}"
+        stacks["exceedance"] = open_stack("exceedance", grid, label, "probability")
+        if stacks["exceedance"] is None:
+            feedback.unused("OUTPUT_EXCEEDANCE is empty", threshold=threshold)
+    return stacks

@@ -62,9 +62,11 @@ class Kriging:
             raise ChronoKrigeError("MEAN is given beside a mean that varies; keep one of them.")
         return observations
 
-    def predictor(self, observations: Observations, feedback: Feedback) -> Predictor:
+    def predictor(
+        self, observations: Observations, feedback: Feedback, threshold: float | None = None
+    ) -> Predictor:
         admitted = self.admit(observations, feedback)
-        return Predictor(admitted, self.model, self.settings, self.trend, feedback)
+        return Predictor(admitted, self.model, self.settings, self.trend, feedback, threshold)
 
 
 @dataclass(frozen=True, eq=False)

@@ -56,6 +56,8 @@ class Predictor:
         feedback: Feedback | None = None,
         threshold: float | None = None,
     ) -> None:
+        if threshold is not None and not math.isfinite(threshold):
+            raise ChronoKrigeError(f"THRESHOLD is {threshold}; give a finite number.")
         feedback, self.threshold = feedback or Feedback(), threshold
         self.observations, self.model = observations, model.for_observations(observations)
         _check_use(observations, model, trend, feedback)

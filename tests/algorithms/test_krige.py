@@ -9,6 +9,7 @@ import rasterio
 import samples
 from layers import frame_of
 from qgis.core import QgsProcessingException
+from scipy import stats
 
 MODEL = samples.REFERENCE / "model_product_sum.json"
 DATA = {
@@ -240,3 +241,28 @@ def test_idw_adds_a_trend_back(run, tmp_path):
     stations = {"TARGETS": DATA["INPUT"], "TARGET_TIME_FIELD": "date"}
     results = run("idw", **DATA, **stations, TREND=trend, OUTPUT_POINTS="TEMPORARY_OUTPUT")
     np.testing.assert_allclose(frame_of(results["OUTPUT_POINTS"]).estimate, READINGS.pm10)
+
+
+def test_maps_and_points_give_the_median_and_the_chance_of_a_lognormal_value(run, tmp_path):
+    model = tmp_path / "log.json"
+    scale = {"transform": {"kind": "log"}, "variance_scale": 0.005}
+    model.write_text(json.dumps(json.loads(MODEL.read_text()) | scale))
+    names = ("OUTPUT", "OUTPUT_MEDIAN", "OUTPUT_EXCEEDANCE")
+    paths = {name: tmp_path / f"{name}.tif" for name in names}
+    run("krige", **DATA, **GRID, MODEL=model, THRESHOLD=15, **paths)
+    mean, median, chance = (read(path).ravel().astype(float) for path in paths.values())
+    truth = stats.lognorm(np.sqrt(2 * np.log(mean / median)), scale=median).sf(15)
+    np.testing.assert_allclose(chance, truth, atol=1e-4)
+    assert chance.min() < 0.1 and chance.max() > 0.7
+    targets = centres(paths["OUTPUT"], tmp_path)
+    found = run("krigepoints", **DATA, **targets, MODEL=model, THRESHOLD=15, OUTPUT="memory:")
+    table = frame_of(found["OUTPUT"])
+    np.testing.assert_allclose(table["median"], median, rtol=1e-4)
+    np.testing.assert_allclose(table.exceedance, chance, atol=1e-4)
+
+
+def test_a_threshold_and_its_map_need_each_other(run, tmp_path):
+    given = {**DATA, **GRID, "OUTPUT": tmp_path / "mean.tif"}
+    with pytest.raises(QgsProcessingException, match="needs a"):
+        run("interpolate", **given, OUTPUT_EXCEEDANCE=tmp_path / "chance.tif")
+    assert "THRESHOLD is unused" in run("krige", **given, MODEL=MODEL, THRESHOLD=0).log
