@@ -108,13 +108,13 @@ def whiten(gram: np.ndarray, result: np.ndarray, floor: float) -> int:
 
 
 def whiten_each(grams: np.ndarray, floor: float = COLLINEAR) -> tuple[np.ndarray, np.ndarray]:
-    """`whiten` for a stack of matrices: their T, and whether each dropped a term."""
-    results, dropped = np.empty(grams.shape), np.empty(len(grams), dtype=bool)
-    _whiten_each(np.ascontiguousarray(grams), results, floor, dropped)
-    return results, dropped
-
-
-@kernel
-def _whiten_each(grams: np.ndarray, results: np.ndarray, floor: float, dropped: np.ndarray) -> None:
-    for i in range(len(grams)):
-        dropped[i] = whiten(grams[i], results[i], floor) > 0
+    """`whiten` in numpy, for a stack of matrices: their T, and whether each dropped a term."""
+    results = np.zeros(grams.shape)
+    for j in range(grams.shape[1]):
+        earlier, own = results[:, :j, :j], grams[:, j, j]
+        shares = np.einsum("nik,nk->ni", earlier, grams[:, j, :j])
+        pivot = own - np.einsum("ni,ni->n", shares, shares)
+        usable = (pivot > floor * own) & (pivot > 0)
+        results[:, j, j] = scale = usable / np.sqrt(np.where(usable, pivot, 1))
+        results[:, j, :j] = np.einsum("ni,nik->nk", shares, earlier) * -scale[:, None]
+    return results, (np.einsum("nii->ni", results) == 0).any(axis=1)

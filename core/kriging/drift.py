@@ -36,10 +36,7 @@ class Drift:
 
     def polynomial(self, points: np.ndarray) -> np.ndarray:
         """The (terms, points) values at rows of (east, north, up, time) about any one origin."""
-        values = np.ones((len(self.powers), len(points)))
-        if len(self.powers) > 1:
-            fill_polynomial(self.powers, np.ascontiguousarray(points.T), len(points), values)
-        return values
+        return monomials(self.powers, points)
 
     def diagnostics(
         self, mean: np.ndarray, slopes: Iterable[np.ndarray], covariates: np.ndarray
@@ -83,6 +80,14 @@ def _useful_columns(observations: Observations, feedback: Feedback) -> list[int]
             "out of the drift."
         )
     return np.flatnonzero(factors.diagonal()).tolist()
+
+
+def monomials(powers: np.ndarray, points: np.ndarray) -> np.ndarray:
+    """The (terms, ...) values at (..., 4) points: `fill_polynomial` in numpy."""
+    values = np.ones((len(powers), *points.shape[:-1]))
+    for term, axis in zip(*np.nonzero(powers)):
+        values[term] *= points[..., axis] ** powers[term, axis]
+    return values
 
 
 @kernel

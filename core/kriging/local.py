@@ -6,18 +6,19 @@ import numpy as np
 
 from ..data.observations import Observations
 from ..model.covariance import WORK_ROWS, fill_covariances
-from ..runtime.jit import inner, kernel
+from ..runtime.jit import inner, kernel, with_twin
 from ..runtime.limits import MAX_NEIGHBOURS, require_within
 from ..runtime.parallel import checkpoint
+from . import plain_local
 from .algebra import COLLINEAR, RIDGE, backward, cholesky, forward, whiten
 from .drift import fill_polynomial
 from .estimates import DRIFT_DROPPED, REGULARISED, TOO_FEW, Estimates, Query
+from .plain_local import DROPPED, ESTIMATE, MEAN, RIDGE_USED, SLOPES, VARIANCE
 from .plan import SMALLER, Plan
 from .search import Neighbours
 
 _BETWEEN_CHECKS = 3e8  # arithmetic operations between looks at the cancel button
 _PAIRS_AT_ONCE = 400
-_ESTIMATE, _VARIANCE, _MEAN, _REGULARISED, _DROPPED, _SLOPES = range(6)
 
 
 class LocalKriging:
@@ -53,18 +54,18 @@ class LocalKriging:
         )
         points = np.column_stack([query.positions, query.times])
         targets = (points, covariates, fold.astype(np.int64), neighbours.found, sizes)
-        results = np.full((len(sizes), _SLOPES + covariates.shape[1]), np.nan)
+        results = np.full((len(sizes), SLOPES + covariates.shape[1]), np.nan)
         weights = np.empty((0, 0)) if weights is None else weights
         for order, is_new in _runs(neighbours):
             checkpoint()
             _krige(plan.model.packed, data, support, targets, order, is_new, results, weights)
 
-        fields = {"estimate": results[:, _ESTIMATE], "variance": results[:, _VARIANCE]}
+        fields = {"estimate": results[:, ESTIMATE], "variance": results[:, VARIANCE]}
         if query.diagnose:
-            fields |= plan.drift.diagnostics(results[:, _MEAN], results.T[_SLOPES:], covariates)
+            fields |= plan.drift.diagnostics(results[:, MEAN], results.T[SLOPES:], covariates)
         estimates = Estimates(query.shape, fields)
-        estimates.faults[REGULARISED] = np.count_nonzero(results[:, _REGULARISED] > 0)
-        estimates.faults[DRIFT_DROPPED] = np.count_nonzero(results[:, _DROPPED] > 0)
+        estimates.faults[REGULARISED] = np.count_nonzero(results[:, RIDGE_USED] > 0)
+        estimates.faults[DRIFT_DROPPED] = np.count_nonzero(results[:, DROPPED] > 0)
         estimates.faults[TOO_FEW] = np.count_nonzero(sizes == 0)
         return estimates
 
@@ -82,6 +83,14 @@ def _runs(neighbours: Neighbours) -> list[tuple[np.ndarray, np.ndarray]]:
     return list(zip(np.split(order, cuts), np.split(is_new, cuts)))
 
 
+def _plain_digests(found: np.ndarray, sizes: np.ndarray) -> np.ndarray:
+    mixed = (found + 1).astype(np.uint64) * np.uint64(0x9E3779B97F4A7C15)  # the padding gives 0
+    mixed = (mixed ^ (mixed >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
+    mixed = (mixed ^ (mixed >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
+    return (mixed ^ (mixed >> np.uint64(31))).sum(axis=1)
+
+
+@with_twin(_plain_digests)
 @kernel
 def _digests(found: np.ndarray, sizes: np.ndarray) -> np.ndarray:
     """A 64-bit hash of each set of neighbours, whatever their order."""
@@ -95,6 +104,7 @@ def _digests(found: np.ndarray, sizes: np.ndarray) -> np.ndarray:
     return digests
 
 
+@with_twin(plain_local.krige)
 @kernel
 def _krige(
     packed: np.ndarray,
@@ -169,11 +179,11 @@ def _krige(
             )
             variance += misfit[term] ** 2
 
-        results[row, _ESTIMATE] = mean + _dot(right, residual, size)
-        results[row, _VARIANCE], results[row, _MEAN] = variance, mean
-        results[row, _REGULARISED], results[row, _DROPPED] = ridge, dropped
+        results[row, ESTIMATE] = mean + _dot(right, residual, size)
+        results[row, VARIANCE], results[row, MEAN] = variance, mean
+        results[row, RIDGE_USED], results[row, DROPPED] = ridge, dropped
         for term in range(polynomial, terms):
-            results[row, _SLOPES + term - polynomial] = slopes[term]
+            results[row, SLOPES + term - polynomial] = slopes[term]
         if len(weights):
             for term in range(terms):
                 for i in range(size):

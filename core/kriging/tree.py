@@ -11,7 +11,8 @@ import math
 import numpy as np
 from scipy.spatial import cKDTree
 
-from ..runtime.jit import inner, kernel
+from ..runtime.jit import inner, kernel, with_twin
+from . import plain_tree
 
 _LEAF = 32
 _SLACK = 1.25
@@ -40,6 +41,7 @@ def build_tree(
     return order, starts, np.vstack([np.zeros((1, 8)), *reversed(levels)])
 
 
+@with_twin(plain_tree.find_neighbours)
 @kernel
 def find_neighbours(
     tree: tuple[np.ndarray, np.ndarray, np.ndarray],
@@ -57,7 +59,7 @@ def find_neighbours(
     ``limits`` is (items in all, items in a sector or 0, readings of an item or 0, radius, speed).
     A row of ``targets`` is position, time, and the window's first and last time. Readings whose
     key is the target's ``excluded`` are passed over. A row of ``counts`` gets the readings and
-    the items found.
+    the items found. Of items equally far, the earlier is taken.
     """
     most, per_sector, per_item, radius, speed = limits
     starts, times, keys, indexes = readings
@@ -121,7 +123,7 @@ def _nearest(
         depth -= 1
         node = stack[depth]
         ground, total = _box_distances(boxes, node, x, y, z, t, speed)
-        if total >= bound or ground > radius * radius:
+        if total > bound or ground > radius * radius:
             continue
         if boxes[node, 3] > until or boxes[node, 7] < since:
             continue
@@ -142,7 +144,7 @@ def _nearest(
             east, north, up = rows[item, 0] - x, rows[item, 1] - y, rows[item, 2] - z
             ground = east * east + north * north + up * up
             total = ground + (speed * max(max(rows[item, 3] - t, t - rows[item, 4]), 0.0)) ** 2
-            if total >= bound or ground > radius * radius:
+            if total > bound or ground > radius * radius:
                 continue
             if sector != ANY_SECTOR and sector != (east < 0) + 2 * (north < 0):
                 continue
@@ -153,7 +155,7 @@ def _nearest(
             if end == first or keys[at] == key:
                 continue
             total = ground + (speed * (times[at] - t)) ** 2
-            if total < bound:
+            if total <= bound:
                 size = _offer(distances, items, size, total, item)
                 bound = distances[0] if size == len(distances) else bound
     return size
@@ -215,20 +217,27 @@ def _first_from(times: np.ndarray, low: int, high: int, time: float) -> int:
 
 
 @inner
+def _before(distance: float, item: int, other_distance: float, other: int) -> bool:
+    return (distance < other_distance) | ((distance == other_distance) & (item < other))
+
+
+@inner
 def _offer(distances: np.ndarray, items: np.ndarray, size: int, distance: float, item: int) -> int:
     """Add to a heap that keeps the nearest items, the farthest on top. Returns its new size."""
     if size < len(distances):
         at = size
         size += 1
-        while at and distances[(at - 1) >> 1] < distance:
+        while at and _before(distances[(at - 1) >> 1], items[(at - 1) >> 1], distance, item):
             distances[at], items[at] = distances[(at - 1) >> 1], items[(at - 1) >> 1]
             at = (at - 1) >> 1
-    elif distance < distances[0]:
+    elif _before(distance, item, distances[0], items[0]):
         at, child = 0, 1
         while child < size:
             if child + 1 < size:
-                child += distances[child + 1] > distances[child]
-            if distances[child] <= distance:
+                child += _before(
+                    distances[child], items[child], distances[child + 1], items[child + 1]
+                )
+            if _before(distances[child], items[child], distance, item):
                 break
             distances[at], items[at] = distances[child], items[child]
             at, child = child, 2 * child + 1

@@ -18,6 +18,7 @@ from ..kriging.neighbourhood import Neighbourhood
 from ..kriging.plan import MOST_STATIONS, NEAREST_READINGS, describe, limit_search, window_length
 from ..kriging.search import Neighbours, Search
 from ..model.settings import Settings
+from ..runtime.blas import matmul
 from ..runtime.feedback import Feedback
 from ..trend.trend import Trend
 from .chain import Chain
@@ -127,7 +128,9 @@ class InverseDistance:
             cells = slice(start, start + step)
             distances = cdist(observations.sites.positions[sites], query.positions[cells])
             weights = self._weights(distances)
-            estimates.allocate("estimate")[:, cells] = (sums @ weights) / (counts @ weights)
+            estimates.allocate("estimate")[:, cells] = matmul(sums, weights) / matmul(
+                counts, weights
+            )
         return estimates
 
 

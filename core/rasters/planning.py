@@ -167,11 +167,10 @@ def _from_template(
 ) -> Grid:
     if request.pixel_size is not None or not same_crs(request.crs, template.crs):
         feedback.warn("TEMPLATE gives the cells and CRS, so PIXEL_SIZE and TARGET_CRS are unused.")
-    window = Window(0, 0, template.columns, template.rows)
-    if request.extent is not None:
-        window = _window(template, request.extent.to(template.crs))
-        if window is None:
-            raise ChronoKrigeError("EXTENT lies outside TEMPLATE; leave one of them empty.")
+    whole = Window(0, 0, template.columns, template.rows)
+    window = _window(template, request.extent.to(template.crs)) if request.extent else whole
+    if window is None:
+        raise ChronoKrigeError("EXTENT lies outside TEMPLATE; leave one of them empty.")
     remedy = "choose a coarser TEMPLATE, or a part of it with EXTENT"
     require_within(window.width * window.height, MAX_CELLS, "The grid", "cells", remedy)
     known = template.has_data(window)

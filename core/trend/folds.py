@@ -9,6 +9,7 @@ import numpy as np
 
 from ..data.observations import Observations
 from ..errors import ChronoKrigeError
+from ..runtime.blas import matmul
 from ..runtime.feedback import Feedback
 from .defaults import complete_recipe
 from .field import TrendField
@@ -59,7 +60,7 @@ def _regression_folds(observations: Observations, recipe: Recipe, scheme: str) -
     else:
         fold = _interleaved_folds(observations, recipe, scheme)
     design = design_matrix(regression_form(observations, recipe), observations)
-    removed = least_squares_without(design, observations.value, fold) @ design.T
+    removed = matmul(least_squares_without(design, observations.value, fold), design.T)
     return Folds(fold, removed, removed[fold, np.arange(len(fold))], np.zeros(len(fold)))
 
 

@@ -5,10 +5,12 @@ from __future__ import annotations
 from dataclasses import dataclass, replace
 
 import numpy as np
+from scipy.linalg import lu_factor, lu_solve
 from scipy.spatial import KDTree
 from scipy.spatial.distance import cdist
 
 from ..data.frame import SAME_PLACE
+from ..runtime.blas import matmul
 from ..runtime.parallel import checkpoint
 
 LOCAL_SHARES = (0.05, 0.3, 0.6, 0.8, 0.95)
@@ -41,22 +43,28 @@ class Interpolator:
         checkpoint()
         inverse, right = np.asarray(self.inverse), self._right(cdist(positions, self.positions))
         if len(self.positions) > MANY_STATIONS:
-            estimates = np.linalg.multi_dot([right, inverse[:, :-1], values])
+            if len(positions) < values.shape[1]:  # whichever order is the less work
+                estimates = matmul(matmul(right, inverse[:, :-1]), values)
+            else:
+                estimates = matmul(right, matmul(inverse[:, :-1], values))
             variance = self._local_variance(positions)
         else:
-            weights = right @ inverse
-            estimates, variance = weights[:, :-1] @ values, np.einsum("ij,ij->i", weights, right)
+            weights = matmul(right, inverse)
+            estimates = matmul(weights[:, :-1], values)
+            variance = np.einsum("ij,ij->i", weights, right)
         return estimates, self.scale * np.maximum(variance, 0)
 
     def solved(self) -> Interpolator:
         matrix = self._matrix(cdist(self.positions, self.positions))
-        return replace(self, inverse=np.linalg.inv(matrix))
+        return replace(self, inverse=lu_solve(lu_factor(matrix), np.eye(len(matrix))))
 
     def left_out(self, series: np.ndarray) -> tuple[float, float]:
         """Mean squared error and kriging variance of leaving each station out (Dubrule 1983)."""
         block = np.asarray(self.inverse)[:-1, :-1]
         diagonal = np.diag(block)
-        return float(np.mean((series @ block / diagonal) ** 2)), float(np.mean(-1 / diagonal))
+        return float(np.mean((matmul(series, block) / diagonal) ** 2)), float(
+            np.mean(-1 / diagonal)
+        )
 
     def _local_variance(self, positions: np.ndarray) -> np.ndarray:
         """The variance from the nearest stations alone, which is a little too large."""

@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import itertools
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -10,7 +12,7 @@ import numpy as np
 from ..data.frame import SAME_PLACE
 from ..data.observations import Observations
 from ..runtime.feedback import Feedback
-from ..runtime.jit import kernel
+from ..runtime.jit import kernel, with_twin
 from ..runtime.limits import MAX_PAIRS, require_within
 from ..runtime.parallel import run_chunks
 from .candidates import Candidates, find_candidates
@@ -28,6 +30,7 @@ from .estimators import (
 )
 
 _PAIRS_PER_BLOCK = 4_000_000
+_PAIRS_AT_ONCE = 100_000  # in numpy, whose temporaries then stay within the cache
 
 
 def sum_by_pairs(
@@ -80,6 +83,57 @@ class _Loop:
         return sums
 
 
+def _plain_add_pairs(
+    points: np.ndarray,
+    runs: tuple[int, np.ndarray, np.ndarray, int],
+    edges: tuple[np.ndarray, np.ndarray, np.ndarray],
+    lags: tuple[float, float],
+    power: float,
+    sums: np.ndarray,
+) -> None:
+    space, time, sectors = edges
+    for tails, heads in _listed(*runs):
+        tail, head = points[tails], points[heads]
+        near = np.square(head[:, :3] - tail[:, :3]).sum(axis=1) <= space[-1, 1] ** 2
+        east, north, up, duration, change = (head[near] - tail[near]).T
+        tail, head, flat = tail[near, 4], head[near, 4], east * east + north * north
+        distance = np.sqrt(flat + up * up)
+        terms = {PAIRS: np.ones(len(tail)), DISTANCE: distance, DURATION: duration}
+        terms[MEASURE] = np.abs(change) ** power if power else tail * head
+        if power == 0:
+            terms |= {TAIL: tail, HEAD: head, TAIL_SQUARED: tail**2, HEAD_SQUARED: head**2}
+        rings, steps = _memberships(distance, space), _memberships(duration, time)
+        for total, (x, y, share, width) in zip(sums, sectors):
+            across = np.abs(east * y - north * x)
+            inside = (across**2 <= share**2 * flat) & (across <= width) | (distance <= SAME_PLACE)
+            for (ring, in_ring), (lag, in_lag) in itertools.product(rings, steps):
+                chosen = np.flatnonzero(inside & in_ring & in_lag)
+                place = lag[chosen] * len(space) + ring[chosen]
+                for name, values in terms.items():
+                    added = np.bincount(place, values[chosen], len(time) * len(space))
+                    total[..., name] += added.reshape(len(time), len(space))
+
+
+def _listed(
+    first_tail: int, starts: np.ndarray, stops: np.ndarray, stride: int
+) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+    """The tail and the head of every pair in some runs, a part at a time."""
+    lengths = np.maximum(-((starts - stops) // stride), 0).ravel()
+    ends = np.cumsum(lengths)
+    for first in range(0, lengths.sum(), _PAIRS_AT_ONCE):
+        pair = np.arange(first, min(first + _PAIRS_AT_ONCE, ends[-1]))
+        run = np.searchsorted(ends, pair, side="right")
+        heads = starts.ravel()[run] + (pair - ends[run] + lengths[run]) * stride
+        yield first_tail + run % starts.shape[1], heads
+
+
+def _memberships(lags: np.ndarray, edges: np.ndarray) -> list[tuple[np.ndarray, np.ndarray]]:
+    """Each lag's first class, its second where classes overlap and so on; and which have one."""
+    first, end = np.searchsorted(edges[:, 1], lags), np.searchsorted(edges[:, 0], lags)
+    return [(first + more, first + more < end) for more in range((end - first).max(initial=0))]
+
+
+@with_twin(_plain_add_pairs)
 @kernel
 def _add_pairs(
     points: np.ndarray,

@@ -17,6 +17,7 @@ from scipy.spatial.distance import cdist
 
 from ..data.clock import SAME_TIME
 from ..data.observations import Observations
+from ..runtime.blas import matmul
 from ..runtime.feedback import Feedback
 from ..runtime.parallel import run_chunks
 from .classes import Classes
@@ -129,14 +130,14 @@ class _Panel:
         if waited is None:
             products[DURATION] = lags[0] * products[PAIRS]
         else:
-            products[DURATION] = tail[_PRESENT].T @ waited
+            products[DURATION] = matmul(tail[_PRESENT].T, waited)
         yield False, products
 
     def _products(self, tail: np.ndarray, head: np.ndarray) -> dict[int, np.ndarray]:
-        pairs = tail[_PRESENT].T @ head[_PRESENT]
-        crossed = tail[_VALUE].T @ head[_VALUE]
-        tail_squared = tail[_SQUARE].T @ head[_PRESENT]
-        head_squared = tail[_PRESENT].T @ head[_SQUARE]
+        pairs = matmul(tail[_PRESENT].T, head[_PRESENT])
+        crossed = matmul(tail[_VALUE].T, head[_VALUE])
+        tail_squared = matmul(tail[_SQUARE].T, head[_PRESENT])
+        head_squared = matmul(tail[_PRESENT].T, head[_SQUARE])
         if not self.moments:
             crossed *= -2
             crossed += tail_squared
@@ -145,8 +146,8 @@ class _Panel:
         return {
             PAIRS: pairs,
             MEASURE: crossed,
-            TAIL: tail[_VALUE].T @ head[_PRESENT],
-            HEAD: tail[_PRESENT].T @ head[_VALUE],
+            TAIL: matmul(tail[_VALUE].T, head[_PRESENT]),
+            HEAD: matmul(tail[_PRESENT].T, head[_VALUE]),
             TAIL_SQUARED: tail_squared,
             HEAD_SQUARED: head_squared,
         }
