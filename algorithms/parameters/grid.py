@@ -55,7 +55,6 @@ def define_grid(form: Form) -> None:
     form.add(
         QgsProcessingParameterFeatureSource("MASK", tr("Mask polygons"), polygons, optional=True),
         tr("Only cells whose centre lies in a polygon are estimated."),
-        advanced=True,
     )
     form.add(
         QgsProcessingParameterRasterLayer("TEMPLATE", tr("Template raster"), optional=True),

@@ -2,10 +2,7 @@
 
 from __future__ import annotations
 
-from contextlib import ExitStack
 from dataclasses import replace
-from pathlib import Path
-from tempfile import TemporaryDirectory
 from typing import Any
 
 import pandas as pd
@@ -15,12 +12,11 @@ from ..jobs.inputs import Idw
 from ..model.model import Model
 from ..prediction.idw import Weighting
 from ..rasters.aggregation import Summary
-from ..rasters.stack import read_stack
 from ..reports.tables import validation_columns
 from ..validation.scores import Scores
 from .arguments import Method, ReadingWithCovariates
 from .conversion import File, as_model, as_text, as_trend, indexed, logged, write_report
-from .maps import Collector, Maps
+from .maps import Collector, Maps, stored
 from .signatures import public
 
 
@@ -84,10 +80,6 @@ def aggregate(
         Maps with the statistic in ``estimate``.
     """
     stacks, summary = Collector(), Summary(statistic, threshold, min_coverage / 100)
-    with ExitStack() as cleanup:
-        if isinstance(stack, Maps):
-            path = Path(cleanup.enter_context(TemporaryDirectory()), "maps.tif")
-            stack.save(path)
-            stack = path
-        assessment.aggregate(read_stack(stack), as_text(step), summary, stacks, logged())
+    with stored(stack) as source:
+        assessment.aggregate(source, as_text(step), summary, stacks, logged())
     return stacks.maps()

@@ -3,8 +3,11 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import dataclass
+from pathlib import Path
+from tempfile import TemporaryDirectory
 from typing import Any
 
 import numpy as np
@@ -12,7 +15,7 @@ import numpy as np
 from ..errors import ChronoKrigeError
 from ..model.model import Model
 from ..rasters.grid import Grid, apply
-from ..rasters.stack import MemoryStack
+from ..rasters.stack import MemoryStack, StoredStack, read_stack
 from ..validation.scores import Scores
 from .conversion import File, stamps
 
@@ -138,6 +141,17 @@ class Collector:
         for name in set(self._wanted or ()).difference(self._offered):
             raise ChronoKrigeError(f"There is no layer '{name}'; use {', '.join(self._offered)}.")
         return Maps(model, scores, self._stacks)
+
+
+@contextmanager
+def stored(stack: Maps | File) -> Iterator[StoredStack]:
+    """A stack on disk: the file itself, or the estimates of maps in a temporary one."""
+    if not isinstance(stack, Maps):
+        yield read_stack(stack)
+        return
+    with TemporaryDirectory() as folder:
+        stack.save(Path(folder, "maps.tif"))
+        yield read_stack(Path(folder, "maps.tif"))
 
 
 def require_room(count: int, grid: Grid) -> None:

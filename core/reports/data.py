@@ -12,14 +12,14 @@ from ..data.observations import Observations
 from .figures import BLUE, colour_bar, distance_unit, label, new_figure, time_axis
 from .page import Page, format_number
 
-_MOST_SITES_DRAWN = 20_000
-_MOST_STATIONS_NAMED = 30
+MOST_SITES_DRAWN = 20_000
+MOST_STATIONS_NAMED = 30
 _MOST_COLUMNS = 600
 _MOST_ROWS = 200
 
 
 def add_data(page: Page, observations: Observations) -> None:
-    """Add the counts, a station map, a histogram and the coverage over time."""
+    """Add the counts, a histogram and the coverage over time."""
     sites = observations.site_count
     page.heading("The data")
     page.facts(
@@ -32,23 +32,23 @@ def add_data(page: Page, observations: Observations) -> None:
             "Standard deviation": observations.value.std(),
         }
     )
-    figure, (left, right) = new_figure(2, height=4.0)
-    counts = np.maximum(np.bincount(observations.site), 1)
-    means = np.bincount(observations.site, observations.value) / counts
-    draw_sites(left, observations, means, f"Mean of {observations.name}")
-    _draw_histogram(right, observations)
+    figure, (axes,) = new_figure(height=2.6)
+    _draw_histogram(axes, observations)
     low, high = (format_number(v) for v in (observations.value.min(), observations.value.max()))
-    page.figure(figure, f"The mean at each site, and all values, which run from {low} to {high}.")
+    page.figure(figure, f"The values run from {low} to {high}.")
     if len(observations.times) > 1:
         _add_coverage(page, observations, sites)
 
 
 def draw_sites(
     axes: Any, observations: Observations, values: np.ndarray, name: str, **style: Any
-) -> None:
-    """Map one value for each site number. ``style`` goes to matplotlib's ``scatter``."""
+) -> np.ndarray:
+    """Map one value for each site number, and return the places on the axes.
+
+    ``style`` goes to matplotlib's ``scatter``.
+    """
     shown = np.unique(observations.site)
-    shown = shown[:: -(-len(shown) // _MOST_SITES_DRAWN)]
+    shown = shown[:: -(-len(shown) // MOST_SITES_DRAWN)]
     places = observations.sites.positions[shown, :2]
     metres, unit = distance_unit(np.ptp(places, axis=0).max())
     if observations.frame.centre is None:
@@ -66,6 +66,7 @@ def draw_sites(
     axes.ticklabel_format(useOffset=False, style="plain")
     axes.xaxis.set_major_locator(MaxNLocator(5))
     label(axes, *names, "Stations" if observations.is_panel else "Sites")
+    return places / metres
 
 
 def _period(observations: Observations) -> str:
@@ -141,7 +142,7 @@ def _draw_presence(
         interpolation="nearest",
     )
     axes.grid(False)
-    if len(used) <= _MOST_STATIONS_NAMED:
+    if len(used) <= MOST_STATIONS_NAMED:
         names = [str(name)[:16].replace("$", r"\$") for name in observations.sites.names[used]]
         axes.set_yticks(np.arange(1, len(used) + 1), names, fontsize=7)
     label(axes, "Time", "Station", "Coverage")

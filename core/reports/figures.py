@@ -24,7 +24,7 @@ BLUE, ORANGE, GREEN, PURPLE, GREY = "#1b6ca8", "#d1600f", "#1a936f", "#a8569b", 
 COLOURS = (BLUE, ORANGE, GREEN, PURPLE, "#c9a100", "#56b4e9", GREY)
 INK = "#323f4b"
 _WIDTH = 9.6  # inches; the page shows 100 pixels to the inch
-_DRAWING = threading.Lock()  # matplotlib's text layout is shared between threads
+DRAWING = threading.Lock()  # matplotlib's text layout is shared between threads
 
 
 def new_figure(columns: int = 1, height: float = 3.6, rows: int = 1) -> tuple[Figure, list[Any]]:
@@ -32,6 +32,10 @@ def new_figure(columns: int = 1, height: float = 3.6, rows: int = 1) -> tuple[Fi
     figure = Figure(figsize=(_WIDTH, height), dpi=150, constrained_layout=True)
     FigureCanvasAgg(figure)
     figure.get_layout_engine().set(wspace=0.05)
+    return figure, add_axes(figure, columns, rows)
+
+
+def add_axes(figure: Figure, columns: int = 1, rows: int = 1) -> list[Any]:
     panels = list(figure.subplots(rows, columns, squeeze=False).ravel())
     for axes in panels:
         axes.set_prop_cycle(color=COLOURS)
@@ -40,7 +44,7 @@ def new_figure(columns: int = 1, height: float = 3.6, rows: int = 1) -> tuple[Fi
         axes.tick_params(colors=INK, labelsize=9)
         axes.grid(color="#e4e9ee", linewidth=0.7)
         axes.set_axisbelow(True)
-    return figure, panels
+    return panels
 
 
 def label(axes: Any, x: str, y: str, title: str = "") -> None:
@@ -52,8 +56,12 @@ def label(axes: Any, x: str, y: str, title: str = "") -> None:
         axes.legend(frameon=False, fontsize=9)
 
 
-def colour_bar(axes: Any, artist: Any, name: str) -> None:
-    bar = axes.figure.colorbar(artist, ax=axes, shrink=0.85, pad=0.02)
+def colour_bar(axes: Any, artist: Any, name: str, beside: bool = False) -> None:
+    """``beside`` keeps the bar next to axes that are narrower than their room."""
+    where = {"ax": axes, "shrink": 0.85, "pad": 0.02}
+    if beside:
+        where = {"cax": axes.inset_axes([1.03, 0, 0.035, 1])}
+    bar = axes.figure.colorbar(artist, **where)
     bar.set_label(name, color=INK)
     bar.ax.tick_params(colors=INK, labelsize=9)
     bar.outline.set_visible(False)
@@ -86,6 +94,6 @@ def to_png(figure: Figure) -> bytes:
         if "$" in text.get_text() and not text.get_text().startswith("$\\mathdefault"):
             text.set_parse_math(False)
     stream = io.BytesIO()
-    with _DRAWING:
+    with DRAWING:
         figure.savefig(stream, format="png", dpi=150, facecolor="white")
     return stream.getvalue()

@@ -12,6 +12,7 @@ from ..trend.decomposition import Decomposition
 from ..trend.trend import Trend
 from .data import add_data, draw_sites
 from .figures import BLUE, GREY, ORANGE, label, new_figure, time_axis
+from .opening import add_map
 from .page import Page, format_number
 from .stations import by_name
 from .trend_cycles import add_cycles, add_time_variogram
@@ -28,6 +29,7 @@ def trend_report(
     residuals = observations.with_values(parts.residual[~parts.filled])
     _add_verdict(page, observations, residuals, trend, parts)
     page.warnings(notes)
+    add_map(page, observations)
     add_cycles(page, observations, trend)
     if len(observations) >= 1.5 * observations.site_count:
         page.heading("What is left")

@@ -13,6 +13,7 @@ from ..validation.scores import Validation
 from .data import draw_sites
 from .figures import new_figure
 from .model import add_model
+from .opening import add_map
 from .page import Page, format_number
 from .stations import by_name
 from .validation_plots import agreement_figure, coverage_figure, time_figure
@@ -47,6 +48,7 @@ def validation_report(
     page = Page(f"Cross-validation of {validation.observations.name}")
     _add_verdict(page, validation, scheme)
     page.warnings(notes)
+    add_map(page, validation.observations)
     page.paragraph(
         _SCHEMES[scheme][1]
         + (

@@ -12,6 +12,7 @@ from ..variogram.cloud import Cloud
 from ..variogram.sample import SampleVariogram
 from .data import add_data
 from .figures import BLUE, ORANGE, distance_unit, label, new_figure, time_unit_name
+from .opening import add_map
 from .page import Page
 from .variogram_marginals import add_marginals
 from .variogram_surface import add_surface
@@ -25,6 +26,7 @@ def variogram_report(
 ) -> str:
     page = Page(f"Sample variogram of {sample.name}")
     page.warnings(notes)
+    add_map(page, observations)
     filled = sample.filled()
     page.facts(
         {

@@ -42,7 +42,7 @@ def test_the_cloud_names_real_pairs_in_the_direction_and_the_report_is_written(r
     assert len(cloud) == 40
     np.testing.assert_allclose(cloud.gamma, difference**2 / 2, atol=1e-9)
     assert (np.abs(north) <= np.tan(np.radians(10)) * np.abs(east)).all()
-    assert (tmp_path / "report.html").read_text().count("<img") == 5
+    assert (tmp_path / "report.html").read_text().count("<img") == 6
 
 
 def test_a_trend_and_covariates_are_taken_off(run, tmp_path):

@@ -31,7 +31,7 @@ def test_the_report_has_every_part_and_keeps_names_as_text():
     html = validation_report(found, None, "station", [Note("Dropped <3> rows.")])
     assert f"about {found.scores.rmse:.3g} (RMSE) at a place without a station" in html
     assert "The 95 % intervals hold" in html and "verdict warning" not in html
-    assert html.count("<img") == 4 and html.count("<tr>") == 31
+    assert html.count("<img") == 5 and html.count("<tr>") == 31
     assert html.index(">S2<") < html.index(">S10<")
     assert "<script>" not in html and "&lt;script&gt;" in html and "&lt;3&gt;" in html
 

@@ -1,0 +1,81 @@
+"""The map with which a report opens."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+from matplotlib.colors import LinearSegmentedColormap
+from matplotlib.patheffects import withStroke
+
+from ..data.frame import transform
+from ..data.observations import Observations
+from ..rasters.extent import in_degrees
+from ..rasters.grid import apply
+from ..rasters.overview import Overview
+from ..rasters.style import RAMPS, colour_scale
+from .data import MOST_SITES_DRAWN, MOST_STATIONS_NAMED, draw_sites
+from .figures import INK, colour_bar, label, new_figure
+from .page import Page
+
+_HEIGHT = 4.8  # inches; with the verdict, it fits a laptop's first screen
+
+
+def add_map(
+    page: Page, observations: Observations | None, overview: Overview | None = None
+) -> None:
+    """Add the job's result under its stations, or without a result the mean of each station."""
+    if overview is not None and np.isfinite(overview.mean).any():
+        figure, (axes,) = new_figure(height=_HEIGHT)
+        _draw_overview(axes, overview, observations)
+        times = len(overview.grid.period)
+        caption = f"The mean of the {times:,} maps" if times > 1 else "The map"
+        page.figure(figure, caption + (", with the stations." if observations else "."))
+    elif observations is not None:
+        figure, (axes,) = new_figure(height=_HEIGHT)
+        counts = np.maximum(np.bincount(observations.site), 1)
+        means = np.bincount(observations.site, observations.value) / counts
+        places = draw_sites(axes, observations, means, f"Mean of {observations.name}")
+        _name_stations(axes, observations, places)
+        page.figure(figure, f"The mean at each {'station' if observations.is_panel else 'site'}.")
+
+
+def _draw_overview(axes: Any, overview: Overview, observations: Observations | None) -> None:
+    grid, mean = overview.grid, overview.mean
+    rows, columns = (
+        np.minimum(overview.stride * np.arange(count + 1), most)
+        for count, most in zip(mean.shape, (grid.rows, grid.columns))
+    )
+    x, y = apply(grid.affine, *np.meshgrid(columns, rows))
+    # A mean chance is far below 1, so the scale follows the values and not the kind of stack.
+    scale = colour_scale(mean, "count" if overview.ramp == "count" else "estimate")
+    colours = LinearSegmentedColormap.from_list("", [f"#{c}" for c in RAMPS[overview.ramp].split()])
+    mesh = axes.pcolormesh(x, y, mean, cmap=colours, vmin=scale.low, vmax=scale.high)
+    axes.set(xlim=(x.min(), x.max()), ylim=(y.min(), y.max()))
+    if observations is not None:
+        sites = np.unique(observations.site)
+        sites = sites[:: -(-len(sites) // MOST_SITES_DRAWN)]
+        east, north = transform(
+            *observations.sites.coordinates[sites].T, observations.frame.crs, grid.crs
+        )
+        places = np.column_stack([grid.extent.turned_to(east), north])
+        size = float(np.clip(1500 / len(sites), 1, 24))
+        axes.scatter(*places.T, s=size, color="white", edgecolors=INK, linewidths=size / 30)
+        _name_stations(axes, observations, places)
+    degrees = in_degrees(grid.crs)
+    axes.set_aspect(1 / np.cos(np.radians(y.mean())) if degrees else 1)
+    axes.ticklabel_format(useOffset=False, style="plain")
+    axes.locator_params(nbins=4)
+    axes.grid(False)
+    label(axes, *(("Longitude", "Latitude") if degrees else ("Easting", "Northing")))
+    colour_bar(axes, mesh, overview.label, beside=True)
+
+
+def _name_stations(axes: Any, observations: Observations, places: np.ndarray) -> None:
+    """Only a few fit, and a site without an id has its coordinates for a name."""
+    sites = np.unique(observations.site)
+    look = {"fontsize": 7, "color": INK, "path_effects": [withStroke(linewidth=2, foreground="w")]}
+    for site, place in zip(sites, places) if len(sites) <= MOST_STATIONS_NAMED else ():
+        name = str(observations.sites.names[site])
+        if name != "{:.10g} {:.10g}".format(*observations.sites.coordinates[site]):
+            axes.annotate(name[:16], place, (4, 4), textcoords="offset points", **look)
