@@ -27,11 +27,12 @@ def rain(stations=40, days=120, seed=0):
 
 
 def plume(wells=30, visits=12, seed=0):
-    """Observations and their true values. Half are under 1, and some limits are 50."""
+    """Observations and their true values. The plume fades, and the limits are 1 or 50."""
     rng = np.random.default_rng(seed)
     x, y = rng.uniform(0, 200, (2, wells))
     level = 12 * np.exp(-np.square((x - 100) / 80) - np.square((y - 100) / 50)) - 3
     logs = level + 0.7 * smooth(rng, x, y, 40, visits) + 0.7 * smooth(rng, x, y, 40, 1)
+    logs += np.linspace(2, -2, visits)[:, None]
     time = np.repeat(np.arange(visits) * 90, wells)
     data = samples.observations(np.tile(x, visits), np.tile(y, visits), time, np.exp(logs).ravel())
     limit = np.where(rng.random(len(data)) < 0.1, 50.0, 1.0)

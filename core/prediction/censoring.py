@@ -2,7 +2,9 @@
 
 `substitute` needs no model, so it serves fitting and the jack-knife. `impute` then improves on
 it for estimates: each such reading becomes its expected value, given its neighbours and that it
-lies below its limit (the expectation step of the EM algorithm).
+lies below its limit (the expectation step of the EM algorithm). None is put below the lowest
+value in the data. Nothing tells how far under the lowest limit a clean well lies, and letting
+those values sink makes the next trace in the same well a gross error.
 """
 
 from __future__ import annotations
@@ -16,7 +18,7 @@ from scipy.special import log_ndtr
 from ..data.observations import Observations
 from ..kriging.estimates import Estimates, Holdout
 
-_SWEEPS = 8  # more only move values that are far below their limits already
+_SWEEPS = 8  # enough for a run of censored readings to settle
 _DAMPING = 0.7  # of each change, since neighbours that all move at once would overshoot
 
 
@@ -42,6 +44,15 @@ def substitute(observations: Observations) -> Observations:
     return replace(observations, value=values, limit=None)
 
 
+def imputable(observations: Observations) -> tuple[np.ndarray, np.ndarray] | None:
+    """The least and the most that each reading may become; NaN for those that stay as they are."""
+    if observations.limit is None:
+        return None
+    lowest = observations.value.min()
+    limit = np.where(observations.limit > 2 * lowest, observations.limit, np.nan)
+    return None if np.isnan(limit).all() else (np.full(len(limit), lowest), limit)
+
+
 def impute(
     values: np.ndarray,
     bounds: tuple[np.ndarray, np.ndarray],
@@ -50,8 +61,7 @@ def impute(
 ) -> np.ndarray:
     """Residuals in which each censored one is its expectation under its limit.
 
-    ``bounds`` are the lowest value possible and the limit, as residuals. The limit is NaN for
-    the readings that are not censored. ``leave_out`` kriges readings from the others.
+    ``bounds`` are those of `imputable`, as residuals. ``leave_out`` kriges from the others.
     """
     rows, keys = np.flatnonzero(np.isfinite(bounds[1])), np.arange(len(values))
     values, lowest, limit = values.copy(), bounds[0][rows], bounds[1][rows]

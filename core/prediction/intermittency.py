@@ -1,9 +1,10 @@
 """Values that are often exactly zero, such as rain: the variance follows the time and the place.
 
 Kriging gives the mean m and the variance v of a root of the value. That variance is the same in
-a storm as under a clear sky, so it is multiplied by a power of m (the proportional effect). The
-root is then taken to be a Gaussian cut off at zero, with that mean and variance. Where m is
-small beside the deviation, most of the chance falls on zero.
+a storm as under a clear sky, so it is multiplied by a power of m (the proportional effect), and
+by a power of how wet the whole time was. The root is then taken to be a Gaussian cut off at
+zero, with that mean and variance. Where m is small beside the deviation, most of the chance
+falls on zero.
 """
 
 from __future__ import annotations
@@ -18,6 +19,9 @@ from ..model import cut_off
 from ..model.recipe import Intermittency
 
 _ROUNDING = 1e-4  # of the usual root; kriging at a dry gauge gives zero only to about this
+# Showers are lighter on nearly dry days. The likelihood hardly changes between 0 and this power,
+# so it is not fitted.
+_TIME_POWER = 0.25
 
 
 @dataclass(frozen=True, eq=False)
@@ -73,4 +77,5 @@ def cut_off_gaussian(
     np.minimum(mean, np.where(known, wetness.total, np.inf).astype(mean.dtype), out=mean)
     mean *= mean > _ROUNDING * law.level
     deviation *= (mean / law.level) ** (law.power / 2)
+    deviation *= (share ** (_TIME_POWER / 2)).astype(mean.dtype)
     return cut_off.latent(mean, deviation)

@@ -22,7 +22,7 @@ from ..model.validity import warn_of_long_lags, warn_of_other_trend, warn_of_wea
 from ..runtime.feedback import Feedback
 from ..runtime.parallel import run_chunks
 from ..trend.trend import Trend
-from .censoring import impute
+from .censoring import imputable, impute
 from .chain import Chain
 from .distribution import Distribution
 
@@ -84,11 +84,11 @@ class Predictor:
 
     def _imputed(self) -> Observations:
         """The values to krige, in which each censored one follows its neighbours."""
-        residuals, limit = self.chain.residuals, self.observations.limit
-        if limit is None or np.isnan(limit).all() or self.model.transform.zeros:
+        residuals, limits = self.chain.residuals, imputable(self.observations)
+        if limits is None or self.model.transform.zeros:
             return residuals
         engine = (Patches if self.plan.in_patches else Network)(residuals, self.plan)
-        bounds = self.chain.residuals_of(0 * limit), self.chain.residuals_of(limit)
+        bounds = self.chain.residuals_of(limits[0]), self.chain.residuals_of(limits[1])
         values = impute(residuals.value, bounds, engine.leave_out, self.model.variance_scale)
         return residuals.with_values(values)
 

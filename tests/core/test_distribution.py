@@ -109,8 +109,11 @@ def test_censored_readings_are_estimated_under_their_limits_and_nearer_the_truth
     median = Predictor(wells, logs).predict(listed(wells), intervals=True)["median"]
     np.testing.assert_allclose(median[~below], truth[~below], rtol=1e-5)
     assert (median[below] < wells.limit[below]).all()
-    error, halved = (np.log(values / truth)[below] for values in (median, wells.value))
-    assert np.linalg.norm(error) < 0.7 * np.linalg.norm(halved)
+    kriged, plain, halved = (
+        np.linalg.norm(np.log(values / np.maximum(truth, 0.5))[wells.limit == 50])
+        for values in (median, substitute(wells).value, wells.value)
+    )
+    assert kriged < plain < 0.5 * halved
 
 
 def test_any_estimate_under_a_limit_is_scored_as_right():
