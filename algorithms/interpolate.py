@@ -7,7 +7,13 @@ from functools import partial
 from .framework.base import Algorithm
 from .framework.form import Form, tr
 from .framework.job import Job
-from .parameters.grid import check_grid, define_covariate_rasters, define_grid, read_grid
+from .parameters.grid import (
+    check_grid,
+    define_covariate_rasters,
+    define_grid,
+    define_step_mean,
+    read_grid,
+)
 from .parameters.kriging import read_inputs
 from .parameters.maps import define_intervals, define_maps, open_map, read_threshold
 from .parameters.observations import define_observations
@@ -40,6 +46,7 @@ class Interpolate(Algorithm):
         define_observations(form, covariates=True)
         define_covariate_rasters(form)
         define_grid(form)
+        define_step_mean(form)
         define_overrides(form)
         define_maps(form)
         help = tr("The chosen model with every choice, for kriging and validation.")
@@ -61,4 +68,13 @@ class Interpolate(Algorithm):
 
         inputs, overrides, stacks = read_inputs(job), read_overrides(job), partial(open_map, job)
         grid, threshold = read_grid(job), read_threshold(job)
-        write_selection(job, interpolate(inputs, overrides, grid, stacks, job.feedback, threshold))
+        selection = interpolate(
+            inputs,
+            overrides,
+            grid,
+            stacks,
+            job.feedback,
+            threshold,
+            over_step=job.flag("BLOCK_STEP"),
+        )
+        write_selection(job, selection)

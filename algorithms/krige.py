@@ -10,7 +10,13 @@ from .framework.base import Algorithm
 from .framework.form import Form, tr
 from .framework.job import Job
 from .parameters.cluster import define_scheduler
-from .parameters.grid import check_grid, define_covariate_rasters, define_grid, read_grid
+from .parameters.grid import (
+    check_grid,
+    define_covariate_rasters,
+    define_grid,
+    define_step_mean,
+    read_grid,
+)
 from .parameters.kriging import define_kriging, read_inputs, read_kriging
 from .parameters.maps import define_intervals, define_maps, open_map, read_threshold
 from .parameters.observations import define_observations
@@ -41,12 +47,7 @@ class Krige(Algorithm):
             tr("Block kriging, from 4 by 4 points. Off: the value at the cell's centre."),
             advanced=True,
         )
-        form.flag(
-            "BLOCK_STEP",
-            tr("Estimate the mean over each time step"),
-            tr("Such as monthly means from daily readings. Off: the value at the step's start."),
-            advanced=True,
-        )
+        define_step_mean(form)
         define_scheduler(form)
         define_maps(form)
         define_intervals(form)

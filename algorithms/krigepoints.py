@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
+from ..core.errors import ChronoKrigeError
 from .framework.base import Algorithm
 from .framework.form import Form, tr
 from .framework.job import Job
 from .layers.tables import define_table, write_estimates, write_table
-from .parameters.grid import check_grid, define_covariate_rasters, define_period
+from .parameters.grid import check_grid, define_covariate_rasters, define_period, define_step_mean
 from .parameters.kriging import define_kriging, read_inputs, read_kriging
 from .parameters.maps import define_threshold
 from .parameters.observations import define_observations, define_targets, read_targets
@@ -33,6 +34,7 @@ class KrigePoints(Algorithm):
         define_targets(form)
         define_kriging(form)
         define_period(form)
+        define_step_mean(form)
         define_threshold(form, tr("Adds the field exceedance: the chance of a value above this."))
         help = tr("The targets, with estimate, its uncertainty, median and diagnostics.")
         define_table(form, "OUTPUT", tr("Estimates"), help, points=True)
@@ -42,6 +44,13 @@ class KrigePoints(Algorithm):
     def check(self, job: Job) -> None:
         read_kriging(job)
         check_grid(job)
+        if job.flag("BLOCK_STEP") and job.given("OUTPUT_WEIGHTS"):
+            raise ChronoKrigeError(
+                tr(
+                    "OUTPUT_WEIGHTS lists the weights of single times, and BLOCK_STEP asks for "
+                    "means over many; leave one of them out."
+                )
+            )
 
     def execute(self, job: Job) -> None:
         from ..core.jobs.estimation import krige_points
@@ -49,9 +58,17 @@ class KrigePoints(Algorithm):
 
         inputs, kriging = read_inputs(job), read_kriging(job)
         observations, progress = inputs.observations, job.feedback.part(0, 0.7)
-        targets = read_targets(job, observations)
-        threshold = job.number("THRESHOLD")
-        estimates, predictor, targets = krige_points(inputs, kriging, targets, progress, threshold)
+        over_step, threshold = job.flag("BLOCK_STEP"), job.number("THRESHOLD")
+        targets = read_targets(job, observations, over_step)
+        estimates, predictor, targets = krige_points(
+            inputs,
+            kriging,
+            targets,
+            progress,
+            threshold,
+            over_step=over_step,
+            step=job.text("STEP"),
+        )
         write_estimates(job, "OUTPUT", estimates, targets, observations)
         if job.given("OUTPUT_WEIGHTS"):
             target, columns = weight_table(predictor, targets, job.feedback.part(0.7, 1))

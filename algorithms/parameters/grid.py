@@ -94,6 +94,18 @@ def define_period(form: Form) -> None:
     )
 
 
+def define_step_mean(form: Form) -> None:
+    form.flag(
+        "BLOCK_STEP",
+        tr("Estimate the mean over each time step"),
+        tr(
+            "Such as annual means from daily readings, with a time step of 1 year. The standard "
+            "deviation is that of the mean. Off: the value at the step's start."
+        ),
+        advanced=True,
+    )
+
+
 def define_covariate_rasters(form: Form) -> None:
     rasters = QgsProcessing.SourceType.TypeRaster
     form.add(

@@ -205,8 +205,11 @@ def read_observations(job: Job) -> Observations:
     return reading.read_observations(table, replace(fields, x=None, y=None, crs=None), job.feedback)
 
 
-def read_targets(job: Job, observations: Observations) -> Targets:
-    """The rows of ``TARGETS`` at their own times, or else each at every time of the period."""
+def read_targets(job: Job, observations: Observations, over_step: bool = False) -> Targets:
+    """The rows of ``TARGETS`` at their own times, or else each at every time of the period.
+
+    With ``over_step``, STEP has a use even where the targets have their own times.
+    """
     from ...core.reading import targets as reading
     from ..layers.sources import read_source
 
@@ -232,8 +235,8 @@ def read_targets(job: Job, observations: Observations) -> Targets:
         from .grid import read_period
 
         instants = read_period(job, observations).starts
-    elif any(job.given(key) for key in ("START", "END", "STEP")):
-        job.feedback.warn(
-            tr("The targets have their own times, so START, END and STEP do not apply to them.")
-        )
+    else:
+        step = None if over_step else job.text("STEP")
+        reason = tr("the targets have their own times")
+        job.feedback.unused(reason, start=job.text("START"), end=job.text("END"), step=step)
     return reading.read_targets(table, observations, fields, job.feedback, instants)

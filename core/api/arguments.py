@@ -78,11 +78,13 @@ class Reading(Arguments):
         times: Times,
         feedback: Feedback,
         mean: str | None = None,
+        over_step: bool = False,
     ) -> Targets:
         """The rows at the times in their field ``time``, or else each at all of ``times``."""
         table, instants = as_table(targets), None
         if table.find(time):
-            feedback.unused("the targets have their own times", **times.texts())
+            unused = replace(times, step=None) if over_step else times
+            feedback.unused("the targets have their own times", **unused.texts())
         else:
             say = feedback.info if any(times.texts().values()) else feedback.warn
             say(f"The targets have no field '{time}', so each is estimated at every time.")

@@ -18,7 +18,17 @@ from ..prediction.idw import Weighting
 from ..reports.tables import estimate_columns
 from ..validation.jackknife import jackknife
 from .arguments import Area, Method, Neighbourhood, Reading, ReadingWithCovariates, Times
-from .conversion import File, as_model, as_trend, indexed, listed, logged, stamps, write_report
+from .conversion import (
+    File,
+    as_model,
+    as_text,
+    as_trend,
+    indexed,
+    listed,
+    logged,
+    stamps,
+    write_report,
+)
 from .maps import Collector, Maps
 from .selection import Choices
 from .signatures import public
@@ -45,7 +55,7 @@ def interpolate(
     """Map the values at every time: the algorithm interpolate, or with a model krige.
 
     ``report`` and the arguments from ``transform`` to ``allow_negative`` belong to choosing a
-    model, and those from ``method`` on to a given one.
+    model, and those from ``method`` to ``trend``, and ``scheduler``, to a given one.
 
     Args:
         model: A model, or the path of a model file. None chooses one.
@@ -65,13 +75,14 @@ def interpolate(
     chance = () if threshold is None else ("exceedance",)
     feedback, stacks = logged(), Collector({"estimate", "stddev", *chance, *listed(layers)})
     inputs = reading.inputs(points, value, time, feedback, method)
+    how: dict[str, Any] = {"over_cell": block_cell, "over_step": block_step, "threshold": threshold}
     if model is None:
         near = Neighbourhood(**{f.name: getattr(method, f.name) for f in fields(Neighbourhood)})
-        if method != Method(**vars(near)) or block_cell or block_step or scheduler:
+        if method != Method(**vars(near)) or scheduler:
             raise ChronoKrigeError("Kriging options need a model; give one, or leave them out.")
         overrides = choices.overrides(near)
         selection = estimation.interpolate(
-            inputs, overrides, area.request(inputs), stacks, feedback, threshold
+            inputs, overrides, area.request(inputs), stacks, feedback, **how
         )
         write_report(report, "selection", selection, feedback.notes)
         return stacks.maps(selection.model, selection.scores)
@@ -80,9 +91,8 @@ def interpolate(
             "With a model nothing is chosen; leave out the model, or the report and the choices."
         )
     kriging = Kriging(as_model(model), method.settings(), as_trend(method.trend))
-    how: dict[str, Any] = {"over_cell": block_cell, "over_step": block_step, "scheduler": scheduler}
     estimation.krige(
-        inputs, kriging, area.request(inputs), stacks, feedback, threshold=threshold, **how
+        inputs, kriging, area.request(inputs), stacks, feedback, scheduler=scheduler, **how
     )
     kept = kriging.admit(inputs.observations, feedback)
     scores = jackknife(kept, kriging.model, kriging.settings, "station", kriging.trend).scores
@@ -102,6 +112,7 @@ def krige_points(
     reading: ReadingWithCovariates,
     method: Method,
     threshold: float | None = None,
+    block_step: bool = False,
 ) -> pd.DataFrame:
     """Krige at given places and times: the algorithm krigepoints.
 
@@ -111,6 +122,7 @@ def krige_points(
             from fields of the same names, or from the rasters.
         threshold: Adds the column "exceedance": the chance, from 0 to 1, of a value above this
             one, in the units of the values.
+        block_step: Estimate the mean over a ``step`` from each time, in place of the value at it.
 
     Returns:
         The time, estimate, variance, stddev, 95 % interval, median and diagnostics, under the
@@ -120,8 +132,12 @@ def krige_points(
     kriging = Kriging(as_model(model), method.settings(), as_trend(method.trend))
     inputs = reading.inputs(points, value, time, feedback, method)
     observations = inputs.observations
-    wanted = reading.targets(targets, time, observations, times, feedback, method.mean_field)
-    estimates = estimation.krige_points(inputs, kriging, wanted, feedback, threshold)[0]
+    wanted = reading.targets(
+        targets, time, observations, times, feedback, method.mean_field, over_step=block_step
+    )
+    estimates = estimation.krige_points(
+        inputs, kriging, wanted, feedback, threshold, over_step=block_step, step=as_text(times.step)
+    )[0]
     return at_targets(
         estimate_columns(estimates, observations.sites), targets, wanted, observations
     )

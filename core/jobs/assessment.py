@@ -70,6 +70,7 @@ def aggregate(
     counting = summary.statistic == "count-above"
     if not counting:
         feedback.unused("STATISTIC is not count-above", threshold=summary.threshold)
+    aggregation.warn_of_uncertainties(stack, summary, feedback)
     grid = aggregation.plan_steps(stack, parse_step(step), feedback)
     ramp = "count" if counting else "estimate"
     if output := open_stack("estimate", grid, summary.label(stack.name), ramp):

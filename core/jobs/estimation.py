@@ -7,6 +7,7 @@ from ..errors import ChronoKrigeError
 from ..kriging.estimates import Estimates
 from ..prediction.idw import InverseDistance
 from ..prediction.maps import diagnostic_stacks, write_maps
+from ..prediction.means.blocks import predict_over_steps
 from ..prediction.predictor import Predictor, predict_targets
 from ..rasters.grid import Grid
 from ..rasters.planning import GridRequest, plan_grid
@@ -74,12 +75,23 @@ def krige_points(
     targets: Targets,
     feedback: Feedback,
     threshold: float | None = None,
+    *,
+    over_step: bool = False,
+    step: str | None = None,
 ) -> tuple[Estimates, Predictor, Targets]:
-    """The estimates, with the predictor and the completed targets that give their weights."""
-    targets = inputs.at_targets(targets, feedback)
+    """The estimates, with the predictor and the completed targets that give their weights.
+
+    With ``over_step``, each is the mean over a ``step`` from the target's time.
+    """
+    completed = inputs.at_targets(targets, feedback)
     predictor = kriging.predictor(inputs.observations, feedback, threshold)
-    predictor.check_targets(targets, feedback)
-    return predict_targets(predictor, targets, feedback, diagnose=True), predictor, targets
+    predictor.check_targets(completed, feedback)
+    if over_step:
+        rasters = inputs.covariates, inputs.mean
+        estimates = predict_over_steps(predictor, targets, rasters, step, feedback)
+    else:
+        estimates = predict_targets(predictor, completed, feedback, diagnose=True)
+    return estimates, predictor, completed
 
 
 def interpolate(
@@ -89,6 +101,9 @@ def interpolate(
     open_stack: OpenStack,
     feedback: Feedback,
     threshold: float | None = None,
+    *,
+    over_cell: bool = False,
+    over_step: bool = False,
 ) -> Selection:
     """Choose a model and krige to maps with it. Every refusal comes before the long selection."""
     observations = inputs.observations
@@ -102,7 +117,16 @@ def interpolate(
         selection.validation.observations, selection.model, feedback=feedback, threshold=threshold
     )
     predictor.check_times(grid.period.times, feedback)
-    write_maps(predictor, grid, inputs.covariates, stacks, feedback.part(0.55, 0.95))
+    progress = feedback.part(0.55, 0.95)
+    write_maps(
+        predictor,
+        grid,
+        inputs.covariates,
+        stacks,
+        progress,
+        over_cell=over_cell,
+        over_step=over_step,
+    )
     return selection
 
 

@@ -9,10 +9,10 @@ import re
 from collections import Counter
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from functools import partial
 
 import numpy as np
 
-from ..data.clock import SAME_TIME
 from ..data.observations import Sites
 from ..kriging.cache import Cache
 from ..kriging.estimates import Estimates, Query, Support, report_faults
@@ -21,16 +21,17 @@ from ..rasters.grid import Cells, Grid, Tile, apply
 from ..rasters.stack import Writable
 from ..runtime.feedback import Feedback
 from ..runtime.parallel import run_chunks
+from .means.blocks import BlockMeans
+from .means.regions import check_steps
 from .predictor import Estimator, Predictor
 
 _WITH_INTERVALS = {"median", "lower_95", "upper_95", "exceedance"}
-_PLAIN = {"estimate", "stddev", "variance", "trend", "residual", *_WITH_INTERVALS}
+_PLAIN = {"estimate", "stddev", "variance", *_WITH_INTERVALS}
 _RAMPS = {"nearest_station": "category", "neighbours": "count"}
 _RAMPS |= dict.fromkeys(("nearest_distance", "mean_distance"), "spread")
 _VALUES_AT_ONCE = {True: 2_100_000, False: 30_000}  # on the fast path, and on the general one
 _MOST_BANDS_AT_ONCE = 512
 _CELL_SIDE = 4  # points along each side of a cell, in block kriging
-_STEP_POINTS = 8  # times within a band, where the data have no step of their own
 
 Block = tuple[Tile, int, int]  # a tile, its first band, and the band after its last
 
@@ -51,12 +52,17 @@ def write_maps(
     ``over_cell`` and ``over_step`` estimate a mean over each cell or band (block kriging).
     """
     wanted = {name: stack for name, stack in stacks.items() if stack is not None}
-    mapper = _Mapper(estimator, grid, covariates, mean, tuple(wanted), over_cell, over_step)
-    step, times = estimator.observations.step, grid.period.times
+    step, times, means = estimator.observations.step, grid.period.times, None
+    if isinstance(estimator, Predictor) and (over_cell or over_step):
+        ends = grid.period.clock.to_axis(grid.period.ends) if over_step else None
+        means = BlockMeans(estimator, grid.cell_count, times, ends)
+        if over_step:
+            check_steps(estimator.observations, times, means.spans, feedback)
+    mapper = _Mapper(estimator, grid, covariates, mean, tuple(wanted), over_cell, means)
     if step and not over_step and len(times) > 1 and np.diff(times).min() > 1.5 * step:
         feedback.info(
             "Each band shows the start of its step, and passes over the readings later in it; for "
-            "means or sums, map every time and use aggregate, or BLOCK_STEP in krige."
+            "means use BLOCK_STEP, and for sums map every time and use aggregate."
         )
     faults: Counter[str] = Counter()
     for (tile, first, _), part in run_chunks(mapper, mapper.blocks(), feedback, scheduler):
@@ -111,7 +117,7 @@ class _Mapper:
     mean: CovariateRasters | None
     names: tuple[str, ...]
     over_cell: bool
-    over_step: bool
+    means: BlockMeans | None
     placed: Cache = field(default_factory=lambda: Cache(60_000_000))
 
     def blocks(self) -> list[Block]:
@@ -120,6 +126,8 @@ class _Mapper:
         arrays = max(
             1, len(self.names) // 2, len(self.estimator.observations.covariate_columns) // 2
         )
+        if self.means and not self.means.is_direct:
+            arrays *= max(len(offsets) for _, offsets in self.means.spans)
         most = min(_VALUES_AT_ONCE[self.estimator.is_fast] // cells // arrays, _MOST_BANDS_AT_ONCE)
         chunks = np.array_split(np.arange(bands), math.ceil(bands / max(most, 1)))
         tiles = self.grid.tiles()
@@ -138,37 +146,44 @@ class _Mapper:
         return maps.reshaped((end - first, tile.rows, tile.columns))
 
     def _predict(self, cells: Cells, bands: np.ndarray, support: Support) -> Estimates:
-        observations, instants = self.estimator.observations, self.grid.period.starts[bands]
-        covariates = np.full((1, len(cells), len(observations.covariate_columns)), np.nan)
-        if self.covariates:
-            covariates = self.covariates.at_cells(cells, instants)
-        mean = self.mean.at_cells(cells, instants)[..., 0] if self.mean else None
-        times, diagnose = observations.clock.to_axis(instants), not _PLAIN.issuperset(self.names)
-        query = Query(cells.positions, times, covariates, True, support, diagnose)
+        diagnose = not _PLAIN.issuperset(self.names)
         intervals = not _WITH_INTERVALS.isdisjoint(self.names)
-        estimates = self.estimator.predict(query, mean, intervals)
+        sample = partial(self._sample, cells)
+        if self.means:
+            found = self.means.predict(cells.positions, sample, bands, support, intervals, diagnose)
+        else:
+            times = self.grid.period.times[bands]
+            covariates, mean = sample(slice(None), times)
+            query = Query(cells.positions, times, covariates[:, :, 0], True, diagnose=diagnose)
+            found = self.estimator.predict(query, mean if mean is None else mean[..., 0], intervals)
         if "stddev" in self.names:
-            estimates.fields["stddev"] = np.sqrt(estimates["variance"], dtype=np.float32)
-        fields = {name: estimates[name] for name in self.names}
-        return Estimates(query.shape, fields, estimates.faults)
+            found.fields["stddev"] = np.sqrt(found["variance"], dtype=np.float32)
+        return Estimates(found.shape, {name: found[name] for name in self.names}, found.faults)
+
+    def _sample(
+        self, cells: Cells, chosen: np.ndarray | slice, times: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray | None]:
+        """The covariates and the known mean at the centres of some cells, as a `Sampler`."""
+        observations = self.estimator.observations
+        instants = observations.clock.to_instants(times)
+        some = Cells(
+            cells.positions[chosen], cells.coordinates[chosen], cells.index[chosen], cells.crs
+        )
+        covariates = np.full((1, len(some), len(observations.covariate_columns)), np.nan)
+        if self.covariates:
+            covariates = self.covariates.at_cells(some, instants)
+        return covariates[:, :, None], self.mean.at_cells(some, instants) if self.mean else None
 
     def _supports(self, tile: Tile, first: int, end: int) -> list[tuple[np.ndarray, Support]]:
-        """The bands of a block, grouped by what they average over."""
+        """The bands of a block, counted from its first, grouped by what they average over."""
+        if not self.means:
+            return [(np.arange(end - first), Support())]
         places = self._across_cell(tile) if self.over_cell else np.zeros((1, 3))
-        if not self.over_step:
-            return [(np.arange(end - first), Support(places))]
-        period, step = self.grid.period, self.estimator.observations.step
-        lengths = np.round(period.clock.to_axis(period.ends) - period.times, 9)[first:end]
-        supports = []
-        for length in np.unique(lengths):
-            # A regular series is averaged as its readings are: one for each step in the band.
-            times = (
-                np.arange(0, length - SAME_TIME, step)
-                if step
-                else (np.arange(_STEP_POINTS) + 0.5) * length / _STEP_POINTS
-            )
-            supports.append((np.flatnonzero(lengths == length), Support(places, times)))
-        return supports
+        return [
+            (inside - first, Support(places, offsets))
+            for bands, offsets in self.means.spans
+            if len(inside := bands[(bands >= first) & (bands < end)])
+        ]
 
     def _across_cell(self, tile: Tile) -> np.ndarray:
         """Offsets in metres from a cell's centre, measured at the middle of the tile."""

@@ -120,11 +120,6 @@ class Predictor:
 
         ``mean`` is the known mean at the targets, where it varies.
         """
-        if len(query.support.points) > 1 and self.model.transform.kind != "none":
-            raise ChronoKrigeError(
-                f"A block's mean cannot be recovered from its {self.model.transform.kind} "
-                "transform; use a model without a transform, or krige points and aggregate them."
-            )
         return self.restore(self.engine.krige(query), query, mean, intervals)
 
     def restore(

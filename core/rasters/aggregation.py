@@ -3,8 +3,10 @@
 from __future__ import annotations
 
 import math
+import re
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from pathlib import Path
 
 import numpy as np
 
@@ -20,6 +22,7 @@ from .stack import StoredStack, Writable
 
 _VALUES_AT_ONCE = 8_000_000
 _STRIP_CELLS = 2_000_000
+_UNCERTAINTY = re.compile(r"standard deviation|\b(std ?dev|variance)\b|95 % limit", re.IGNORECASE)
 
 
 @dataclass(frozen=True)
@@ -44,6 +47,18 @@ class Summary:
         if self.statistic == "count-above":
             return f"times with {name} above {self.threshold:g}"
         return f"{self.statistic} of {name}"
+
+
+def warn_of_uncertainties(stack: StoredStack, summary: Summary, feedback: Feedback) -> None:
+    """Say so if a stack, by its own name or its file's, holds errors and they are added up."""
+    names = f"{stack.name} {Path(stack.raster.path).stem}".replace("_", " ")
+    found = _UNCERTAINTY.search(names)
+    if found and summary.statistic in ("mean", "sum"):
+        feedback.warn(
+            f"By its name ('{found[0]}'), this stack holds standard deviations or the like. "
+            f"Their {summary.statistic} is not the uncertainty of a {summary.statistic}, as errors "
+            "partly cancel over time; for that, krige with BLOCK_STEP and a long STEP."
+        )
 
 
 def plan_steps(stack: StoredStack, step: Duration | None, feedback: Feedback) -> Grid:

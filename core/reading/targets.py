@@ -69,7 +69,7 @@ def read_targets(
         require_within(len(rows) * len(steps), MAX_POINTS, "The result", "rows", remedy)
         time = np.tile(steps, len(rows))
         rows, positions = np.repeat(rows, len(steps)), np.repeat(positions, len(steps), axis=0)
-    _warn_if_far(positions, observations, table, feedback)
+    warn_if_far(positions, observations, table.name, feedback)
     covariates = covariates_like(table, observations.covariate_columns, fields.nodata, feedback)
     mean = None
     if fields.mean and table.find(fields.mean):
@@ -126,14 +126,15 @@ def _read_instants(
     return times.instants
 
 
-def _warn_if_far(
-    positions: np.ndarray, observations: Observations, table: Table, feedback: Feedback
+def warn_if_far(
+    positions: np.ndarray, observations: Observations, name: str, feedback: Feedback
 ) -> None:
+    """Warn of a layer that lies nowhere near the observations."""
     sites = observations.sites.positions
     extent = np.linalg.norm(np.ptp(sites, axis=0))
     nearest = np.linalg.norm(positions - sites.mean(axis=0), axis=1).min()
     if extent and nearest > 3 * extent:
         feedback.warn(
-            f"Every point of {table.name} is at least {nearest / 1000:,.3f} km from the middle of "
+            f"Every point of {name} is at least {nearest / 1000:,.3f} km from the middle of "
             "the observations; check the CRS of both, and whether x and y are swapped."
         )

@@ -1,0 +1,1 @@
+"""Means over cells, zones and steps of time, with their uncertainty (change of support)."""

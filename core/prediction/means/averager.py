@@ -1,0 +1,223 @@
+"""Estimates the mean over regions and steps of time, for any model and transform.
+
+The estimate is the mean of the point estimates. Each point has its own variance, on the scale of
+the values. The kriging weights and the model give the correlations between the points' errors, and
+`hermite` turns the two into the variance of the mean.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import fft
+
+from ...kriging.estimates import Estimates, Query
+from ...runtime.blas import matmul
+from ...runtime.parallel import checkpoint
+from ..predictor import Predictor
+from . import errors, hermite, intervals, series
+from .regions import Places, Regions
+from .sizes import Route, chunk_shape, plan_route
+from .weights import Weigher
+
+_TIMES_AT_ONCE = 512  # that the engine prepares together, as for a map
+
+
+@dataclass(frozen=True, eq=False)
+class _Correlations:
+    """Those of the errors: in space times in time. Either may be missing, for a single point."""
+
+    space: np.ndarray | None  # (regions, nodes, nodes)
+    dense: np.ndarray | None = None  # (steps, regions, offsets, offsets)
+    by_lag: np.ndarray | None = None  # (steps, regions, offsets)
+
+    def variance(self, terms: np.ndarray, order: int) -> np.ndarray:
+        """Σ a·a′·ρ^order over all pairs of the (regions, steps, offsets, nodes) ``terms``."""
+        spread = terms
+        if self.space is not None:
+            rows = terms.reshape(len(terms), -1, terms.shape[-1])
+            spread = matmul(rows, self.space**order).reshape(terms.shape)
+        if self.dense is not None:
+            spread = matmul(self.dense.transpose(1, 0, 2, 3) ** order, spread)
+        elif self.by_lag is not None:
+            return self._stationary(terms, spread, self.by_lag.transpose(1, 0, 2) ** order)
+        return np.einsum("rson,rson->rs", terms, spread)
+
+    @staticmethod
+    def _stationary(terms: np.ndarray, spread: np.ndarray, by_lag: np.ndarray) -> np.ndarray:
+        count = terms.shape[2]
+        size = fft.next_fast_len(2 * count - 1, real=True)
+        first = fft.rfft(terms, size, axis=2)
+        second = first if spread is terms else fft.rfft(spread, size, axis=2)
+        sums = fft.irfft((first * second.conj()).real.sum(axis=3), size)[..., :count]
+        return 2 * np.einsum("rso,rso->rs", sums, by_lag) - sums[..., 0] * by_lag[..., 0]
+
+
+class Averager:
+    """Means of a predictor's estimates, in a job of about ``size`` regions times steps.
+
+    The size decides how the correlations are found, once for the whole job; see `plan_route`.
+    """
+
+    def __init__(self, predictor: Predictor, size: int) -> None:
+        self.predictor, self._size = predictor, size
+
+    def predict(
+        self, regions: Regions, starts: np.ndarray, offsets: np.ndarray, with_intervals: bool
+    ) -> Estimates:
+        """(steps, regions) fields, as `Predictor.predict` names them.
+
+        Each step is the mean over the ``offsets`` from one of the ``starts``.
+        """
+        route = plan_route(self.predictor, starts, offsets, self._size)
+        estimates = Estimates((len(starts), len(regions)))
+        steps, count = chunk_shape(route, len(starts), regions.shares.shape[1])
+        weigher = Weigher(self.predictor.engine)
+        for step in range(0, len(starts), steps):
+            for region in range(0, len(regions), count):
+                where = slice(step, step + steps), slice(region, region + count)
+                part = _Chunk(self.predictor, weigher, route, regions.select(where[1]))
+                estimates.insert(where, part.average(starts[where[0]]))
+        if with_intervals:
+            moments = estimates["estimate"], estimates["variance"]
+            threshold = self.predictor.threshold
+            estimates.fields |= intervals.describe(self.predictor.model, *moments, threshold)
+        return estimates
+
+
+@dataclass(frozen=True, eq=False)
+class _Chunk:
+    """Some regions at some steps. Arrays of points are (regions, steps, offsets, nodes)."""
+
+    predictor: Predictor
+    weigher: Weigher
+    route: Route
+    regions: Regions
+
+    def average(self, starts: np.ndarray) -> Estimates:
+        model, offsets = self.predictor.model, self.route.offsets
+        times = (starts[:, None] + offsets).ravel()
+        places, mean = self.regions.sample(times)
+        points = self._points(places, times, mean)
+        shares = self.regions.shares[:, None, None, :] / len(offsets)
+
+        def total(values: np.ndarray) -> np.ndarray:
+            return np.einsum("rson,rn->rs", values, shares[:, 0, 0])
+
+        estimate, of_trend = total(points["estimate"]), 0.0
+        if "trend_variance" in points.fields:
+            # An error of the trend is taken to be the same at all times and places.
+            own = model.variance_scale * points["trend_variance"]
+            of_trend = np.square(total(np.sqrt(own)))
+            points.fields["variance"] = np.maximum(points["variance"] - own, 0)
+        if self.route.in_one_system:
+            kriged, variance = self._in_one_system(places, starts)
+            estimate += kriged - total(points["kriged"])
+            estimate = estimate if model.minimum is None else np.maximum(estimate, model.minimum)
+        else:
+            variance = self._variance(points, shares, places, starts)
+        variance = np.where(np.isnan(estimate), np.nan, np.maximum(variance + of_trend, 0))
+        fields = {"estimate": estimate.T, "variance": variance.T}
+        return Estimates(estimate.T.shape, fields, points.faults)
+
+    def _points(self, places: Places, times: np.ndarray, mean: np.ndarray | None) -> Estimates:
+        predictor, (regions, nodes) = self.predictor, self.regions.shares.shape
+        gaussian = hermite.needs_gaussian(predictor.model.transform)
+        kept = ["estimate", "variance", *(["centre", "spread"] if gaussian else [])]
+        points = Estimates((regions, len(times), nodes))
+        for start in range(0, len(times), _TIMES_AT_ONCE):
+            run = slice(start, start + _TIMES_AT_ONCE)
+            query = Query(places.positions, times[run], places.at(run).covariates, crossed=True)
+            found = predictor.engine.krige(query)
+            fields = {"deviation": np.sqrt(np.maximum(found["variance"], 0))}
+            if self.route.in_one_system:
+                fields["kriged"] = found["estimate"].copy()
+            trend = predictor.chain.trend_at(query)
+            if trend is not None and np.any(trend[1]):
+                fields["trend_variance"] = np.broadcast_to(trend[1], query.shape)
+            known = mean if mean is None or len(mean) == 1 else mean[run]
+            found = predictor.restore(found, query, known, gaussian)
+            fields |= {name: found[name] for name in kept}
+            for name, values in fields.items():
+                whole = points.fields.setdefault(name, np.zeros(points.shape))
+                whole[:, run] = values.reshape(-1, regions, nodes).transpose(1, 0, 2)
+            points.faults += found.faults
+        return points.reshaped((regions, -1, len(self.route.offsets), nodes))
+
+    def _in_one_system(self, places: Places, starts: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        offsets = self.route.offsets
+        found = self._each_step(
+            starts,
+            lambda start, run: errors.of_blocks(
+                self.weigher, self.regions, places.at(run), start, offsets
+            ),
+        )
+        return found[:, 0].T, found[:, 1].T * self.predictor.model.variance_scale
+
+    def _variance(
+        self, points: Estimates, shares: np.ndarray, places: Places, starts: np.ndarray
+    ) -> np.ndarray:
+        orders = hermite.coefficients(self.predictor.model.transform, points)
+        first = shares * next(orders)
+        plain = self.regions.shares[:, None, None, :] * points["deviation"]
+        # What each time's error on the model's scale is multiplied by, to the first order.
+        slopes = _ratio(first.sum(axis=3), plain.sum(axis=3))
+        correlations, exact = self._correlations(places, starts, slopes)
+        if exact is not None and not self.regions.are_areas:
+            variance = exact
+        else:
+            variance = correlations.variance(first, 1)
+            if exact is not None:
+                variance *= _ratio(exact, correlations.variance(slopes[..., None] * plain, 1))
+        for order, values in enumerate(orders, start=2):
+            checkpoint()
+            variance += correlations.variance(shares * values, order)
+        return variance
+
+    def _correlations(
+        self, places: Places, starts: np.ndarray, slopes: np.ndarray
+    ) -> tuple[_Correlations, np.ndarray | None]:
+        """Those of the errors, and if it is affordable the exact variance of Σ slope × error."""
+        weigher, regions, offsets = self.weigher, self.regions, self.route.offsets
+        space = None
+        if regions.are_areas:
+            times = (starts[:, None] + offsets).ravel()
+            middle = int(np.abs(times - np.median(self.predictor.observations.times)).argmin())
+            space = errors.across_nodes(
+                weigher, regions, places.at(slice(middle, middle + 1)), times[middle]
+            )
+        if self.route.is_dense:
+            pairs = errors.across_times(weigher, regions, places, starts, offsets)
+            exact = np.einsum("rso,srop,rsp->rs", slopes, pairs, slopes)
+            scale = np.sqrt(np.maximum(np.einsum("sroo->sro", pairs), 0))
+            dense = np.clip(_ratio(pairs, scale[..., None] * scale[..., None, :]), -1, 1)
+            return _Correlations(space, dense if len(offsets) > 1 else None), exact
+
+        by_lag = self._each_step(
+            starts,
+            lambda start, run: series.correlations(
+                weigher, regions, places.at(run), start + offsets
+            ),
+        )
+        if not self.route.is_exact:
+            return _Correlations(space, by_lag=by_lag), None
+        factors = slopes.reshape(len(regions), -1)
+        exact = self._each_step(
+            starts,
+            lambda start, run: series.variance_of_sum(
+                weigher, regions, places.at(run), start + offsets, factors[:, run]
+            ),
+        )
+        return _Correlations(space, by_lag=by_lag), exact.T
+
+    def _each_step(self, starts: np.ndarray, find: Callable[[float, slice], object]) -> np.ndarray:
+        """``find`` is given a step's start, and the place of its times among all the times."""
+        count = len(self.route.offsets)
+        return np.array([find(t, slice(i * count, (i + 1) * count)) for i, t in enumerate(starts)])
+
+
+def _ratio(above: np.ndarray, below: np.ndarray) -> np.ndarray:
+    """Zero where there is nothing to divide by, as at a reading, whose error is nil."""
+    return np.divide(above, below, out=np.zeros(above.shape), where=below > 0)

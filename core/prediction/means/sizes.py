@@ -1,0 +1,109 @@
+"""Chooses how a job's means are computed, from its size."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.spatial import cKDTree
+
+from ...kriging.patches import PATCH
+from ...runtime.limits import MAX_NEIGHBOURS
+from ..predictor import Predictor
+from .regions import evenly
+
+_ONE_SYSTEM = 5_000  # readings: a zone's system then takes 200 MB and a few seconds
+_DENSE_READINGS, _DENSE_TIMES = 2_000, 400
+_DENSE_WORK = 1e10  # multiplications, or about a second
+_EXACT_VALUES = 1_000_000  # regions times instants, for whose weights there is time
+_SCATTERED_TIMES = 32  # of one step, where the data are no regular series at stations
+_FEW_MEANS = 200  # which take the correlations in space of each step, and not one for all
+_VALUES_AT_ONCE = 1_000_000  # of one array of a chunk
+_NODES_AT_ONCE = {True: 4_096, False: 512}  # on the fast path, and on the general one
+_TIMES_AT_ONCE = 512
+
+
+@dataclass(frozen=True, eq=False)
+class Route:
+    """How the means over ``offsets`` are found.
+
+    ``in_one_system``: by block kriging. Otherwise from the point estimates, with a matrix of their
+    errors' covariances in time if ``is_dense``, and else with an autocorrelation. ``is_exact``
+    says that the linear part of the variance is exact all the same.
+    """
+
+    offsets: np.ndarray
+    in_one_system: bool
+    is_dense: bool
+    is_exact: bool
+    is_small: bool
+    is_fast: bool
+
+
+def plan_route(predictor: Predictor, starts: np.ndarray, offsets: np.ndarray, size: int) -> Route:
+    """``size`` is the number of regions times the number of steps, in the whole job."""
+    observations, plan = predictor.observations, predictor.plan
+    readings, count = _readings_around(predictor, starts, offsets), len(offsets)
+    shared = plan.neighbourhood.is_global and not plan.in_patches
+    most = _ONE_SYSTEM if math.isfinite(plan.neighbourhood.window) else MAX_NEIGHBOURS
+    in_one_system = _is_linear(predictor) and shared and readings <= most and 1 < count <= most
+    is_series = bool(observations.step) and observations.is_panel
+    if not is_series and not in_one_system and count > _SCATTERED_TIMES:
+        offsets = offsets[evenly(count, _SCATTERED_TIMES).astype(int)]
+    is_light = readings <= _DENSE_READINGS and count <= _DENSE_TIMES
+    is_light = is_light and size * count * readings**2 <= _DENSE_WORK
+    return Route(
+        offsets,
+        in_one_system,
+        is_dense=count == 1 or is_light or not is_series,
+        is_exact=size * count <= _EXACT_VALUES,
+        is_small=size <= _FEW_MEANS,
+        is_fast=predictor.is_fast,
+    )
+
+
+def fits_block_kriging(predictor: Predictor, starts: np.ndarray, offsets: np.ndarray) -> bool:
+    """Whether the engine itself can krige the means of cells or points over these offsets."""
+    if not _is_linear(predictor):
+        return False
+    rules, observations = predictor.plan.neighbourhood, predictor.observations
+    if len(offsets) == 1 or rules.per_station:
+        return True
+    sites = observations.site_count
+    stations = min(rules.stations or sites, 4 * rules.per_sector or sites)
+    if predictor.plan.in_patches:
+        stations = PATCH
+    elif math.isfinite(rules.radius):
+        positions = observations.sites.positions
+        near = cKDTree(positions).query_ball_point(positions, 2 * rules.radius, return_length=True)
+        stations = min(stations, near.max())
+    times = np.diff(
+        np.searchsorted(observations.times, _windows(predictor, starts, offsets)), axis=0
+    )
+    return (
+        min(_readings_around(predictor, starts, offsets), stations * times.max()) <= MAX_NEIGHBOURS
+    )
+
+
+def chunk_shape(route: Route, steps: int, nodes: int) -> tuple[int, int]:
+    """How many steps and regions of so many ``nodes`` are averaged at once."""
+    count = len(route.offsets)
+    steps = 1 if route.is_small and nodes > 1 else min(steps, max(_TIMES_AT_ONCE // count, 1))
+    # A dense matrix needs each time's weights for all the readings of a step.
+    each = max(steps * count * nodes, nodes**2, steps * count**2 if route.is_dense else 0)
+    return steps, max(min(_VALUES_AT_ONCE // each, _NODES_AT_ONCE[route.is_fast] // nodes), 1)
+
+
+def _is_linear(predictor: Predictor) -> bool:
+    return predictor.model.transform.kind == "none"
+
+
+def _windows(predictor: Predictor, starts: np.ndarray, offsets: np.ndarray) -> np.ndarray:
+    return predictor.plan.neighbourhood.windows(predictor.observations.times, starts, offsets)
+
+
+def _readings_around(predictor: Predictor, starts: np.ndarray, offsets: np.ndarray) -> int:
+    """The most readings, at all stations, that lie in or around any one step."""
+    spans = np.searchsorted(predictor.observations.time, _windows(predictor, starts, offsets))
+    return int(np.diff(spans, axis=0).max())
