@@ -5,6 +5,7 @@ from __future__ import annotations
 from qgis.core import QgsProcessingProvider
 from qgis.PyQt.QtGui import QIcon
 
+from ..core.runtime.packages import numba_trials
 from .aggregate import Aggregate
 from .animate import Animate
 from .crossvalidate import CrossValidate
@@ -12,6 +13,7 @@ from .definemodel import DefineModel
 from .fitmodel import FitModel
 from .framework.base import ICONS
 from .framework.form import tr
+from .framework.trial import try_numba
 from .idw import Idw
 from .importlegacy import ImportLegacy
 from .interpolate import Interpolate
@@ -59,11 +61,19 @@ class Provider(QgsProcessingProvider):
         return QIcon(self.svgIconPath())
 
     def supportedOutputRasterLayerExtensions(self) -> list[str]:
-        return ["tif", "tiff", "nc"]
+        return [extension for _, extension in self.supportedOutputRasterLayerFormatAndExtensions()]
+
+    def supportedOutputRasterLayerFormatAndExtensions(self) -> list[tuple[str, str]]:
+        """What QGIS 4 asks in place of the extensions."""
+        return [("GTiff", "tif"), ("GTiff", "tiff"), ("netCDF", "nc")]
+
+    def defaultRasterFileFormat(self) -> str:
+        return "GTiff"
 
     def defaultRasterFileExtension(self) -> str:
         return "tif"
 
     def loadAlgorithms(self) -> None:
+        numba_trials.add(try_numba)
         for algorithm in ALGORITHMS:
             self.addAlgorithm(algorithm())

@@ -15,11 +15,13 @@ from qgis.PyQt.QtGui import QIcon
 
 from ...core.errors import CancelledError, ChronoKrigeError
 from ...core.runtime.atomic import Staging
-from ...core.runtime.feedback import Feedback, Note
+from ...core.runtime.feedback import Feedback
+from ...core.runtime.packages import describe_error, describe_faults
+from .feedback import bridge
 from .form import Form, tr
 from .job import Job
 from .loading import prepare_layers
-from .packages import KNOWN, describe_failures, require_packages
+from .packages import KNOWN, require_packages
 from .paths import check_destinations, input_files
 from .threads import keep_thread_state
 from .values import check_sources, check_values, without_blanks
@@ -113,7 +115,7 @@ class Algorithm(QgsProcessingAlgorithm):
                 check_values(self, parameters, context)
                 accepted, message = super().checkParameterValues(parameters, context)
                 if accepted:
-                    self._check_job(parameters, context)
+                    self._check_job(parameters, context, Feedback())
         except QgsProcessingException as error:
             return False, str(error)
         return accepted, message
@@ -128,9 +130,10 @@ class Algorithm(QgsProcessingAlgorithm):
             with _explained():
                 # A graphical model starts its steps without calling `checkParameterValues`.
                 check_values(self, parameters, context)
-                self._check_job(parameters, context)
+                log = bridge(feedback)
+                self._check_job(parameters, context, log)
                 with Staging(input_files(self, parameters, context)) as staging:
-                    job = Job(self, parameters, context, _bridge(feedback), staging)
+                    job = Job(self, parameters, context, log, staging)
                     self._warn_of_unknown_keys(job)
                     with job.resources:
                         self.execute(job)
@@ -141,8 +144,8 @@ class Algorithm(QgsProcessingAlgorithm):
         prepare_layers(job, self.SHOWN_FIRST)
         return job.results
 
-    def _check_job(self, parameters: dict[str, Any], context: Any) -> None:
-        require_packages(report="OUTPUT_HTML" in parameters)
+    def _check_job(self, parameters: dict[str, Any], context: Any, log: Feedback) -> None:
+        require_packages("OUTPUT_HTML" in parameters, log)
         check_destinations(self, parameters, context)
         job = Job(self, parameters, context, Feedback(), Staging())
         with job.resources:
@@ -157,16 +160,6 @@ class Algorithm(QgsProcessingAlgorithm):
             for near in difflib.get_close_matches(key.upper(), known, n=1):
                 text += " " + tr("Did you mean {key}?").format(key=near)
             job.feedback.warn(text)
-
-
-def _bridge(feedback: Any) -> Feedback:
-    if feedback is None:
-        return Feedback()
-
-    def show(note: Note) -> None:
-        (feedback.pushWarning if note.warning else feedback.pushInfo)(note.text)
-
-    return Feedback(show, lambda share: feedback.setProgress(100 * share), feedback.isCanceled)
 
 
 @contextmanager
@@ -185,7 +178,8 @@ def _explained() -> Iterator[None]:
         package = (error.name or "").partition(".")[0]
         if package not in KNOWN:
             raise
-        raise QgsProcessingException(describe_failures({package: error})) from None
+        message = describe_faults({package: describe_error(package, error)})
+        raise QgsProcessingException(message) from None
 
 
 def _describe_file_error(error: OSError) -> str:

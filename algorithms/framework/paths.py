@@ -18,6 +18,7 @@ from qgis.core import (
 )
 
 from ...core.errors import ChronoKrigeError
+from ...core.runtime.atomic import require_writable
 from .form import tr
 
 _INPUT_TYPES = ("source", "vector", "raster", "layer", "multilayer", "file")
@@ -41,7 +42,7 @@ def input_files(
 def check_destinations(
     algorithm: QgsProcessingAlgorithm, parameters: dict[str, Any], context: Any
 ) -> None:
-    """Refuse, before any work is done, an output that names an input or another output."""
+    """Refuse, before any work is done, an output that is taken or cannot be written."""
     inputs = input_files(algorithm, parameters, context)
     taken = set()
     for definition in algorithm.destinationParameterDefinitions():
@@ -56,6 +57,7 @@ def check_destinations(
         elif os.path.isdir(path) and definition.type() != "folderDestination":
             problem = tr("The output {path} is a folder; give a file name.")
         else:
+            require_writable(path)
             taken.add(path)
             continue
         raise ChronoKrigeError(problem.format(path=path))

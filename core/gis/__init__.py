@@ -9,15 +9,16 @@ from __future__ import annotations
 from typing import TYPE_CHECKING
 
 from ..errors import ChronoKrigeError
-from ..runtime.packages import describe_faults, fault
+from ..runtime.packages import describe_faults, fault, outdated
 from .common import Crs, GdalError, NoTransformationError, Window
 
-if TYPE_CHECKING or not fault("rasterio"):
+_fault = fault("rasterio") or outdated("rasterio")
+if TYPE_CHECKING or not _fault:
     from . import with_rasterio as library
 elif not fault("osgeo.gdal"):
     from . import with_osgeo as library
 else:
-    raise ChronoKrigeError(describe_faults({"rasterio": fault("rasterio")}))
+    raise ChronoKrigeError(describe_faults({"rasterio": _fault}))
 
 if TYPE_CHECKING:
     from .with_rasterio import Affine, Dataset

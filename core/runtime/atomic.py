@@ -6,7 +6,6 @@ import os
 import platform
 import shutil
 import sys
-import tempfile
 import time
 import zlib
 from collections.abc import Iterable
@@ -15,10 +14,12 @@ from pathlib import Path
 from types import TracebackType
 
 from ..errors import ChronoKrigeError
+from .folders import new_folder
 
 # A lock shows only on the machine that holds it, so each machine clears up its own folders.
 _PREFIX = f".chronokrige-{zlib.crc32(platform.node().encode()):08x}-"
 _ABANDONED_AFTER = 7 * 86_400  # seconds, where there is no lock to go by
+_RETRIES = (0.05, 0.1, 0.2)  # seconds; on Windows a virus scanner holds each new file briefly
 # What describes the earlier file would misdescribe, or corrupt, the new one.
 _SIDECARS = (".aux.xml", ".ovr", ".msk", "-wal", "-shm", "-journal")
 _SIBLINGS = {".shp": (".prj", ".qpj", ".cpg", ".qix", ".sbn", ".sbx"), ".csv": (".csvt",)}
@@ -46,13 +47,14 @@ class Staging:
         """Where to write the file that will become ``destination``."""
         final = Path(destination).resolve()
         self._require_replaceable(final)
+        require_writable(final)
         if final in self._outputs:
             raise ChronoKrigeError(f"Two outputs are named {final}; give each its own name.")
         self._outputs.add(final)
         if final.parent not in self._folders:
             final.parent.mkdir(parents=True, exist_ok=True)
             _remove_abandoned(final.parent)
-            folder = Path(tempfile.mkdtemp(prefix=_PREFIX, dir=final.parent))
+            folder = new_folder(final.parent, _PREFIX)
             self._cleanup.callback(shutil.rmtree, folder, ignore_errors=True)
             _lock(folder, self._cleanup)
             self._folders[final.parent] = folder
@@ -83,9 +85,13 @@ class Staging:
         for final, file in moves.items():
             self._require_replaceable(final)
             _require_room(file)
-        # The named outputs go last, so that whoever finds one finds its parts beside it.
-        for final in sorted(moves, key=self._outputs.__contains__):
-            os.replace(moves[final], final)
+            _require_unlocked(final)
+        with ExitStack() as undo:
+            # The named outputs go last, so that whoever finds one finds its parts beside it.
+            for final in sorted(moves, key=self._outputs.__contains__):
+                _replace(moves[final], final, undo)
+            undo.pop_all()
+        for final in moves:
             for stale in _companions(final):
                 if stale not in moves and stale not in self._inputs:
                     with suppress(OSError):
@@ -98,6 +104,58 @@ class Staging:
             final.exists() and any(one.exists() and final.samefile(one) for one in self._inputs)
         ):
             raise ChronoKrigeError(f"The output {final} is also an input; choose another name.")
+
+
+def require_writable(output: Path) -> None:
+    """Refuse, before any work, an output that is in use or whose folder cannot be written."""
+    parents = [output] if os.path.isdir(output) else output.parents
+    folder = next(filter(os.path.exists, parents), output.parent)
+    try:
+        new_folder(folder, _PREFIX).rmdir()  # os.access does not know the rights of Windows
+    except OSError as error:
+        raise ChronoKrigeError(
+            f"The folder {folder} could not be written ({error.strerror}); choose another for "
+            f"{output.name}."
+        ) from None
+    _require_unlocked(output)
+
+
+def _require_unlocked(final: Path) -> None:
+    """Windows cannot rename a file that a program has open, even to the name that it has."""
+    try:
+        if final.is_file():
+            _move(final, final)
+    except PermissionError:
+        raise ChronoKrigeError(
+            f"The output {final} is in use, so it cannot be replaced; remove its layer from QGIS "
+            "and close it in other programs, or choose another name."
+        ) from None
+
+
+def _replace(file: Path, final: Path, undo: ExitStack) -> None:
+    """Put a file in place, and add to ``undo`` what brings back the earlier one."""
+    if not final.exists():
+        _move(file, final)
+        undo.callback(final.unlink)
+        return
+    earlier = new_folder(file.parent, "earlier-") / final.name
+    try:
+        os.link(final, earlier)  # The name then stands for a whole file at every moment.
+    except OSError:
+        _move(final, earlier)
+        undo.callback(_move, earlier, final)
+        _move(file, final)
+    else:
+        _move(file, final)
+        undo.callback(_move, earlier, final)
+
+
+def _move(file: Path, target: Path) -> None:
+    for pause in _RETRIES:
+        with suppress(PermissionError):
+            return os.replace(file, target)
+        time.sleep(pause)
+    return os.replace(file, target)
 
 
 def _companions(final: Path) -> list[Path]:

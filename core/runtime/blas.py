@@ -8,8 +8,13 @@ through ``scipy.linalg``. A product with a vector needs neither.
 from __future__ import annotations
 
 import ctypes
+import itertools
+import os
 import timeit
+from collections.abc import Callable
+from contextlib import suppress
 from functools import cache
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -46,6 +51,49 @@ def numpy_has_blas() -> bool:
     square = np.ones((_PROBE, _PROBE))
     own = min(timeit.repeat(lambda: square @ square, number=1, repeat=5))
     return own < _SLOWER * min(timeit.repeat(lambda: _gemm(square, square), number=1, repeat=5))
+
+
+def limit_threads() -> Callable[[], Any]:
+    """Keep every BLAS to one thread. Returns the function that lifts the limit."""
+    if controller := _controller():
+        limits = controller.limit(limits=1, user_api="blas")
+        return limits.restore_original_limits  # type: ignore[no-any-return]
+    earlier = [(change, count()) for count, change in _openblas()]
+    for change, _ in earlier:
+        change(1)
+    return lambda: [change(threads) for change, threads in earlier]
+
+
+@cache
+def _controller() -> Any:
+    """The handle on the loaded BLAS libraries, if the optional threadpoolctl is there."""
+    import scipy.linalg  # noqa: F401  (scipy may bring a second BLAS, which must be loaded first)
+
+    try:
+        from threadpoolctl import ThreadpoolController
+    except ImportError:
+        return None
+    return ThreadpoolController()
+
+
+@cache
+def _openblas() -> list[tuple[Any, Any]]:
+    """The functions that read and set the threads of numpy's and scipy's OpenBLAS.
+
+    Windows finds a function only in its own library, which is on the path or beside the package.
+    """
+    from scipy.linalg import cython_blas
+
+    names = [cython_blas.__file__, np.linalg._umath_linalg.__file__]  # type: ignore[attr-defined]
+    if os.name == "nt":
+        beside = Path(np.__file__).parents[1].glob("*.libs/*openblas*.dll")
+        names = [*map(str, beside), "openblas.dll", "libopenblas.dll"]
+    found = []
+    for name, prefix, suffix in itertools.product(names, ("", "scipy_"), ("", "64_")):
+        with suppress(OSError, AttributeError):
+            library, call = ctypes.CDLL(name), f"{prefix}openblas_%s_num_threads{suffix}"
+            found.append((library[call % "get"], library[call % "set"]))
+    return found
 
 
 def _gemm(first: np.ndarray, second: np.ndarray) -> np.ndarray:

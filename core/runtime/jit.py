@@ -11,13 +11,12 @@ that only other kernels call need none.
 from __future__ import annotations
 
 import hashlib
-import os
-import tempfile
 from collections.abc import Callable
-from functools import cache, wraps
+from functools import wraps
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
+from .folders import cache_folder
 from .packages import load_numba, require_numba
 
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -52,7 +51,7 @@ def kernel(function: Function) -> Function:
     """Compile a function on its first call. It runs without the interpreter lock."""
     if numba is None:
         return _refusing(function)
-    folder = _cache_folder(_fingerprint(function.__globals__))
+    folder = cache_folder(_fingerprint(function.__globals__))
     if folder is None:
         return cast(Function, numba.njit(**_OPTIONS)(function))
     # numba reads the folder when it decorates; other plugins keep their own setting.
@@ -95,17 +94,3 @@ def _fingerprint(module: dict[str, Any]) -> str:
         elif source is not None and source.__globals__ is not module:
             digest.update(_fingerprint(source.__globals__).encode())
     return digest.hexdigest()[:16]
-
-
-@cache
-def _cache_folder(fingerprint: str) -> Path | None:
-    """A writable folder for one version of a module's kernels, or None."""
-    try:
-        chosen = [os.environ.get(k) for k in ("NUMBA_CACHE_DIR", "XDG_CACHE_HOME", "LOCALAPPDATA")]
-        root = Path(next(filter(None, chosen), None) or Path.home() / ".cache")
-        folder = root / "chronokrige" / fingerprint
-        folder.mkdir(parents=True, exist_ok=True)
-        tempfile.TemporaryFile(dir=folder).close()
-    except (OSError, RuntimeError):
-        return None
-    return folder

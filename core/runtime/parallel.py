@@ -8,10 +8,10 @@ from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor, wait
 from contextlib import contextmanager
-from functools import cache
 from typing import Any, TypeVar
 
 from ..errors import CancelledError
+from .blas import limit_threads
 from .feedback import Feedback
 
 Block = TypeVar("Block")
@@ -19,7 +19,7 @@ Result = TypeVar("Result")
 
 _worker = threading.local()
 _blas_lock = threading.Lock()
-_blas_limits: list[Any] = []  # one entry for each running pool; the first holds the limit
+_blas_limits: list[Any] = []  # one entry for each running pool; the first can lift the limit
 
 
 def thread_count() -> int:
@@ -84,24 +84,10 @@ def _run_on_threads(
 def single_threaded_blas() -> Iterator[None]:
     """Keep matrix products from starting threads of their own while blocks fill the cores."""
     with _blas_lock:
-        blas = None if _blas_limits else _blas()
-        _blas_limits.append(blas and blas.limit(limits=1, user_api="blas"))
+        _blas_limits.append(None if _blas_limits else limit_threads())
     try:
         yield
     finally:
         with _blas_lock:
-            limit = _blas_limits.pop()
-            if limit:
-                limit.restore_original_limits()
-
-
-@cache
-def _blas() -> Any:
-    """The handle on the loaded BLAS libraries, if the optional threadpoolctl is there."""
-    import scipy.linalg  # noqa: F401  (scipy may bring a second BLAS, which must be loaded first)
-
-    try:
-        from threadpoolctl import ThreadpoolController
-    except ImportError:
-        return None
-    return ThreadpoolController()
+            if restore := _blas_limits.pop():
+                restore()

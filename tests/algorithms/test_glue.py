@@ -147,7 +147,7 @@ def test_a_failure_is_one_sentence_and_keeps_the_earlier_output(run, tmp_path, e
 
 def test_an_output_under_a_file_is_explained(run, tmp_path):
     (tmp_path / "file").touch()
-    with pytest.raises(QgsProcessingException, match="could not be read or written"):
+    with pytest.raises(QgsProcessingException, match="could not be written .Not a directory"):
         run(probe(), OUTPUT=tmp_path / "file" / "out.json")
 
 

@@ -3,7 +3,8 @@
 import sys
 
 import pytest
-from chronokrige.algorithms.framework.packages import describe_failures
+from chronokrige.algorithms.framework import trial
+from chronokrige.core.runtime import folders, packages
 from platforms import ROOT
 from qgis.core import QgsProcessingException
 from samples import PM10_FORTNIGHT
@@ -24,10 +25,6 @@ sys.meta_path.insert(0, Blocker())
 """
 
 
-def absent(name):
-    return ModuleNotFoundError(f"No module named '{name}'", name=name)
-
-
 def test_the_plugin_loads_with_no_library_at_all(profile, tmp_path):
     (tmp_path / "sitecustomize.py").write_text(BLOCKER)
     listed = profile.process("list", PYTHONPATH=str(tmp_path)).stdout
@@ -40,7 +37,7 @@ def test_the_plugin_loads_with_no_library_at_all(profile, tmp_path):
     assert "sudo apt install python3-numpy" in done.stdout + done.stderr
 
 
-@pytest.mark.parametrize("name", ["scipy", "pandas", "numba", "rasterio", "matplotlib"])
+@pytest.mark.parametrize("name", ["scipy", "pandas", "matplotlib"])
 def test_a_missing_package_is_named(run, tmp_path, monkeypatch, name):
     monkeypatch.setitem(sys.modules, name, None)
     with pytest.raises(QgsProcessingException, match=rf"{name} \(not installed\).*python3-{name}"):
@@ -48,24 +45,65 @@ def test_a_missing_package_is_named(run, tmp_path, monkeypatch, name):
     assert not list(tmp_path.iterdir())
 
 
-def test_a_broken_package_is_named_with_its_fault(run, tmp_path, monkeypatch):
-    (tmp_path / "numba.py").write_text("raise SystemError('initialization of _internal failed')")
+def test_an_old_package_is_warned_of(run, tmp_path, monkeypatch):
+    monkeypatch.setattr("scipy.__version__", "1.5.4")
+    done = run("idw", **JOB, PIXEL_SIZE=100_000, OUTPUT=tmp_path / "a.tif")
+    assert "scipy version 1.5.4 is older than 1.10" in done.warnings[0]
+
+
+def test_the_oldest_versions_are_those_that_pip_is_told():
+    listed = (ROOT / "pyproject.toml").read_text()
+    assert all(f'"{name}>={a}.{b}"' in listed for name, (a, b) in packages.OLDEST.items())
+
+
+SOUND = "__version__ = '0.60.0'\nnjit = lambda function: function\n"
+
+
+@pytest.mark.parametrize(
+    ("source", "reason"),
+    [
+        (SOUND, ""),
+        (SOUND.replace("0.60", "0.50"), "version 0.50.0 is older than 0.56"),
+        ("raise SystemError('initialization failed')", "it fails to load: initialization failed"),
+        ("import os; os.kill(os.getpid(), 9)", "it crashes or hangs"),
+        (SOUND + "import os; njit = lambda f: os.kill(os.getpid(), 9)", "it crashes or hangs"),
+        (SOUND + "njit = lambda f: {}['x']", "it fails to compile: KeyError('x')"),
+    ],
+)
+def test_a_broken_numba_is_found_without_harm(tmp_path, monkeypatch, source, reason):
+    (tmp_path / "numba.py").write_text(source)
     monkeypatch.syspath_prepend(tmp_path)
-    monkeypatch.delitem(sys.modules, "numba", raising=False)
-    with pytest.raises(QgsProcessingException, match=r"numba \(it fails to load: initialization"):
-        run("interpolate", **JOB, OUTPUT=tmp_path / "a.tif")
+    monkeypatch.setenv("NUMBA_CACHE_DIR", str(tmp_path))
+    monkeypatch.setattr(trial, "cache_folder", folders.cache_folder.__wrapped__)
+    monkeypatch.setitem(sys.modules, "numba", None)  # so that the real one, or none, comes back
+    del sys.modules["numba"]
+    assert packages.numba_fault.__wrapped__() == reason
+    if not reason:
+        monkeypatch.setattr(trial, "_run", lambda *_: pytest.fail("It was tried again."))
+        assert not trial.try_numba()
+
+
+@pytest.mark.parametrize(
+    ("signature", "refused"),
+    [
+        ("flags=0x10000(runtime) com.apple.security.cs.disable-library-validation", True),
+        ("flags=0x10000(runtime) com.apple.security.cs.allow-unsigned-executable-memory", False),
+        ("flags=0x2(adhoc)", False),
+    ],
+)
+def test_numba_is_left_alone_under_the_hardened_runtime(monkeypatch, signature, refused):
+    monkeypatch.setattr(sys, "platform", "darwin")
+    monkeypatch.setattr(trial, "_run", lambda *_: signature)
+    assert ("macOS" in trial.try_numba()) == refused
 
 
 @pytest.mark.parametrize(
     ("platform", "remedy"),
     [
-        (
-            "win32",
-            "OSGeo4W Setup, choose Advanced Install and select python3-numba python3-rasterio",
-        ),
-        ("darwin", "pip install --user numba rasterio"),
-        ("linux", "sudo apt install python3-numba python3-rasterio"),
+        ("win32", "OSGeo4W Setup, choose Advanced Install and select python3-numba"),
+        ("darwin", "conda install -c conda-forge qgis numba"),
+        ("linux", "sudo apt install python3-numba"),
     ],
 )
 def test_the_remedy_suits_the_platform(platform, remedy):
-    assert remedy in describe_failures({n: absent(n) for n in ("numba", "rasterio")}, platform)
+    assert remedy in packages.describe_faults({"numba": "not installed"}, "Simulation", platform)

@@ -3,12 +3,13 @@ import resource
 import signal
 import subprocess
 import sys
-from contextlib import suppress
+from contextlib import ExitStack, suppress
 
 import pytest
 from chronokrige.core.errors import CancelledError, ChronoKrigeError
 from chronokrige.core.runtime.atomic import Staging
 from samples import ROOT
+from windows import lock_open_files
 
 
 def contents(folder):
@@ -62,6 +63,48 @@ def test_a_file_cut_short_in_silence_is_not_put_in_place(earlier, tmp_path):
     finally:
         resource.setrlimit(resource.RLIMIT_FSIZE, limits)
     assert contents(tmp_path) == {"map.tif": "earlier"}
+
+
+def test_a_file_opened_during_the_work_keeps_its_style(earlier, tmp_path, monkeypatch):
+    lock_open_files(monkeypatch.setattr)
+    (tmp_path / "map.qml").write_text("earlier")
+    with (
+        ExitStack() as layers,
+        pytest.raises(ChronoKrigeError, match="in use"),
+        Staging() as staging,
+    ):
+        staging.write_text(earlier, "new")
+        staging.write_text(tmp_path / "map.qml", "new")
+        layers.enter_context(earlier.open())
+    assert contents(tmp_path) == {"map.tif": "earlier", "map.qml": "earlier"}
+
+
+@pytest.mark.parametrize("links", [True, False])
+@pytest.mark.parametrize("failing", ["map.tif", "map.qml", "new.html"])
+def test_one_failed_move_undoes_the_others(earlier, tmp_path, monkeypatch, links, failing):
+    for name in ("map.qml", "map.tif.ovr"):
+        (tmp_path / name).write_text("earlier")
+    before, move = contents(tmp_path), os.replace
+
+    def fail(*paths):
+        raise OSError("not supported")
+
+    def replace(file, target):
+        return (fail if (target.name, file.read_text()) == (failing, "new") else move)(file, target)
+
+    monkeypatch.setattr(os, "replace", replace)
+    monkeypatch.setattr(os, "link", os.link if links else fail)
+    with pytest.raises(OSError, match="not supported"), Staging() as staging:
+        for name in ("map.tif", "map.qml", "new.html"):
+            staging.write_text(tmp_path / name, "new")
+    assert contents(tmp_path) == before
+
+
+def test_files_are_written_in_a_folder_with_ordinary_rights(tmp_path):
+    (tmp_path / "ordinary").mkdir()
+    with Staging() as staging:
+        folder = staging.path(tmp_path / "map.tif").parent
+        assert folder.stat().st_mode == (tmp_path / "ordinary").stat().st_mode
 
 
 WRITER = """

@@ -1,8 +1,11 @@
-"""Products through scipy's BLAS equal numpy's, however the arrays lie in memory."""
+"""What stands in for a BLAS in numpy, for threadpoolctl and for psutil."""
+
+import ctypes
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
-from chronokrige.core.runtime import blas
+from chronokrige.core.runtime import blas, memory
 
 LAYOUTS = {
     "plain": lambda a: a,
@@ -50,3 +53,32 @@ def test_out_is_filled_and_a_mismatch_is_refused():
     assert not out[:, 1::2].any()
     with pytest.raises(ValueError, match="mismatch"):
         blas.matmul(first, first)
+
+
+def test_openblas_is_kept_to_one_thread_without_threadpoolctl(monkeypatch):
+    threadpoolctl = pytest.importorskip("threadpoolctl")
+
+    def threads():
+        pools = threadpoolctl.threadpool_info()
+        return {pool["num_threads"] for pool in pools if pool["internal_api"] == "openblas"}
+
+    monkeypatch.setattr(blas, "_controller", lambda: None)
+    if not threads():
+        pytest.skip("There is no OpenBLAS.")
+    with threadpoolctl.threadpool_limits(2):
+        restore = blas.limit_threads()
+        assert threads() == {1}
+        restore()
+        assert threads() == {2}
+
+
+def test_windows_is_asked_for_its_memory(monkeypatch):
+    def answer(status):
+        words = ctypes.cast(status, ctypes.POINTER(ctypes.c_uint64))
+        words[1] = 12_345
+        return words[0] == 64  # Windows fails a record that does not give its own size.
+
+    kernel = SimpleNamespace(GlobalMemoryStatusEx=answer)
+    monkeypatch.setattr(ctypes, "windll", SimpleNamespace(kernel32=kernel), raising=False)
+    monkeypatch.delattr("os.sysconf")
+    assert memory.machine_memory() == 12_345
