@@ -99,5 +99,5 @@ class CrossValidate(Algorithm):
 def _read_method(job: Job) -> Kriging | Idw:
     from ..core.jobs.assessment import choose_method
 
-    model = read_model(job) if job.given("MODEL") else None
+    model = read_model(job)
     return choose_method(job.choice("METHOD") == "idw", model, read_idw(job), job.feedback)

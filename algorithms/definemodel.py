@@ -2,18 +2,13 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
-from typing import TYPE_CHECKING
-
 from ..core.choices import FAMILIES, TIME_UNITS
 from .framework.base import Algorithm
 from .framework.form import Form, tr
 from .framework.job import Job
 from .layers.tables import define_layer, read_layer
-from .parameters.model import family_help, notation_help, read_outline, typed_time_unit, write_model
-
-if TYPE_CHECKING:
-    from ..core.model.model import Model
+from .parameters.kriging import read_model
+from .parameters.model import family_help, notation_help, read_typed, write_model
 
 
 class DefineModel(Algorithm):
@@ -56,7 +51,10 @@ class DefineModel(Algorithm):
             tr("The factor k1, in place of the global sill: above 0, up to 1 / the larger sill."),
             decimals=10,
         )
-        help = tr("A table from Sample variogram. The report draws the model over it.")
+        help = tr(
+            "A table from Sample variogram. The report draws the model over it, and sills that you "
+            "type belong to its scale."
+        )
         define_layer(form, "INPUT", tr("Sample variogram to draw over"), help, required=False)
         help = tr("What you leave empty above is taken from this model file.")
         form.json_input("MODEL", tr("Model to start from"), help)
@@ -66,28 +64,19 @@ class DefineModel(Algorithm):
         form.report(tr("The model's curves and surface, over the sample variogram if given."))
 
     def check(self, job: Job) -> None:
-        _read_model(job, None)
+        from ..core.jobs.models import define_model
+
+        if not (job.given("MODEL") and job.given("INPUT")):  # else their scales decide
+            define_model(read_typed(job), read_model(job), None, job.feedback)
 
     def execute(self, job: Job) -> None:
-        from ..core.data.clock import Clock
-        from ..core.model.validity import warn_of_weaknesses
+        from ..core.jobs.models import define_model
         from ..core.variogram.table import from_table
 
-        sample = None
+        typed, sample = read_typed(job), None
         if job.given("INPUT"):
-            sample = from_table(read_layer(job, "INPUT"), job.feedback, job.choice("TIME_UNIT"))
-        model = _read_model(job, sample.time_unit if sample else None)
-        if sample is not None:
-            model.on_clock(Clock(sample.time_unit))  # refuses units that cannot be compared
-        elif model.time_unit is None:
-            job.feedback.warn(
-                tr(
-                    "No time unit is named, so the model suits only data whose times are plain "
-                    "numbers; for dated values, write ranges like 5 days."
-                )
-            )
-        warn_of_weaknesses(model, job.feedback)
-        write_model(job, model, sample)
+            sample = from_table(read_layer(job, "INPUT"), job.feedback, typed.time_unit)
+        write_model(job, *define_model(typed, read_model(job), sample, job.feedback))
 
 
 def _define_other_families(form: Form) -> None:
@@ -125,19 +114,3 @@ def _define_other_families(form: Form) -> None:
         TIME_UNITS,
         advanced=True,
     )
-
-
-def _read_model(job: Job, sample_unit: str | None) -> Model:
-    from ..core.data.clock import Clock
-    from ..core.fitting.typed import define_model
-    from ..core.model.files import read_model
-
-    path = job.file("MODEL")
-    start = None if path is None else read_model(path)
-    unit = job.choice("TIME_UNIT") or typed_time_unit(job)
-    unit = unit or (start.time_unit if start else sample_unit)
-    if start is not None:
-        named = start.time_unit is None and job.choice("TIME_UNIT")
-        start = replace(start, time_unit=unit) if named else start.on_clock(Clock(unit))
-    family = job.choice("FAMILY") or (start.family if start else "product-sum")
-    return define_model(family, read_outline(job, unit), unit, start)

@@ -2,19 +2,12 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
-from typing import TYPE_CHECKING
-
 from ..core.choices import ANISOTROPIES, FAMILIES, TIME_UNITS
-from ..core.errors import ChronoKrigeError
 from .framework.base import Algorithm
 from .framework.form import Form, tr
 from .framework.job import Job
 from .layers.tables import define_layer, read_layer
-from .parameters.model import family_help, notation_help, read_outline, typed_time_unit, write_model
-
-if TYPE_CHECKING:
-    from ..core.fitting.outline import Outline
+from .parameters.model import family_help, notation_help, read_typed, write_model
 
 
 class FitModel(Algorithm):
@@ -70,21 +63,19 @@ class FitModel(Algorithm):
         form.report(tr("The model drawn over the sample variogram, and its parameters."))
 
     def check(self, job: Job) -> None:
-        if job.flag("FIT_NOISE") and job.number("NOISE") is not None:
-            raise ChronoKrigeError(tr("NOISE holds what FIT_NOISE would fit; set only one."))
-        _read_outline(job, typed_time_unit(job)).check(_family(job))
+        from ..core.jobs.models import plan_fit
+
+        held, anisotropy = read_typed(job), job.choice("ANISOTROPY") or "none"
+        plan_fit(held, anisotropy, job.flag("FIT_NOISE"), held.named_unit)
 
     def execute(self, job: Job) -> None:
-        from ..core.fitting.least_squares import fit_model
+        from ..core.jobs.models import fit_model
         from ..core.variogram.table import from_table
 
-        unit = job.choice("TIME_UNIT")
-        sample = from_table(read_layer(job, "INPUT"), job.feedback, unit)
-        if unit not in (None, sample.time_unit):
-            message = tr("The table's time lags are in {unit}s; leave TIME_UNIT empty.")
-            raise ChronoKrigeError(message.format(unit=sample.time_unit))
-        outline = _read_outline(job, sample.time_unit)
-        write_model(job, fit_model(sample, _family(job), outline, job.feedback), sample)
+        held, anisotropy = read_typed(job), job.choice("ANISOTROPY") or "none"
+        sample = from_table(read_layer(job, "INPUT"), job.feedback, held.time_unit)
+        model = fit_model(sample, held, anisotropy, job.flag("FIT_NOISE"), job.feedback)
+        write_model(job, model, sample)
 
 
 def _define_held_numbers(form: Form) -> None:
@@ -126,12 +117,3 @@ def _define_held_numbers(form: Form) -> None:
     )
     help = tr("Fit that variance too, beside the nuggets in space and in time.")
     form.flag("FIT_NOISE", tr("Fit the noise"), help, advanced=True)
-
-
-def _family(job: Job) -> str:
-    return job.choice("FAMILY") or "product-sum"
-
-
-def _read_outline(job: Job, time_unit: str | None) -> Outline:
-    outline = read_outline(job, time_unit)
-    return replace(outline, noise=None if job.flag("FIT_NOISE") else outline.noise or 0.0)

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
 from typing import TYPE_CHECKING
 
 from ..core.choices import TREND_METHODS
@@ -51,17 +50,12 @@ class RemoveTrend(Algorithm):
         check_segment(job.text("SEGMENT"))
 
     def execute(self, job: Job) -> None:
-        from ..core.trend.decomposition import decompose
+        from ..core.jobs.exploration import remove_trend
         from ..core.trend.files import trend_to_json
-        from ..core.trend.fit import fit_trend
-        from ..core.trend.parsing import parse_segment
 
-        observations = read_observations(job)
+        observations, recipe = read_observations(job), _read_recipe(job)
         job.feedback.progress(0.2)
-        segment, boundaries = parse_segment(job.text("SEGMENT"), observations.clock)
-        recipe = replace(_read_recipe(job), segment=segment, boundaries=boundaries)
-        trend = fit_trend(observations, recipe, job.feedback)
-        parts = decompose(observations, trend)
+        trend, parts = remove_trend(observations, recipe, job.text("SEGMENT"), job.feedback)
         job.write_text("OUTPUT_TREND", lambda: trend_to_json(trend))
         job.feedback.progress(0.3)
         write_table(

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
 from typing import TYPE_CHECKING
 
 from ..core.choices import ESTIMATORS
@@ -11,6 +10,7 @@ from .framework.base import Algorithm
 from .framework.form import Form, tr
 from .framework.job import Job
 from .layers.tables import define_table, write_table
+from .parameters.kriging import read_model
 from .parameters.observations import define_observations, read_observations
 from .parameters.trend import define_trend, read_trend
 
@@ -31,12 +31,20 @@ class SampleVariogram(Algorithm):
             "Measures how much values differ with distance and time lag. The table goes on to "
             "Fit model or Define model, and the report shows both marginals and the surface.\n\n"
             "Lags that you leave empty are taken from the data. With a trend file or covariates, "
-            "the variogram is that of the residuals."
+            "the variogram is that of the residuals, and with a model it is on that model's scale."
         )
 
     def define(self, form: Form) -> None:
         define_observations(form, covariates=True)
         define_trend(form)
+        form.json_input(
+            "MODEL",
+            tr("Model whose scale to use"),
+            tr(
+                "The variogram is that of the values after this model's transform and cycles, so "
+                "that the two compare. Fit model and Define model keep that scale."
+            ),
+        )
         _define_lags(form)
         form.choice(
             "ESTIMATOR",
@@ -60,26 +68,24 @@ class SampleVariogram(Algorithm):
 
     def check(self, job: Job) -> None:
         _read_lags(job)
+        read_model(job)
 
     def execute(self, job: Job) -> None:
-        from ..core.trend.field import TrendField
+        from ..core.jobs.exploration import sample_variogram
         from ..core.variogram.cloud import sample_cloud
-        from ..core.variogram.sample import sample_variogram
         from ..core.variogram.table import cloud_columns, to_columns
 
-        observations, trend = read_observations(job), read_trend(job)
-        if trend is not None:
-            observations = TrendField(trend, observations, job.feedback.part(0, 0.1)).residuals
         budget = job.integer("MAX_PAIRS")
-        sample = sample_variogram(
-            observations,
+        sample, observations = sample_variogram(
+            read_observations(job),
             _read_lags(job),
-            job.choice("ESTIMATOR") or "classical",
+            read_model(job),
+            read_trend(job),
             job.feedback.part(0.1, 0.9),
-            job.flag("STANDARDISE"),
-            PAIR_BUDGET if budget is None else budget * 1_000_000,
+            estimator=job.choice("ESTIMATOR") or "classical",
+            standardise=job.flag("STANDARDISE"),
+            max_pairs=PAIR_BUDGET if budget is None else budget * 1_000_000,
         )
-        sample = replace(sample, trend=trend.recipe.method if trend else "none")
         write_table(job, "OUTPUT", to_columns(sample))
         cloud = None
         if sample.classes and (job.given("OUTPUT_CLOUD") or job.given("OUTPUT_HTML")):

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
+from functools import partial
 from typing import TYPE_CHECKING
 
 from ..core.errors import ChronoKrigeError
@@ -15,7 +15,6 @@ from .parameters.grid import (
     check_grid,
     define_covariate_rasters,
     define_grid,
-    read_covariate_rasters,
     read_grid,
 )
 from .parameters.kriging import (
@@ -28,21 +27,15 @@ from .parameters.observations import define_observations, define_targets, read_t
 from .parameters.realisations import (
     check_outputs,
     define_outputs,
-    open_summaries,
-    realisation_paths,
+    open_summary,
+    receive_grids,
+    receive_points,
 )
 from .parameters.simulation import define_realisations, read_options
 from .parameters.trend import read_trend
 
 if TYPE_CHECKING:
-    import numpy as np
-
-    from ..core.data.observations import Observations
-    from ..core.rasters.covariates import CovariateRasters
     from ..core.simulation.request import Request
-    from ..core.simulation.run import Result
-
-_ROW_BYTES = 60  # of a realisation's CSV table
 
 
 class Simulate(Algorithm):
@@ -82,35 +75,44 @@ class Simulate(Algorithm):
     def check(self, job: Job) -> None:
         from ..core.simulation.request import check_request
 
-        request = _read_request(job, None)
+        request = _read_request(job)
         check_request(job.given("INPUT"), request.model, request.options)
         if job.given("TARGETS") and not job.given("INPUT"):
             raise ChronoKrigeError(
                 tr("TARGETS take their CRS and clock from INPUT; give it, with CONDITIONAL off.")
             )
+        about_data = ("COVARIATE_RASTERS", "CATEGORY_RASTERS", "MEAN_RASTER")
+        if not job.given("INPUT") and any(map(job.given, about_data)):
+            message = tr("Rasters of covariates or of the mean need INPUT; give it, or MEAN.")
+            raise ChronoKrigeError(message)
         check_grid(job)
         check_outputs(job)
 
     def execute(self, job: Job) -> None:
+        from ..core.jobs.simulation import simulate_grid, simulate_points
         from ..core.model.files import model_to_json
 
-        observations: Observations | None = None
-        if job.given("INPUT"):
-            inputs = read_inputs(job)
-            observations, covariates, mean = inputs.observations, inputs.covariates, inputs.mean
-        else:
-            covariates, mean = (
-                read_covariate_rasters(job),
-                read_covariate_rasters(job, "MEAN_RASTER"),
+        inputs = read_inputs(job) if job.given("INPUT") else None
+        request, area = _read_request(job), read_grid(job)
+        how = job.feedback, job.text("SCHEDULER")
+        if inputs is not None and job.given("TARGETS"):
+            targets, clock = read_targets(job, inputs.observations), inputs.observations.clock
+            receive = partial(receive_points, job, request.options.realisations, clock)
+            result, layout = simulate_points(inputs, request, area, targets, receive, *how)
+            write_table(
+                job,
+                "OUTPUT_POINTS",
+                layout.columns(result.by_node, result.by_place),
+                source="TARGETS",
+                rows=targets.row,
+                times=targets.time,
+                clock=clock,
+                style="mean" if request.options.threshold is None else "exceedance",
             )
-            if covariates or mean:
-                message = tr("Rasters of covariates or of the mean need INPUT; give it, or MEAN.")
-                raise ChronoKrigeError(message)
-        request = _read_request(job, observations)
-        if observations is not None and job.given("TARGETS"):
-            result = _at_points(job, request, observations, covariates, mean)
         else:
-            result = _on_grid(job, request, covariates, mean)
+            name = inputs.observations.name if inputs else "value"
+            grids = partial(receive_grids, job, request.options.realisations, name)
+            result = simulate_grid(inputs, request, area, partial(open_summary, job), grids, *how)
         job.write_text("OUTPUT_MODEL", lambda: model_to_json(result.simulation.model))
         if job.given("OUTPUT_HTML"):
             from ..core.reports.simulation import simulation_report
@@ -138,84 +140,7 @@ def _own_help() -> dict[str, str]:
     }
 
 
-def _read_request(job: Job, observations: Observations | None) -> Request:
+def _read_request(job: Job) -> Request:
     from ..core.simulation.request import Request
 
-    model = read_model(job) if job.given("MODEL") else None
-    return Request(observations, model, read_settings(job), read_trend(job), read_options(job))
-
-
-def _on_grid(
-    job: Job, request: Request, covariates: CovariateRasters, mean: CovariateRasters
-) -> Result:
-    from ..core.rasters.planning import plan_grid
-    from ..core.rasters.stack import StackWriter
-    from ..core.simulation.layout import frame_of, lay_over_grid
-    from ..core.simulation.plan import plan_simulation
-    from ..core.simulation.run import run_simulation
-    from ..core.simulation.size import DEFAULT_NODES
-
-    observations, options, feedback = request.observations, request.options, job.feedback
-    grid = plan_grid(observations, replace(read_grid(job), default_values=DEFAULT_NODES), feedback)
-    path_of = realisation_paths(
-        job, options.realisations, ".tif", 4 * grid.cell_count * len(grid.period)
-    )
-    drift = covariates if request.uses_covariates else None
-    for rasters in (drift, mean):
-        if rasters is not None:
-            rasters.cover(grid, feedback)
-    frame = frame_of(grid, feedback) if observations is None else observations.frame
-    name = "value" if observations is None else observations.name
-    layout = lay_over_grid(grid, frame, options, feedback, drift, mean)
-    stacks = open_summaries(job, layout, name, options)
-    simulation = plan_simulation(request, layout.nodes, grid.period.clock, feedback)
-
-    def write(number: int, values: np.ndarray) -> None:
-        if path_of is not None:
-            with StackWriter(path_of(number), grid, f"{name} realisation {number}") as stack:
-                layout.write(stack, values, feedback)
-
-    receiver, progress = write if path_of else None, feedback.part(0.03, 0.95)
-    result = run_simulation(simulation, progress, receiver, job.text("SCHEDULER"))
-    for summary, stack in stacks.items():
-        layout.write(stack, (result.by_node | result.by_place)[summary], feedback)
-    return result
-
-
-def _at_points(
-    job: Job,
-    request: Request,
-    observations: Observations,
-    covariates: CovariateRasters,
-    mean: CovariateRasters,
-) -> Result:
-    from ..core.simulation.layout import lay_over_targets
-    from ..core.simulation.plan import plan_simulation
-    from ..core.simulation.run import run_simulation
-
-    options, feedback, clock = request.options, job.feedback, observations.clock
-    targets = covariates.at_targets(read_targets(job, observations), feedback)
-    targets = mean.at_targets(targets, feedback)
-    if not request.uses_covariates:
-        targets = replace(targets, covariates=targets.covariates[:, :0])
-    path_of = realisation_paths(job, options.realisations, ".csv", _ROW_BYTES * len(targets))
-    layout = lay_over_targets(targets, options, feedback)
-    simulation = plan_simulation(request, layout.nodes, clock, feedback)
-
-    def write(number: int, values: np.ndarray) -> None:
-        if path_of is not None:
-            layout.write(path_of(number), values, clock, feedback)
-
-    receiver, progress = write if path_of else None, feedback.part(0.03, 0.9)
-    result = run_simulation(simulation, progress, receiver, job.text("SCHEDULER"))
-    write_table(
-        job,
-        "OUTPUT_POINTS",
-        layout.columns(result.by_node, result.by_place),
-        source="TARGETS",
-        rows=targets.row,
-        times=targets.time,
-        clock=clock,
-        style="mean" if options.threshold is None else "exceedance",
-    )
-    return result
+    return Request(None, read_model(job), read_settings(job), read_trend(job), read_options(job))

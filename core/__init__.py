@@ -16,12 +16,20 @@ _MODULES = {
     "Maps": "maps",
     "aggregate": "assessment",
     "cross_validate": "assessment",
+    "define_model": "models",
+    "fit_model": "models",
     "idw": "estimation",
+    "import_legacy": "legacy",
     "interpolate": "estimation",
     "krige_points": "estimation",
     "read_model": "models",
+    "remove_trend": "exploration",
+    "sample_variogram": "exploration",
     "select_model": "selection",
+    "simulate": "simulation",
+    "wide_to_long": "legacy",
     "write_model": "models",
+    "write_trend": "exploration",
 }
 
 __all__ = ["ChronoKrigeError"]

@@ -5,6 +5,7 @@ from __future__ import annotations
 from typing import TYPE_CHECKING
 
 from ...core.choices import METHODS
+from ...core.errors import ChronoKrigeError
 from ..framework.form import Form, tr
 from ..framework.job import Job
 from .grid import define_mean_raster, read_covariate_rasters
@@ -152,16 +153,19 @@ def read_idw(job: Job) -> Idw:
     return Idw(Weighting(2.0 if power is None else power, read_settings(job)), read_trend(job))
 
 
-def read_model(job: Job) -> Model:
+def read_model(job: Job) -> Model | None:
     from ...core.model import files
 
-    return files.read_model(str(job.file("MODEL")))
+    path = job.file("MODEL")
+    return None if path is None else files.read_model(path)
 
 
 def read_kriging(job: Job) -> Kriging:
     from ...core.jobs.inputs import Kriging
 
-    return Kriging(read_model(job), read_settings(job), read_trend(job))
+    if (model := read_model(job)) is None:
+        raise ChronoKrigeError(tr("Kriging needs a MODEL; make one with Select model."))
+    return Kriging(model, read_settings(job), read_trend(job))
 
 
 def read_inputs(job: Job) -> Inputs:

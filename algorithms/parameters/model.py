@@ -9,7 +9,7 @@ from ..framework.form import tr
 from ..framework.job import Job
 
 if TYPE_CHECKING:
-    from ...core.fitting.outline import Outline
+    from ...core.jobs.models import TypedModel
     from ...core.model.model import Model
     from ...core.variogram.sample import SampleVariogram
 
@@ -32,32 +32,21 @@ def notation_help() -> str:
     ).format(structures=", ".join(STRUCTURES))
 
 
-def read_outline(job: Job, time_unit: str | None) -> Outline:
-    """The structures and numbers as typed, with time ranges in ``time_unit``."""
-    from ...core.data.clock import Clock
-    from ...core.fitting.notation import parse_axis, parse_speed
-    from ...core.fitting.outline import AXES, Outline
+def read_typed(job: Job) -> TypedModel:
+    from ...core.jobs.models import TypedModel
 
-    clock = Clock(time_unit)
-    space, time, joint = (parse_axis(job.text(f"{a.upper()}_STRUCTURES"), a, clock) for a in AXES)
-    return Outline(
-        space,
-        time,
-        joint,
+    return TypedModel(
+        family=job.choice("FAMILY"),
+        space_structures=job.text("SPACE_STRUCTURES"),
+        time_structures=job.text("TIME_STRUCTURES"),
+        joint_structures=job.text("JOINT_STRUCTURES"),
         global_sill=job.number("GLOBAL_SILL"),
         k=job.number("K"),
-        space_per_time=parse_speed(job.text("SPACE_PER_TIME"), clock),
+        space_per_time=job.text("SPACE_PER_TIME"),
         interaction=job.number("INTERACTION"),
         noise=job.number("NOISE"),
-        anisotropy=job.choice("ANISOTROPY") or "none",
+        time_unit=job.choice("TIME_UNIT"),
     )
-
-
-def typed_time_unit(job: Job) -> str | None:
-    """The first time unit that the typed model names."""
-    from ...core.fitting.notation import first_time_unit
-
-    return first_time_unit(job.text("TIME_STRUCTURES"), job.text("SPACE_PER_TIME"))
 
 
 def write_model(job: Job, model: Model, sample: SampleVariogram | None) -> None:

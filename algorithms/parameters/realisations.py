@@ -19,9 +19,15 @@ from ..layers.stacks import define_stack, open_stack
 from ..layers.tables import define_table
 
 if TYPE_CHECKING:
+    import numpy as np
+
+    from ...core.data.clock import Clock
+    from ...core.rasters.grid import Grid
     from ...core.rasters.stack import StackWriter
-    from ...core.simulation.layout import GridLayout
-    from ...core.simulation.options import Options
+    from ...core.simulation.layout import GridLayout, PointLayout
+    from ...core.simulation.run import Receiver
+
+_ROW_BYTES = 60  # of a realisation's CSV table
 
 # What each output needs beside the grid. It is only offered, and so passed over, if temporary.
 _STACKS = {
@@ -118,44 +124,42 @@ def _is_temporary(value: object) -> bool:
     return value in (QgsProcessing.TEMPORARY_OUTPUT, "memory:")
 
 
-def open_summaries(
-    job: Job, layout: GridLayout, name: str, options: Options
-) -> dict[str, StackWriter]:
-    """The writer for each summary that was asked for, by the summary's name."""
+def open_summary(job: Job, summary: str, grid: Grid, label: str, ramp: str) -> StackWriter | None:
+    """Answers the job's offer of a stack: with its output, or a file among the quantiles."""
     from ...core.rasters.stack import StackWriter
-    from ...core.simulation.options import quantile_name
 
-    grid, whole = layout.grid, layout.whole_period
-    above = f"{name} above {options.threshold or 0:g}"
-    stacks = {
-        "mean": (grid, f"{name} mean", "estimate"),
-        "stddev": (grid, f"{name} standard deviation", "spread"),
-        "exceedance": (grid, f"probability of {above}", "probability"),
-        "count": (whole, f"time steps with {above}", "count"),
-        "count_risk": (
-            whole,
-            f"probability of {above} over {options.max_count} times",
-            "probability",
-        ),
-    }
-    writers = {}
-    for summary, description in stacks.items():
-        key = f"OUTPUT_{summary.upper()}"
-        if all(map(job.given, _STACKS[key])) and (writer := open_stack(job, key, *description)):
-            writers[summary] = writer
-    folder = job.folder("OUTPUT_QUANTILES") or job.folder("OUTPUT_FOLDER")
-    if options.quantiles and folder is None:
+    if f"OUTPUT_{summary.upper()}" in _STACKS:
+        return open_stack(job, f"OUTPUT_{summary.upper()}", grid, label, ramp)
+    if (folder := job.folder("OUTPUT_QUANTILES") or job.folder("OUTPUT_FOLDER")) is None:
         job.feedback.warn(tr("QUANTILES are not written; give OUTPUT_QUANTILES a folder for them."))
-    for share in options.quantiles if folder else ():
-        path = job.staging.path(Path(folder or "", f"{quantile_name(share)}.tif"))
-        writer = StackWriter(path, grid, f"{name} {100 * share:g} % quantile")
-        writers[quantile_name(share)] = job.resources.enter_context(writer)
-    return writers
+        return None
+    path = job.staging.path(folder / f"{summary}.tif")
+    return job.resources.enter_context(StackWriter(path, grid, label, ramp))
 
 
-def realisation_paths(
-    job: Job, count: int, suffix: str, bytes_each: int
-) -> Callable[[int], Path] | None:
+def receive_grids(job: Job, count: int, name: str, layout: GridLayout) -> Receiver | None:
+    """What writes each realisation of the values ``name`` as a stack, if they were asked for."""
+    from ...core.rasters.stack import StackWriter
+
+    grid = layout.grid
+    if not (path_of := _paths(job, count, ".tif", 4 * grid.cell_count * len(grid.period))):
+        return None
+
+    def write(number: int, values: np.ndarray) -> None:
+        with StackWriter(path_of(number), grid, f"{name} realisation {number}") as stack:
+            layout.write(stack, values, job.feedback)
+
+    return write
+
+
+def receive_points(job: Job, count: int, clock: Clock, layout: PointLayout) -> Receiver | None:
+    """What writes each realisation as a CSV table, if they were asked for."""
+    if not (path_of := _paths(job, count, ".csv", _ROW_BYTES * len(layout.targets))):
+        return None
+    return lambda number, values: layout.write(path_of(number), values, clock, job.feedback)
+
+
+def _paths(job: Job, count: int, suffix: str, bytes_each: int) -> Callable[[int], Path] | None:
     """Where to write the realisation of each number, if they were asked for and fit the disk."""
     from ...core.simulation.size import require_disk
 

@@ -10,12 +10,12 @@ from ..prediction.maps import diagnostic_stacks, write_maps
 from ..prediction.means.blocks import predict_over_steps
 from ..prediction.predictor import Predictor, predict_targets
 from ..rasters.grid import Grid
-from ..rasters.planning import GridRequest, plan_grid
+from ..rasters.planning import GridRequest
 from ..rasters.stack import Writable
 from ..runtime.feedback import Feedback
 from ..selection.overrides import Overrides
 from ..selection.select import Selection, require_enough
-from .inputs import Idw, Inputs, Kriging, OpenStack
+from .inputs import Idw, Inputs, Kriging, OpenStack, plan_maps, warn_of_unused_cells
 from .models import select_model
 
 # The label and the colour ramp of each field that kriging maps.
@@ -45,7 +45,7 @@ def krige(
     ``over_cell`` and ``over_step`` ask for the mean over each cell or time step. ``scheduler`` is
     the address of a Dask scheduler. With a ``threshold``, the chance of exceeding it is offered.
     """
-    grid = plan_grid(inputs.observations, request, feedback)
+    grid = plan_maps(inputs.observations, request, feedback, over_step)
     predictor = kriging.predictor(inputs.observations, feedback, threshold)
     predictor.check_times(grid.period.times, feedback)
     covariates = inputs.covariates if predictor.plan.drift.names else None
@@ -109,7 +109,7 @@ def interpolate(
     observations = inputs.observations
     require_rasters(bool(observations.covariate_columns), bool(inputs.covariates))
     require_enough(observations)
-    grid = plan_grid(observations, request, feedback)
+    grid = plan_maps(observations, request, feedback, over_step)
     inputs.covariates.cover(grid, feedback)
     stacks = _open_maps(open_stack, grid, observations.name, threshold, feedback)
     selection = select_model(observations, overrides, feedback.part(0, 0.55))
@@ -141,10 +141,12 @@ def idw(
     """Inverse distance weighting: to maps given ``open_stack``, and at any ``targets``."""
     weigher = InverseDistance(observations, method.weighting, method.trend, feedback)
     if open_stack is not None:
-        grid = plan_grid(observations, request, feedback)
+        grid = plan_maps(observations, request, feedback)
         weigher.check_times(grid.period.times, feedback)
         stack = open_stack("estimate", grid, f"{observations.name} by inverse distance", "estimate")
         write_maps(weigher, grid, None, {"estimate": stack}, feedback)
+    else:
+        warn_of_unused_cells(request, feedback)
     if targets is None:
         return None
     weigher.check_times(targets.time, feedback)

@@ -3,20 +3,25 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Optional
 
 from ..data.observations import Observations, Targets
 from ..errors import ChronoKrigeError
 from ..model.model import Model
 from ..model.settings import Settings
+from ..prediction.chain import Chain
 from ..prediction.idw import Weighting
 from ..prediction.predictor import Predictor
 from ..rasters.covariates import CovariateRasters
 from ..rasters.grid import Grid
+from ..rasters.period import snapshots
+from ..rasters.planning import GridRequest, plan_grid
 from ..rasters.stack import Writable
 from ..runtime.feedback import Feedback
 from ..trend.trend import Trend
+from ..variogram.residuals import residuals
+from .scale import warn_of_other_scale
 
 # A job offers each stack that it can make, with its key, grid, label and colour ramp. The caller
 # answers with a place to write it, or with None.
@@ -60,6 +65,7 @@ class Kriging:
         """The observations to krige. Every job pairs its data with a given model here."""
         if self.settings.mean is not None and observations.mean is not None:
             raise ChronoKrigeError("MEAN is given beside a mean that varies; keep one of them.")
+        self._check_scale(observations, feedback)
         return observations
 
     def predictor(
@@ -67,6 +73,16 @@ class Kriging:
     ) -> Predictor:
         admitted = self.admit(observations, feedback)
         return Predictor(admitted, self.model, self.settings, self.trend, feedback, threshold)
+
+    def _check_scale(self, observations: Observations, feedback: Feedback) -> None:
+        model, quiet = self.model.on_clock(observations.clock), feedback.quiet()
+        method = self.settings.over(model.settings).method
+        if method not in (None, "simple"):
+            observations = replace(observations, mean=None)
+        rest = Chain(observations, model.transform, model.cycles, self.trend).residuals
+        if method not in ("simple", "ordinary"):
+            rest = rest.with_values(residuals(rest, quiet))
+        warn_of_other_scale(rest, model, feedback)
 
 
 @dataclass(frozen=True, eq=False)
@@ -76,3 +92,34 @@ class Idw:
     weighting: Weighting
     trend: Trend | None = None
     model: None = None  # as reports ask any method for its model
+
+
+def plan_maps(
+    observations: Observations | None,
+    request: GridRequest,
+    feedback: Feedback,
+    over_step: bool = False,
+) -> Grid:
+    """The grid, with bands that last as long as their values hold."""
+    grid = plan_grid(observations, request, feedback)
+    if over_step or observations is None or (request.step is None and not observations.step):
+        return grid
+    period = snapshots(grid.period, observations)
+    if period is not grid.period:
+        first, end = period.labels()[0]
+        feedback.warn(
+            f"Each band shows the start of its step alone, and is labelled so ({first} to {end}); "
+            "for means over the steps, use BLOCK_STEP, or map every time and aggregate."
+        )
+    return replace(grid, period=period)
+
+
+def warn_of_unused_cells(request: GridRequest, feedback: Feedback) -> None:
+    feedback.unused(
+        "only target points are estimated",
+        extent=request.extent,
+        pixel_size=request.pixel_size,
+        mask=request.mask,
+        template=request.template,
+        target_crs=request.crs,
+    )

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass, fields, replace
+from typing import Any
 
 from ..choices import DRIFT_TERMS, METHODS
 from ..data.clock import Duration
@@ -60,6 +61,12 @@ class Settings:
             raise ChronoKrigeError(f"RADIUS is {self.radius:g}; give more than 0 m, or omit it.")
         if self.window is not None and not self.window.amount >= 0:
             raise ChronoKrigeError(f"WINDOW is {self.window}; give zero or more, or 'all'.")
+
+    @property
+    def neighbourhood(self) -> dict[str, Any]:
+        """The settings that choose the neighbours, by name."""
+        names = ("neighbours", "window", "radius", "min_neighbours", "max_per_sector")
+        return {name: getattr(self, name) for name in names}
 
     def over(self, recorded: Settings) -> Settings:
         """These settings, with what they leave open taken from ``recorded``."""

@@ -52,18 +52,13 @@ def write_maps(
     ``over_cell`` and ``over_step`` estimate a mean over each cell or band (block kriging).
     """
     wanted = {name: stack for name, stack in stacks.items() if stack is not None}
-    step, times, means = estimator.observations.step, grid.period.times, None
+    times, means = grid.period.times, None
     if isinstance(estimator, Predictor) and (over_cell or over_step):
         ends = grid.period.clock.to_axis(grid.period.ends) if over_step else None
         means = BlockMeans(estimator, grid.cell_count, times, ends)
         if over_step:
             check_steps(estimator.observations, times, means.spans, feedback)
     mapper = _Mapper(estimator, grid, covariates, mean, tuple(wanted), over_cell, means)
-    if step and not over_step and len(times) > 1 and np.diff(times).min() > 1.5 * step:
-        feedback.info(
-            "Each band shows the start of its step, and passes over the readings later in it; for "
-            "means use BLOCK_STEP, and for sums map every time and use aggregate."
-        )
     faults: Counter[str] = Counter()
     for (tile, first, _), part in run_chunks(mapper, mapper.blocks(), feedback, scheduler):
         faults += part.faults

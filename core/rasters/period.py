@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -137,6 +137,23 @@ def uneven_period(clock: Clock, starts: np.ndarray) -> Period:
     times = clock.to_axis(starts)
     usual = np.median(np.diff(times)) if len(times) > 1 else 1.0
     return Period(clock, starts, np.append(starts[1:], clock.to_instants(times[-1] + usual)))
+
+
+def snapshots(period: Period, observations: Observations) -> Period:
+    """Bands that are estimated at their start, cut to the data's own step if they are far longer.
+
+    The map of 1 January then lasts for that day, and not until the next band a year later.
+    """
+    clock, step, times = period.clock, observations.step, observations.times
+    if step is None and len(times) > 1:
+        revisits = np.diff(observations.time[observations.repeats])
+        gaps = revisits if observations.is_revisited else np.diff(times)
+        shortest = 0 if observations.has_surveys else np.ptp(times) / _SCATTERED_BANDS
+        step = max(float(np.median(gaps)), shortest)
+    # Months differ in length, so only a step of clearly more than one reading counts as longer.
+    if not step or np.min(clock.to_axis(period.ends) - period.times) < 1.5 * step:
+        return period
+    return replace(period, ends=clock.to_instants(period.times + step))
 
 
 def observed_periods(observations: Observations) -> list[Period]:

@@ -8,6 +8,8 @@ import numpy as np
 
 from ..data.observations import Observations
 from ..errors import ChronoKrigeError
+from ..model.model import Model
+from ..model.recipe import Cycle, Transform
 from ..runtime.feedback import Feedback
 from ..runtime.limits import MAX_PAIRS, PAIR_BUDGET
 from .classes import Classes
@@ -52,6 +54,8 @@ class SampleVariogram:
     name: str = "value"
     covariates: tuple[str, ...] = ()  # what the values were regressed on
     trend: str | None = None  # what was taken off them first: "none", or None where unknown
+    transform: Transform | None = Transform()  # applied before anything else; None where unknown
+    cycles: tuple[Cycle, ...] = ()  # taken off the transformed values
     classes: Classes | None = None  # unknown for a table that was read back
 
     def __len__(self) -> int:
@@ -61,6 +65,18 @@ class SampleVariogram:
     def directions(self) -> list[float]:
         """The distinct azimuths; none where directions are pooled."""
         return np.unique(self.azimuth[np.isfinite(self.azimuth)]).tolist()
+
+    def has_scale_of(self, model: Model) -> bool:
+        """Whether a model has the same transform and cycles, as far as they are known here."""
+        if self.transform is None:
+            return True
+        own, other = self.transform, model.transform
+        return (own.kind, own.exponent, own.shift, self.cycles) == (
+            other.kind,
+            other.exponent,
+            other.shift,
+            model.cycles,
+        )
 
     def select(self, chosen: np.ndarray) -> SampleVariogram:
         """The classes of a mask or an index."""

@@ -11,8 +11,10 @@ import numpy as np
 
 from ..choices import TIME_UNITS
 from ..data.clock import SAME_TIME
+from ..data.durations import parse_duration
 from ..data.observations import Observations
 from ..errors import ChronoKrigeError
+from ..model.recipe import Cycle, Transform
 from ..reading.numbers import read_numbers
 from ..reading.table import Table, counted, quoted
 from ..runtime.feedback import Feedback
@@ -49,9 +51,16 @@ def to_columns(sample: SampleVariogram) -> dict[str, np.ndarray]:
         texts["covariates"] = ";".join(sample.covariates)
     if sample.trend:
         texts["trend"] = sample.trend
+    if sample.cycles:
+        texts["cycles"] = "; ".join(f"{c.harmonics} harmonics of {c.period}" for c in sample.cycles)
+    numbers = {"variance": sample.variance}
+    if transform := sample.transform:
+        texts["transform"] = transform.kind
+        numbers |= {"power": transform.power} if transform.kind == "box-cox" else {}
+        numbers |= {"shift": transform.shift} if transform.shift else {}
     columns = {name: getattr(sample, name) for name in names}
     columns |= {name: np.full(len(sample), text, dtype=object) for name, text in texts.items()}
-    return columns | {"variance": np.full(len(sample), sample.variance)}
+    return columns | {name: np.full(len(sample), number) for name, number in numbers.items()}
 
 
 def cloud_columns(cloud: Cloud, observations: Observations) -> dict[str, np.ndarray]:
@@ -98,6 +107,8 @@ def from_table(
         name=_text(table, "variable") or "value",
         covariates=tuple(filter(None, (_text(table, "covariates") or "").split(";"))),
         trend=_text(table, "trend"),
+        transform=_transform(table, feedback),
+        cycles=tuple(map(_cycle, filter(None, (_text(table, "cycles") or "").split(";")))),
     )
     _check(sample, table, feedback)
     spread = np.where(np.isnan(sample.azimuth), 90.0, np.nan_to_num(sample.half_angle))
@@ -160,6 +171,25 @@ def _text(table: Table, name: str) -> str | None:
             "table mixes sample variograms; give one at a time."
         )
     return str(texts[0]) if len(texts) else None
+
+
+def _transform(table: Table, feedback: Feedback) -> Transform | None:
+    """A table of ours that names no transform is one of the values. Another's is unknown."""
+    kind = _text(table, "transform") or ("none" if table.find("gamma_unit") else None)
+    power, shift = (
+        float(_numbers(table, name, feedback, np.full(len(table), default))[0])
+        for name, default in (("power", 1.0), ("shift", 0.0))
+    )
+    return None if kind is None else Transform(kind, power, shift)
+
+
+def _cycle(text: str) -> Cycle:
+    count, _, period = text.strip().partition(" harmonics of ")
+    if not count.isdecimal():
+        raise ChronoKrigeError(
+            f"The table's cycles hold {quoted(text)}; write each like '2 harmonics of 1 day'."
+        )
+    return Cycle(parse_duration(period, "cycles"), int(count))
 
 
 def _metres(table: Table, feedback: Feedback) -> float:

@@ -1,0 +1,58 @@
+"""What comes before a model: removetrend and samplevariogram."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+from ..data.observations import Observations
+from ..model.model import Model
+from ..prediction.chain import Chain
+from ..runtime.feedback import Feedback
+from ..runtime.limits import PAIR_BUDGET
+from ..trend.decomposition import Decomposition, decompose
+from ..trend.fit import fit_trend
+from ..trend.parsing import parse_segment
+from ..trend.recipe import Recipe
+from ..trend.trend import Trend
+from ..variogram import sample
+from ..variogram.lags import Lags
+
+
+def remove_trend(
+    observations: Observations, recipe: Recipe, segment: str | None, feedback: Feedback
+) -> tuple[Trend, Decomposition]:
+    """Fit a trend and split the values by it. ``segment`` is a length, or a list of times."""
+    length, boundaries = parse_segment(segment, observations.clock)
+    trend = fit_trend(
+        observations, replace(recipe, segment=length, boundaries=boundaries), feedback
+    )
+    return trend, decompose(observations, trend)
+
+
+def sample_variogram(
+    observations: Observations,
+    lags: Lags,
+    model: Model | None,
+    trend: Trend | None,
+    feedback: Feedback,
+    *,
+    estimator: str = "classical",
+    standardise: bool = False,
+    max_pairs: int = PAIR_BUDGET,
+) -> tuple[sample.SampleVariogram, Observations]:
+    """The variogram on the scale of ``model``, or after ``trend``, and the residuals behind it."""
+    cycles = model.on_clock(observations.clock).cycles if model else ()
+    chain = Chain(
+        observations, model.transform if model else None, cycles, trend, feedback=feedback
+    )
+    residuals, kind = chain.residuals, chain.transform.kind
+    if kind != "none":
+        residuals = replace(residuals, name=f"{kind} of {observations.name}")
+    if model and model.covariates and not observations.covariate_columns:
+        feedback.warn(
+            f"The model describes what the covariates {', '.join(model.covariates)} leave; give "
+            "them in COVARIATE_FIELDS for a variogram that compares with it."
+        )
+    found = sample.sample_variogram(residuals, lags, estimator, feedback, standardise, max_pairs)
+    method = trend.recipe.method if trend else "none"
+    return replace(found, transform=chain.transform, cycles=cycles, trend=method), residuals

@@ -1,0 +1,111 @@
+"""Simulation on a grid, or at points."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import replace
+
+from ..data.observations import Targets
+from ..model.recipe import NORMAL_SCORE
+from ..rasters.planning import GridRequest
+from ..rasters.stack import Writable
+from ..runtime.feedback import Feedback
+from ..simulation.layout import GridLayout, PointLayout, frame_of, lay_over_grid, lay_over_targets
+from ..simulation.options import Options, quantile_name
+from ..simulation.plan import plan_simulation
+from ..simulation.request import Request, check_request
+from ..simulation.run import Receiver, Result, run_simulation
+from ..simulation.size import DEFAULT_NODES
+from .inputs import Inputs, Kriging, OpenStack, plan_maps, warn_of_unused_cells
+
+
+def simulate_grid(
+    inputs: Inputs | None,
+    request: Request,
+    area: GridRequest,
+    open_stack: OpenStack,
+    receive: Callable[[GridLayout], Receiver | None],
+    feedback: Feedback,
+    scheduler: str | None = None,
+) -> Result:
+    """Simulate on a grid, offering the summaries. Without ``inputs`` it is unconditional.
+
+    ``receive`` is shown the layout, and answers with what takes each realisation, or with None.
+    """
+    request = _admit(inputs, request, feedback)
+    observations, options = request.observations, request.options
+    grid = plan_maps(observations, replace(area, default_values=DEFAULT_NODES), feedback)
+    drift = inputs.covariates if inputs and request.uses_covariates else None
+    mean = inputs.mean if inputs else None
+    for rasters in (drift, mean):
+        if rasters is not None:
+            rasters.cover(grid, feedback)
+    frame = frame_of(grid, feedback) if observations is None else observations.frame
+    layout = lay_over_grid(grid, frame, options, feedback, drift, mean)
+    receiver, name = receive(layout), "value" if observations is None else observations.name
+    stacks = _open_summaries(open_stack, layout, name, options)
+    simulation = plan_simulation(request, layout.nodes, grid.period.clock, feedback)
+    result = run_simulation(simulation, feedback.part(0.03, 0.95), receiver, scheduler)
+    for summary, stack in stacks.items():
+        layout.write(stack, (result.by_node | result.by_place)[summary], feedback)
+    return result
+
+
+def simulate_points(
+    inputs: Inputs,
+    request: Request,
+    area: GridRequest,
+    targets: Targets,
+    receive: Callable[[PointLayout], Receiver | None],
+    feedback: Feedback,
+    scheduler: str | None = None,
+) -> tuple[Result, PointLayout]:
+    """Simulate at targets. ``receive`` is as in `simulate_grid`."""
+    warn_of_unused_cells(area, feedback)
+    request, targets = _admit(inputs, request, feedback), inputs.at_targets(targets, feedback)
+    if not request.uses_covariates:
+        targets = replace(targets, covariates=targets.covariates[:, :0])
+    layout = lay_over_targets(targets, request.options, feedback)
+    receiver = receive(layout)
+    simulation = plan_simulation(request, layout.nodes, inputs.observations.clock, feedback)
+    return run_simulation(simulation, feedback.part(0.03, 0.9), receiver, scheduler), layout
+
+
+def _admit(inputs: Inputs | None, request: Request, feedback: Feedback) -> Request:
+    """The request with its observations."""
+    model, settings, options = request.model, request.settings, request.options
+    check_request(inputs is not None, model, options)
+    if inputs is None or not options.conditional:
+        feedback.unused("no observations are honoured", **settings.neighbourhood)
+    scored = model is None or model.transform.kind == NORMAL_SCORE
+    if options.transform == "none" or not (scored or options.transform):
+        feedback.unused("no normal scores are taken", decluster_size=options.decluster_size)
+    if inputs is None:
+        feedback.unused(
+            "there are no observations", method=settings.method, drift_terms=settings.drift
+        )
+        return request
+    if model is None or scored:
+        return replace(request, observations=inputs.observations)
+    kept = Kriging(model, settings, request.trend).admit(inputs.observations, feedback)
+    return replace(request, observations=kept)
+
+
+def _open_summaries(
+    open_stack: OpenStack, layout: GridLayout, name: str, options: Options
+) -> dict[str, Writable]:
+    grid, whole = layout.grid, layout.whole_period
+    offers = {
+        "mean": (grid, f"{name} mean", "estimate"),
+        "stddev": (grid, f"{name} standard deviation", "spread"),
+    }
+    if options.threshold is not None:
+        above = f"{name} above {options.threshold:g}"
+        offers["exceedance"] = grid, f"probability of {above}", "probability"
+        offers["count"] = whole, f"time steps with {above}", "count"
+        if options.max_count is not None:
+            label = f"probability of {above} over {options.max_count} times"
+            offers["count_risk"] = whole, label, "probability"
+    for share in options.quantiles:
+        offers[quantile_name(share)] = grid, f"{name} {100 * share:g} % quantile", "estimate"
+    return {key: stack for key, offer in offers.items() if (stack := open_stack(key, *offer))}
