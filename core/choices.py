@@ -1,18 +1,6 @@
 """The names that parameters and files may take. Dialogs read them before numpy is loaded."""
 
-FAMILIES = ("product-sum", "product", "sum", "metric", "sum-metric", "gneiting")
-STRUCTURES = (
-    "spherical",
-    "exponential",
-    "gaussian",
-    "powered-exponential",
-    "rational-quadratic",
-    "matern",
-    "hole-effect",
-    "dampened-hole",
-    "power",
-    "linear",
-)
+FAMILIES = ("product-sum", "product", "sum", "metric", "sum-metric", "gneiting", "nested")
 ESTIMATORS = (
     "classical",
     "cressie-hawkins",
@@ -31,5 +19,6 @@ STATISTICS = ("mean", "maximum", "minimum", "sum", "count-above")
 ANISOTROPIES = ("none", "geometric", "zonal")
 SPACE_UNITS = {"metre": 1.0, "kilometre": 1000.0, "foot": 0.3048}  # in metres
 FITTINGS = ("likelihood", "space-first", "jack-knife", "least-squares")
+OUTLIERS = ("exclude", "keep")
 SIMULATION_SCALES = ("normal-score", "none")
 BAND_EDGES = "chronokrige/band_edges"  # a custom property in the style of a stack

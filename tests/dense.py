@@ -37,10 +37,21 @@ def _marginal(marginal, dx, dy, third, apart):
     return gamma
 
 
+def _product(term, dx, dy, dt, elsewhere):
+    space = term.space.sill - _marginal(term.space, dx, dy, 0, elsewhere) if term.space else 1
+    time = term.time.sill - _marginal(term.time, 0 * dt, 0 * dt, dt, dt != 0) if term.time else 1
+    return space * time
+
+
 def variogram(model, first, second, filtered=False):
     """γ between two sets of rows (x, y, t), from the variogram form of each family."""
     dx, dy, dt = np.moveaxis(first[:, None] - second[None], 2, 0)
     elsewhere, later = (np.hypot(dx, dy) > 0) | filtered, dt != 0
+    if model.family == "nested":
+        return model.noise * (elsewhere | later) + sum(
+            term.variance - term.weight * _product(term, dx, dy, dt, elsewhere)
+            for term in model.nested
+        )
     space = _marginal(model.space, dx, dy, 0, elsewhere)
     time = _marginal(model.time, 0 * dt, 0 * dt, dt, later)
     noise = model.noise * (elsewhere | later)

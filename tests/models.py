@@ -3,7 +3,7 @@
 import numpy as np
 import samples
 from chronokrige.core.model.model import Model
-from chronokrige.core.model.structures import Marginal, Structure
+from chronokrige.core.model.structures import Marginal, Structure, Term
 
 SPACE = Marginal(0.4, (Structure("exponential", 2, 60_000), Structure("spherical", 1, 25_000)))
 TIME = Marginal(0.1, (Structure("spherical", 2.5, 4),))
@@ -19,6 +19,16 @@ MODELS = {
         Marginal(0, (Structure("power", 2, 30_000, 1.7),)),
         Marginal(0, (Structure("linear", 1, 3),)),
         noise=0.2,
+    ),
+    "nested": Model(
+        "nested",
+        noise=0.3,
+        nested=(
+            Term(SPACE, Marginal(0.1, (Structure("exponential", 0.9, 3),))),
+            Term(SLANTED, Marginal(0, (Structure("dampened-hole", 1, 3.5, 9),)), 0.2),
+            Term(Marginal(1.5, (Structure("exponential", 2, 90_000),))),
+            Term(None, Marginal(0, (Structure("exponential", 2, 40),))),
+        ),
     ),
     "metric": Model("metric", joint=JOINT, space_per_time=15_000),
     "sum-metric": Model("sum-metric", SPACE, TIME, JOINT, space_per_time=15_000),

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING
 
-from ...core.choices import STRUCTURES
+from ...core.model.correlations import STRUCTURES
 from ..framework.form import tr
 from ..framework.job import Job
 

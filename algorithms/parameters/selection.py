@@ -4,7 +4,8 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING
 
-from ...core.choices import FAMILIES, FITTINGS, STRUCTURES, TRANSFORMS
+from ...core.choices import FAMILIES, FITTINGS, TRANSFORMS
+from ...core.model.correlations import STRUCTURES
 from ..framework.form import Form, tr
 from ..framework.job import Job
 from .kriging import define_neighbourhood, read_settings

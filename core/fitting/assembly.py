@@ -5,8 +5,9 @@ from __future__ import annotations
 from dataclasses import dataclass, field, replace
 from typing import Any
 
+from ..model.correlations import SHAPES, UNBOUNDED
 from ..model.model import Model
-from ..model.structures import SHAPES, UNBOUNDED, Marginal, Structure
+from ..model.structures import Marginal, Structure
 from ..model.validity import DAMPING_LIMITS, PARTS
 from .cube import Cube
 from .outline import AXES, Axis, Outline, Term

@@ -8,9 +8,9 @@ from typing import Any
 
 import numpy as np
 
+from ..model.correlations import GNEITING_SPACE
 from ..model.model import Model
 from ..model.structures import Marginal
-from ..model.validity import GNEITING_SPACE
 from ..runtime.feedback import Feedback
 from ..runtime.parallel import single_threaded_blas
 from ..variogram.sample import SampleVariogram

@@ -8,8 +8,9 @@ from typing import Optional
 import numpy as np
 from scipy.optimize import nnls
 
+from ..model.correlations import UNBOUNDED
 from ..model.model import Model
-from ..model.structures import UNBOUNDED, Marginal, Structure
+from ..model.structures import Marginal, Structure
 from .outline import Term
 
 _PERIODIC = ("hole-effect", "dampened-hole")

@@ -12,10 +12,10 @@ import re
 from collections.abc import Iterator
 from typing import Any, NoReturn
 
-from ..choices import STRUCTURES
 from ..data.clock import Clock, Duration
 from ..data.durations import parse_duration
 from ..errors import ChronoKrigeError
+from ..model.correlations import STRUCTURES
 from ..model.model import Model
 from ..model.structures import Marginal, Structure
 from ..model.validity import PARTS

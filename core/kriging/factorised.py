@@ -1,8 +1,8 @@
 """The fast path: where all places share their neighbours, kriging is matrix products.
 
-The covariances between a template's slots and a target are B·φ. In a model that splits into
-space and time, φ holds the target's spatial covariances to the stations and a 1, and B is the
-same for every place. In other models φ holds the covariances themselves.
+The covariances between a template's slots and a target are B·φ. In a separable model, φ holds
+the target's spatial covariances to the stations and a 1, and B is the same for every place. In
+other models φ holds the covariances themselves.
 """
 
 from __future__ import annotations
@@ -54,9 +54,9 @@ class _Prepared:
 def krige_crossed(systems: Systems, query: Query) -> Estimates:
     """Krige every position at every time."""
     plan, sites = systems.plan, systems.observations.sites.positions
-    splits = plan.model.splits and 4 * len(query.positions) > systems.observations.site_count
+    splits = plan.model.is_separable and 4 * len(query.positions) > systems.observations.site_count
     estimates = _krige(systems, query, splits)
-    if splits and plan.model.noise and plan.is_exact(query.support):
+    if splits and plan.model.white_noise and plan.is_exact(query.support):
         # The noise does not split, and only a target at a station feels it.
         distances, _ = cKDTree(sites).query(query.positions, distance_upper_bound=2 * SAME_PLACE)
         at_station = np.flatnonzero(np.isfinite(distances))
@@ -152,15 +152,15 @@ def _prepare(systems: Systems, times: np.ndarray, support: Support, splits: bool
 def _split(systems: Systems, batch: Batch, times: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The stations of a template, and its B for a target that averages over ``times``."""
     plan, system = systems.plan, batch.system
-    k1, k2, k3 = plan.model.k
-    instants = np.column_stack([np.zeros((len(times), 3)), times])
-    in_time = covariance.between(plan.model.packed_marginals[1], instants, system.points).mean(
-        axis=0
-    )
     sites, column = np.unique(system.site, return_inverse=True)
-    loadings = np.zeros((len(column), len(sites) + 1))
-    loadings[np.arange(len(column)), column] = k1 * in_time + k2
-    loadings[:, -1] = k3 * in_time + plan.model.ceiling
+    instants = np.column_stack([np.zeros((len(times), 3)), times])
+    loadings = np.zeros((len(column), len(plan.spatial_factors) * len(sites) + 1))
+    loadings[:, -1] = plan.model.ceiling
+    for term in plan.model.terms:
+        in_time = covariance.pack([replace(term, space=None)])
+        shares = covariance.between(in_time, instants, system.points).mean(axis=0)
+        first = list(plan.spatial_factors).index(term.space) * len(sites) if term.space else None
+        loadings[np.arange(len(column)), -1 if first is None else first + column] += shares
     return sites, loadings
 
 
@@ -187,11 +187,12 @@ def _features(
                 support.places,
             )
         )
-        shared = _averaged(
-            plan.for_targets(plan.model.packed_marginals[0], support), stations, targets, offsets
-        )
+        shared = [
+            _averaged(plan.for_targets(packed, support), stations, targets, offsets)
+            for packed in plan.spatial_factors.values()
+        ]
         spatial.clear()
-        spatial[key] = np.vstack([shared, np.ones(len(positions))])
+        spatial[key] = np.vstack([*shared, np.ones(len(positions))])
     return spatial[key]
 
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -12,6 +13,7 @@ from ..errors import ChronoKrigeError
 from ..model import covariance
 from ..model.model import Model
 from ..model.settings import Settings
+from ..model.structures import Marginal, Term
 from ..runtime.feedback import Feedback
 from ..runtime.limits import MAX_NEIGHBOURS, require_within
 from .drift import Drift, plan_drift
@@ -37,6 +39,11 @@ class Plan:
     filter_nugget: bool = False
     in_patches: bool = False
     mean: float | None = None  # the known one, in the units of the values
+
+    @cached_property
+    def spatial_factors(self) -> dict[Marginal, np.ndarray]:
+        """The distinct variograms in space of the model's terms, each packed alone."""
+        return {t.space: covariance.pack([Term(t.space)]) for t in self.model.terms if t.space}
 
     def is_exact(self, support: Support) -> bool:
         """Whether a target at a station shares the station's nugget."""
@@ -176,14 +183,16 @@ def _in_space_and_time(
     usual = int(np.median(np.bincount(observations.site)[observations.site]))
     each = min(usual, _READINGS_OF_A_STATION)
     stations = stations or min(NEAREST_READINGS, _READINGS_OF_STATIONS // each)
-    return Neighbourhood(stations, speed=_speed(observations, model), per_station=each)
+    return Neighbourhood(
+        stations, speed=space_time_anisotropy(observations, model), per_station=each
+    )
 
 
 def _usual_gap(observations: Observations) -> float:
     return observations.step or float(np.median(np.diff(observations.times)))
 
 
-def _speed(observations: Observations, model: Model) -> float:
+def space_time_anisotropy(observations: Observations, model: Model) -> float:
     """The metres that the model finds as far as one unit of time.
 
     Both lags are taken where the variogram has made half of its rise across the data.

@@ -13,20 +13,22 @@ from ..runtime.documents import Entry, read_document
 from .model import Model
 from .recipe import Cycle, Transform
 from .settings import Settings, parse_window
-from .structures import Marginal, Structure
+from .structures import Marginal, Structure, Term
 from .validity import PARTS
 
-VERSION = 1
+VERSION = 2
 _METRES = {"metre": 1.0, "meter": 1.0, "kilometre": 1000.0, "kilometer": 1000.0, "foot": 0.3048}
 _AXES = ("space", "time", "joint")
 _NUMBERS = ("global_sill", "space_per_time", "interaction", "noise", "variance_scale", "minimum")
-_USE = ("transform", "cycles", "covariates", "trend", "kriging", "fit")
+_USE = ("transform", "cycles", "covariates", "trend", "outliers", "kriging", "fit")
 
 
 def read_model(path: str | Path) -> Model:
     """Read a model file. A damaged one is refused with the key at fault."""
     root = read_document(path, "model", VERSION)
-    root.allow("format", "version", "family", "units", *_AXES, *_NUMBERS, *_USE)
+    root.allow(
+        "format", "version", "family", "units", "terms", "station_noise", *_AXES, *_NUMBERS, *_USE
+    )
     metres, time_unit = _read_units(root["units"])
     numbers: dict[str, Any] = {key: root[key].number() for key in _NUMBERS if root[key]}
     if "space_per_time" in numbers:
@@ -40,12 +42,15 @@ def read_model(path: str | Path) -> Model:
             space=_read_marginal(root["space"]).stretched(metres),
             time=_read_marginal(root["time"]),
             joint=_read_marginal(root["joint"]).stretched(metres),
+            nested=tuple(_read_term(entry, metres) for entry in root["terms"].items()),
+            station_noise=_read_station_noise(root["station_noise"]),
             time_unit=time_unit,
             settings=_read_settings(root["kriging"], metres),
             transform=_read_transform(root["transform"]),
             cycles=tuple(map(_read_cycle, root["cycles"].items())),
             covariates=tuple(name.text() for name in root["covariates"].items()),
             trend=root["trend"].text() if root["trend"] else None,
+            outliers=root["outliers"].text() if root["outliers"] else "keep",
             fit=root["fit"].mapping() if root["fit"] else {},
             **numbers,
         )
@@ -60,16 +65,18 @@ def model_to_json(model: Model) -> str:
         "units": {"space": "metre", "time": model.time_unit or "number"},
     }
     for axis in PARTS[model.family][0]:
-        marginal = getattr(model, axis)
-        structures = [_changed(structure) for structure in marginal.structures]
-        document[axis] = {"nugget": marginal.nugget, "structures": structures}
+        document[axis] = getattr(model, axis)
+    if model.nested:
+        document["terms"] = [_changed(term) for term in model.nested]
     document |= {key: value for key, value in _changed(model).items() if key in _NUMBERS}
     use = {
         "transform": _changed(model.transform) if model.transform.kind != "none" else {},
         "cycles": [{"period": str(c.period), "harmonics": c.harmonics} for c in model.cycles],
         "covariates": model.covariates,
         "trend": model.trend,
+        "outliers": model.outliers != "keep" and model.outliers,
         "kriging": _changed(model.settings),
+        "station_noise": dict(model.station_noise),
         "fit": _plain(model.fit),
     }
     document |= {key: value for key, value in use.items() if value}
@@ -83,6 +90,8 @@ def _changed(record: Any) -> dict[str, Any]:
 
 
 def _spell(value: Any) -> Any:
+    if isinstance(value, Marginal):
+        return {"nugget": value.nugget, "structures": list(map(_changed, value.structures))}
     if isinstance(value, Duration):
         return "all" if math.isinf(value.amount) else str(value)
     return value.tolist() if hasattr(value, "tolist") else asdict(value)
@@ -111,6 +120,17 @@ def _read_marginal(entry: Entry) -> Marginal:
     with entry.blamed():
         structures = tuple(map(_read_structure, entry["structures"].items()))
         return Marginal(entry["nugget"].number(0.0), structures)
+
+
+def _read_term(entry: Entry, metres: float) -> Term:
+    entry.mapping()
+    entry.allow("space", "time", "weight")
+    space, time = (_read_marginal(entry[key]) if entry[key] else None for key in ("space", "time"))
+    return Term(space and space.stretched(metres), time, entry["weight"].number(1.0))
+
+
+def _read_station_noise(entry: Entry) -> tuple[tuple[str, float], ...]:
+    return tuple((name, entry[name].number()) for name in (entry.mapping() if entry else ()))
 
 
 def _read_structure(entry: Entry) -> Structure:

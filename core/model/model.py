@@ -15,9 +15,10 @@ from ..data.clock import Clock, Duration
 from ..data.observations import Observations
 from ..errors import ChronoKrigeError
 from . import covariance, validity
+from .correlations import UNBOUNDED
 from .recipe import Cycle, Transform
 from .settings import Settings
-from .structures import UNBOUNDED, Marginal
+from .structures import Marginal, Term
 
 
 @dataclass(frozen=True)
@@ -33,13 +34,18 @@ class Model:
     metric       Cj(√(h² + (space_per_time·u)²))
     sum-metric   Cs + Ct + Cj
     gneiting     Cs(h / ψ^(interaction/2)) / ψ, with ψ = 1 + the variogram ``time``
+    nested       the sum of the terms in ``nested``, each a product Cs·Ct
     ============ ===================================================================
 
-    ``noise`` adds a variance that no two readings share. The remaining fields record how the
+    A family is only a way to spell `terms`, from which everything is computed.
+
+    ``noise`` adds a variance that no two readings share. ``station_noise`` pairs station names
+    with a factor on that station's noise and spatial nuggets. The remaining fields record how the
     model is used: on which scale, after which cycles, with which covariates and settings, the
     factor that calibrates its variance, and the least value that an estimate may take.
     ``trend`` names the method of the trend whose residuals it describes: "none" for the values
-    themselves, and None where that is unknown.
+    themselves, and None where that is unknown. ``outliers`` is "exclude" if jobs leave gross
+    errors out of the readings.
     """
 
     family: str
@@ -58,6 +64,9 @@ class Model:
     minimum: float | None = None
     covariates: tuple[str, ...] = ()
     trend: str | None = None
+    outliers: str = "keep"
+    nested: tuple[Term, ...] = ()
+    station_noise: tuple[tuple[str, float], ...] = ()
     fit: Mapping[str, Any] = field(default_factory=dict, compare=False)
     # Stands in for the sill of power and linear structures; see `for_observations`.
     ceiling: float = field(default=0.0, compare=False, repr=False)
@@ -76,33 +85,48 @@ class Model:
         k1 = (space + time - sill) / (space * time)
         return k1, max(sill - time, 0.0) / space, max(sill - space, 0.0) / time
 
+    @cached_property
+    def terms(self) -> tuple[Term, ...]:
+        """The covariance as a sum, apart from `white_noise`."""
+        if self.interaction is not None:
+            return (Term(self.space, self.time, interaction=self.interaction),)
+        (k1, k2, k3), joint = self.k, replace(self.joint, nugget=0.0)
+        spelt = (
+            Term(self.space, None, k2),
+            Term(self.space, self.time, k1),
+            Term(None, self.time, k3),
+            Term(joint, space_per_time=self.space_per_time or 0.0),
+            *self.nested,
+        )
+        return tuple(t for t in spelt if t.weight and not any(f.is_empty for f in t.factors))
+
     @property
-    def splits(self) -> bool:
-        """Whether the covariance is made of Cs and Ct alone, apart from the noise."""
-        return self.family in ("product-sum", "product", "sum")
+    def white_noise(self) -> float:
+        """The variance that no two readings share."""
+        return self.noise + self.joint.nugget
+
+    @property
+    def is_separable(self) -> bool:
+        """Whether every term is a product of a covariance in space and one in time."""
+        return all(term.is_separable for term in self.terms)
 
     @property
     def is_bounded(self) -> bool:
         """Whether the variogram has a sill, as simple kriging and simulation need."""
-        return self.family == "gneiting" or all(
-            marginal.is_bounded for marginal in (self.space, self.time, self.joint)
-        )
+        return all(factor.is_bounded for term in self.terms for factor in term.factors)
 
     @cached_property
     def packed(self) -> np.ndarray:
         """The model as the functions of `covariance` take it."""
-        joint = replace(self.joint, nugget=self.joint.nugget + self.noise)
-        speed = self.space_per_time or 0.0
-        return covariance.pack(
-            self.time, self.space, joint, self.k, speed, self.interaction, self.ceiling
-        )
+        return covariance.pack(self.terms, self.white_noise, self.ceiling)
+
+    @property
+    def splits(self) -> bool:
+        return self.family in ("product-sum", "product", "sum")
 
     @cached_property
     def packed_marginals(self) -> tuple[np.ndarray, np.ndarray]:
-        """Cs alone and Ct alone, for a model that splits."""
-        none = Marginal()
-        space = covariance.pack(none, self.space, none, (0, 1, 0))
-        return space, covariance.pack(self.time, none, none, (0, 0, 1))
+        return covariance.pack([Term(self.space)]), covariance.pack([Term(None, self.time)])
 
     @cached_property
     def sill(self) -> float:
@@ -118,6 +142,25 @@ class Model:
         distance, angle = np.asarray(h, dtype=float), np.radians(azimuth)
         lags = np.broadcast_arrays(distance * np.sin(angle), distance * np.cos(angle), 0.0, u)
         return self.sill - self.covariance(np.array(lags))
+
+    def scaled(self, factor: float) -> Model:
+        """The same model with every variance multiplied."""
+        return replace(
+            self,
+            space=self.space.scaled(factor),
+            time=self.time.scaled(factor if self.interaction is None else 1.0),
+            joint=self.joint.scaled(factor),
+            global_sill=self.global_sill and self.global_sill * factor,
+            noise=self.noise * factor,
+            nested=tuple(replace(term, weight=term.weight * factor) for term in self.nested),
+        )
+
+    def noise_factors(self, observations: Observations) -> np.ndarray:
+        """The factor of ``station_noise`` for each site; 1 for a station that is not listed."""
+        factors = dict(self.station_noise)
+        if not factors:
+            return np.ones(len(observations.sites))
+        return np.array([factors.get(name, 1.0) for name in observations.sites.names])
 
     def on_clock(self, clock: Clock) -> Model:
         """The same model in the time unit of a data set."""
@@ -137,6 +180,7 @@ class Model:
         return replace(
             self,
             time=self.time.stretched(factor),
+            nested=tuple(replace(t, time=t.time and t.time.stretched(factor)) for t in self.nested),
             space_per_time=self.space_per_time and self.space_per_time / factor,
             time_unit=clock.unit,
             settings=replace(self.settings, window=window and named(window)),
@@ -155,12 +199,12 @@ class Model:
             return model
         distance = float(np.linalg.norm(np.ptp(observations.sites.positions, axis=0)))
         span = float(np.ptp(observations.time))
-        diagonal = math.hypot(distance, span * (model.space_per_time or 0.0))
         ceiling = sum(
-            s.sill * (1 + lag / s.range / min(s.ratio, 1)) ** (s.shape or 1)
+            term.weight * s.sill * (1 + lag / s.range / min(s.ratio, 1)) ** (s.shape or 1)
             * math.gamma(1 - (s.shape or 1) / 2)
-            for axis, lag in ((model.space, distance), (model.time, span), (model.joint, diagonal))
-            for s in axis.structures
+            for term in model.terms
+            for lag in [math.hypot(distance, span * term.space_per_time) if term.space else span]
+            for s in term.factors[0].structures
             if s.type in UNBOUNDED
         )  # fmt: skip
         return replace(model, ceiling=2 * ceiling)

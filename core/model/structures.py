@@ -1,41 +1,19 @@
-"""The nested structures that make up a variogram along one axis."""
+"""Structures nest into a variogram along one axis, and two of those multiply into a term."""
 
 from __future__ import annotations
 
 import math
 from dataclasses import dataclass, replace
 
-from ..choices import STRUCTURES
 from ..errors import ChronoKrigeError
-
-UNBOUNDED = ("power", "linear")
-
-# The structures that take a shape: its default, then the interval (lowest, highest].
-SHAPES = {
-    "powered-exponential": (1.5, 0.0, 2.0),
-    "matern": (1.5, 0.0, 20.0),
-    "dampened-hole": (0.5, 0.0, 1000.0),
-    "power": (1.0, 0.0, 1.99),
-}
+from .correlations import SHAPES, STRUCTURES, UNBOUNDED
 
 
 @dataclass(frozen=True)
 class Structure:
-    """One term of a variogram: ``sill`` times a function of r = lag / ``range``.
+    """One part of a variogram: the partial ``sill`` times 1 minus a correlation.
 
-    ==================== ===================================================
-    spherical            1.5 r − 0.5 r³, and 1 beyond r = 1
-    exponential          1 − exp(−3 r)
-    gaussian             1 − exp(−3 r²)
-    powered-exponential  1 − exp(−3 r^shape)
-    rational-quadratic   19 r² / (1 + 19 r²)
-    matern               smoothness ``shape``, scaled to reach 0.95 at r = 1
-    hole-effect          1 − cos(π r)
-    dampened-hole        1 − exp(−3 r / shape) cos(π r)
-    power                r^shape
-    linear               r
-    ==================== ===================================================
-
+    ``type`` names the correlation in `CORRELATIONS`, a function of lag / ``range`` and ``shape``.
     In space, ``range`` holds along ``azimuth`` (degrees clockwise from north) and ``ratio``
     times the range holds across it. A ``zonal`` structure varies along the azimuth only.
     """
@@ -107,3 +85,41 @@ class Marginal:
         """The same variogram with every range multiplied, as when the unit changes."""
         structures = tuple(replace(s, range=s.range * factor) for s in self.structures)
         return Marginal(self.nugget, structures)
+
+    def scaled(self, factor: float) -> Marginal:
+        """The same variogram with the nugget and every partial sill multiplied."""
+        structures = tuple(replace(s, sill=s.sill * factor) for s in self.structures)
+        return Marginal(self.nugget * factor, structures)
+
+
+@dataclass(frozen=True)
+class Term:
+    """One term of a covariance: ``weight`` · Cs(h) · Ct(u), where a missing factor is 1.
+
+    So a term without ``time`` is a permanent pattern, whose nugget holds the stations' own
+    offsets, and one without ``space`` moves all places together.
+
+    Two kinds of term are not separable. With ``space_per_time`` a, in metres for each unit of
+    time, it is Cs(√(h² + (a·u)²)). With an ``interaction`` β it is Gneiting's (2002)
+    Cs(h / ψ^(β/2)) / ψ, where ψ is 1 plus the variogram ``time``.
+    """
+
+    space: Marginal | None = None
+    time: Marginal | None = None
+    weight: float = 1.0
+    space_per_time: float = 0.0
+    interaction: float | None = None
+
+    @property
+    def is_separable(self) -> bool:
+        return not self.space_per_time and self.interaction is None
+
+    @property
+    def factors(self) -> tuple[Marginal, ...]:
+        """The variograms whose sills make up the term's variance."""
+        time = self.time if self.interaction is None else None
+        return tuple(factor for factor in (self.space, time) if factor is not None)
+
+    @property
+    def variance(self) -> float:
+        return self.weight * math.prod(factor.sill for factor in self.factors)

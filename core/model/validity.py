@@ -5,10 +5,11 @@ from __future__ import annotations
 import math
 from typing import TYPE_CHECKING
 
-from ..choices import FAMILIES, TIME_UNITS
+from ..choices import FAMILIES, OUTLIERS, TIME_UNITS
 from ..errors import ChronoKrigeError
 from ..runtime.feedback import Feedback
-from .structures import Structure
+from .correlations import GNEITING_SPACE
+from .structures import Structure, Term
 
 if TYPE_CHECKING:
     from .model import Model
@@ -21,9 +22,8 @@ PARTS = {
     "metric": (("joint",), ("space_per_time",)),
     "sum-metric": (("space", "time", "joint"), ("space_per_time",)),
     "gneiting": (("space", "time"), ("interaction",)),
+    "nested": ((), ()),
 }
-# Mixtures of Gaussians, which Gneiting's (2002) construction needs in space.
-GNEITING_SPACE = ("exponential", "gaussian", "powered-exponential", "rational-quadratic", "matern")
 # The largest shape at which a dampened hole is valid in one, two and three dimensions.
 DAMPING_LIMITS = {1: math.inf, 2: 3 / math.pi, 3: math.sqrt(3) / math.pi}
 # The key of a model's fit statistics that gives the time lag from which it lies below the data.
@@ -40,10 +40,14 @@ def check(model: Model) -> None:
         raise ChronoKrigeError(
             f"The time unit '{model.time_unit}' is unknown; use one of {', '.join(TIME_UNITS)}."
         )
+    if model.outliers not in OUTLIERS:
+        raise ChronoKrigeError(f"'outliers' is '{model.outliers}'; use {' or '.join(OUTLIERS)}.")
     _check_parts(model)
     for axis in ("space", "time", "joint"):
         for structure in getattr(model, axis).structures:
             _check_structure(model.family, axis, structure)
+    for number, term in enumerate(model.nested, 1):
+        _check_term(term, number)
     if model.global_sill is not None:
         _check_global_sill(model, model.global_sill)
     _check_numbers(model)
@@ -51,13 +55,14 @@ def check(model: Model) -> None:
 
 def warn_of_weaknesses(model: Model, feedback: Feedback) -> None:
     """Say why the maps of a valid model will be flat or unreliable."""
-    in_space = [s for s in model.space.structures + model.joint.structures if s.sill > 0]
+    spatial = [term.space for term in model.terms if term.space]
+    in_space = [s for space in spatial for s in space.structures if s.sill > 0]
     if not in_space:
         feedback.warn(
             "The model has no spatial structure beyond its nugget, so the map is flat between "
             "the stations, but for any trend or covariates."
         )
-    elif model.space.nugget + model.joint.nugget + model.noise == 0 and all(
+    elif sum(space.nugget for space in spatial) + model.white_noise == 0 and all(
         s.type == "gaussian" for s in in_space
     ):
         feedback.warn(
@@ -103,9 +108,30 @@ def _check_parts(model: Model) -> None:
             raise ChronoKrigeError(
                 f"The {model.family} family has no '{key}'; remove it, or change family."
             )
+    if bool(model.nested) != (model.family == "nested"):
+        raise ChronoKrigeError(
+            "'terms' belong to the nested family, which needs at least one; give both or neither."
+        )
     varying = ("space",) if model.family == "gneiting" else axes
-    if model.noise == 0 and all(getattr(model, key).is_empty for key in varying):
+    varies = any(not getattr(model, key).is_empty for key in varying)
+    if model.noise == 0 and not (model.terms if model.nested else varies):
         raise ChronoKrigeError("The model has no variance; give a nugget or a sill above zero.")
+
+
+def _check_term(term: Term, number: int) -> None:
+    if not term.factors or not term.is_separable or not 0 <= term.weight < math.inf:
+        raise ChronoKrigeError(
+            f"Term {number} is not a product; give it a variogram in 'space', in 'time' or in "
+            "both, and a weight of zero or more."
+        )
+    if len(term.factors) > 1 and not all(factor.is_bounded for factor in term.factors):
+        raise ChronoKrigeError(
+            f"Power and linear structures have no sill, which the product in term {number} needs; "
+            "use another structure, or put it in a term of its own."
+        )
+    for axis, marginal in (("space", term.space), ("time", term.time)):
+        for structure in marginal.structures if marginal else ():
+            _check_structure("nested", axis, structure)
 
 
 def _check_structure(family: str, axis: str, structure: Structure) -> None:
@@ -154,6 +180,11 @@ def _check_numbers(model: Model) -> None:
             raise ChronoKrigeError(f"The model's '{key}' is {value:g}; make it more than zero.")
     if not 0 <= model.noise < math.inf:
         raise ChronoKrigeError(f"The model's 'noise' is {model.noise:g}; make it zero or more.")
+    for name, factor in model.station_noise:
+        if not 0 < factor < math.inf:
+            raise ChronoKrigeError(
+                f"The 'station_noise' of {name} is {factor:g}; make it more than zero."
+            )
     if model.interaction is not None and not 0 <= model.interaction <= 1:
         raise ChronoKrigeError(
             f"The model's 'interaction' is {model.interaction:g}; make it from 0 to 1."

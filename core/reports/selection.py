@@ -177,7 +177,7 @@ def _rule(selection: Selection, schemes: Sequence[str]) -> str:
         "in favour of the simpler. Those two are scored only where needed, and with a window of "
         "at least one step."
     )
-    if not all(trial.model.splits for trial in selection.ranking):
+    if not all(trial.model.is_separable for trial in selection.ranking):
         margin = f"{100 * SLOW_MAPS:g}\u00a0%"
         rule += f" The metric families map far more slowly, so they must win by {margin}."
     return rule

@@ -5,10 +5,11 @@ from __future__ import annotations
 import re
 from dataclasses import dataclass
 
-from ..choices import FAMILIES, FITTINGS, STRUCTURES, TRANSFORMS
+from ..choices import FAMILIES, FITTINGS, TRANSFORMS
 from ..data.clock import Duration
 from ..data.durations import parse_duration
 from ..errors import ChronoKrigeError
+from ..model.correlations import STRUCTURES
 from ..model.settings import Settings
 from .candidates import TWO_STAGE
 

@@ -93,7 +93,7 @@ class Judge:
 
     def _handicap(self, trial: Trial) -> float:
         """Each thing chosen gains about 1/n by chance alone, as in Akaike's criterion."""
-        slow = self.observations.is_panel and not trial.model.splits
+        slow = self.observations.is_panel and not trial.model.is_separable
         return 1 + SLOW_MAPS * slow + max(trial.candidate.complexity, 0) / len(self.observations)
 
     def _result(self, trial: Trial, scheme: str) -> tuple[np.ndarray, np.ndarray]:

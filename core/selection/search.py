@@ -9,8 +9,8 @@ import numpy as np
 
 from ..errors import ChronoKrigeError
 from ..fitting.reml.subsets import shares_times
+from ..model.correlations import GNEITING_SPACE
 from ..model.recipe import Cycle, Transform
-from ..model.validity import GNEITING_SPACE
 from ..runtime.feedback import Feedback
 from .candidates import EACH_TIME_ALONE, TWO_STAGE, Candidate
 from .cycles import detect_cycles, most_harmonics

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -71,8 +70,7 @@ def pile_up(
     if splits:
         models = model.packed_marginals
     else:
-        joint, speed = replace(model.joint, nugget=0.0), model.space_per_time or 0.0
-        smooth = pack(model.time, model.space, joint, model.k, speed, model.interaction)
+        smooth = pack(model.terms)
         models = model.packed, off_station(smooth) if filter_nugget else smooth
     k = np.array([*model.k, white_noise(model)])
     positions, drift = np.ascontiguousarray(positions, float), np.ascontiguousarray(drift, float)

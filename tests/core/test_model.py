@@ -7,16 +7,17 @@ import dense
 import numpy as np
 import pytest
 import samples
-from chronokrige.core.choices import FAMILIES, STRUCTURES
+from chronokrige.core.choices import FAMILIES
 from chronokrige.core.data.clock import Clock, Duration
 from chronokrige.core.errors import ChronoKrigeError
 from chronokrige.core.kriging.estimates import Query
 from chronokrige.core.model import covariance
+from chronokrige.core.model.correlations import SHAPES, STRUCTURES
 from chronokrige.core.model.files import model_to_json, read_model
 from chronokrige.core.model.model import Model
 from chronokrige.core.model.recipe import Cycle, Transform
 from chronokrige.core.model.settings import ALL_TIMES, Settings
-from chronokrige.core.model.structures import SHAPES, Marginal, Structure
+from chronokrige.core.model.structures import Marginal, Structure, Term
 from chronokrige.core.model.validity import PARTS
 from chronokrige.core.prediction.predictor import Predictor
 from models import JOINT, MODELS, SPACE, TIME, network
@@ -97,6 +98,13 @@ def accepted_models(family, count):
             "space_per_time": random.uniform(1e3, 1e5),
             "interaction": random.uniform(-0.1, 1.1),
         }
+        if family == "nested":
+            factors = [[random_marginal(random, axis) for axis in ("space", "time")] for _ in "abc"]
+            marginals["nested"] = (
+                Term(*factors[0]),
+                Term(factors[1][0]),
+                Term(None, factors[2][1]),
+            )
         try:
             models.append(Model(family, **marginals, **{key: numbers[key] for key in keys}))
         except ChronoKrigeError:
@@ -116,6 +124,9 @@ def test_every_accepted_model_is_valid(family):
         matrix = covariance.between(usable.packed, points, points)
         truth = dense.variogram(model, dense.rows(data), dense.rows(data))
         np.testing.assert_allclose(usable.sill - matrix, truth, atol=1e-8 * usable.sill)
+        plain = np.empty_like(matrix)
+        covariance._between.twin(usable.packed, points, points.T, plain)
+        np.testing.assert_allclose(plain, matrix, atol=1e-8 * usable.sill)
         assert np.linalg.eigvalsh(matrix).min() > -1e-8 * usable.sill, model
         # The engine's own variances, before the rounding that leaves them just under zero is cut.
         raw = Predictor(data, model, Settings("ordinary")).engine.krige(query)
@@ -175,7 +186,7 @@ def test_kilometres_and_windows_encodings_are_read(encoding, tmp_path):
 @pytest.mark.parametrize(
     ("old", "new", "message"),
     [
-        ('"version": 1', '"version": 2', "version 2.*update the plugin"),
+        ('"version": 2', '"version": 3', "version 3.*update the plugin"),
         ('"chronokrige-model"', '"chronokrige-trend"', "'format'"),
         ('"nugget": 0.4', '"nuget": 0.4', "unknown key 'space.nuget'"),
         ('"nugget": 0.4', '"nugget": -1', "'space', the nugget is -1"),

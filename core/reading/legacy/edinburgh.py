@@ -10,9 +10,10 @@ from dataclasses import replace
 
 from ...data.clock import Duration
 from ...errors import ChronoKrigeError
+from ...model.correlations import UNBOUNDED
 from ...model.model import Model
 from ...model.settings import Settings
-from ...model.structures import UNBOUNDED, Marginal, Structure
+from ...model.structures import Marginal, Structure
 from ...runtime.feedback import Feedback
 from .lines import Line, blamed
 from .parameters import Parameters
