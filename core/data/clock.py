@@ -24,7 +24,7 @@ SECONDS = {
     "year": 31_556_952.0,
 }
 MONTHS = {"month": 1, "year": 12}
-SAME_TIME = 1e-7  # axis times closer than this are one time
+SAME_TIME = 1e-7  # axis units; closer times are one: above rounding, yet 3 s in years
 
 
 @dataclass(frozen=True)

@@ -10,9 +10,9 @@ from numpy.typing import ArrayLike
 from ..errors import ChronoKrigeError
 from ..gis import GdalError, NoTransformationError, library
 
-SAME_PLACE = 1e-4  # metres; positions closer than this are one place
+SAME_PLACE = 1e-4  # metres; closer places are one: below any survey, above rounding
 LONLAT = "EPSG:4326"
-_EQUATOR = 6_378_137.0
+_EQUATOR = 6_378_137.0  # metres; this and the next define WGS 84
 _ECCENTRICITY_SQUARED = 6.694_379_990_14e-3
 
 

@@ -10,7 +10,7 @@ import numpy as np
 from .clock import Clock
 from .frame import Frame
 
-_SURVEY_SIZE = 3  # readings per time, on average
+_SURVEY_SIZE = 3  # readings per time, on average: the fewest that span an area
 
 
 @dataclass(frozen=True)

@@ -8,10 +8,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..choices import DRIFT_TERMS
+from ..data.collinearity import orthogonalise
 from ..data.observations import Observations
 from ..runtime.feedback import Feedback
 from ..runtime.jit import kernel
-from .algebra import whiten_each
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,18 +68,10 @@ def plan_drift(
 
 
 def _useful_columns(observations: Observations, feedback: Feedback) -> list[int]:
-    centred = observations.covariates - observations.covariates[:1]
-    centred = centred - centred.mean(axis=0)
-    factors = whiten_each((centred.T @ centred)[None])[0][0]
-    for column in np.flatnonzero(factors.diagonal() == 0):
-        cause = (
-            "follows from the covariates before it" if centred[:, column].any() else "is constant"
-        )
-        feedback.warn(
-            f"The covariate '{observations.covariate_columns[column]}' {cause}, so it is left "
-            "out of the drift."
-        )
-    return np.flatnonzero(factors.diagonal()).tolist()
+    faults = orthogonalise(observations.covariate_columns, observations.covariates)[1]
+    for fault in faults.values():
+        feedback.warn(f"{fault}; it is left out of the drift.")
+    return [column for column in range(observations.covariates.shape[1]) if column not in faults]
 
 
 def monomials(powers: np.ndarray, points: np.ndarray) -> np.ndarray:

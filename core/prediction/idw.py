@@ -23,7 +23,7 @@ from ..runtime.feedback import Feedback
 from ..trend.trend import Trend
 from .chain import Chain
 
-MAX_POWER = 20
+MAX_POWER = 20  # already the nearest reading alone; the weights of more could overflow
 
 
 @dataclass(frozen=True)

@@ -29,9 +29,10 @@ _WITH_INTERVALS = {"median", "lower_95", "upper_95", "exceedance"}
 _PLAIN = {"estimate", "stddev", "variance", *_WITH_INTERVALS}
 _RAMPS = {"nearest_station": "category", "neighbours": "count"}
 _RAMPS |= dict.fromkeys(("nearest_distance", "mean_distance"), "spread")
-_VALUES_AT_ONCE = {True: 2_100_000, False: 30_000}  # on the fast path, and on the general one
-_MOST_BANDS_AT_ONCE = 512
-_CELL_SIDE = 4  # points along each side of a cell, in block kriging
+# On the fast path, and on the general one: either way a block takes under a second.
+_VALUES_AT_ONCE = {True: 2_100_000, False: 30_000}
+_MOST_BANDS_AT_ONCE = 512  # bounds the factorisations that a block keeps in memory
+_CELL_SIDE = 4  # points along a cell in block kriging; more barely change its mean
 
 Block = tuple[Tile, int, int]  # a tile, its first band, and the band after its last
 

@@ -20,8 +20,8 @@ from .period import Period, even_period, step_start
 from .source import Raster
 from .stack import StoredStack, Writable
 
-_VALUES_AT_ONCE = 8_000_000
-_STRIP_CELLS = 2_000_000
+_VALUES_AT_ONCE = 8_000_000  # read in one call: 64 MB
+_STRIP_CELLS = 2_000_000  # whose running totals then take about 40 MB
 _UNCERTAINTY = re.compile(r"standard deviation|\b(std ?dev|variance)\b|95 % limit", re.IGNORECASE)
 
 

@@ -12,7 +12,7 @@ from ..data.frame import transform
 from ..errors import ChronoKrigeError
 from ..gis import Affine, library
 
-_SIDE_POINTS = 33  # along each side of a rectangle that is transformed
+_SIDE_POINTS = 33  # along a side that is transformed, to follow its curve and hit its middle
 
 
 def in_degrees(crs: str | None) -> bool:

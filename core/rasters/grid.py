@@ -13,7 +13,7 @@ from ..gis import Affine, Window
 from .extent import Extent
 from .period import Period
 
-TILE_SIDE = 128
+TILE_SIDE = 128  # cells; a multiple of 16, as TIFF needs, small enough to share out a small map
 
 
 @dataclass(frozen=True)

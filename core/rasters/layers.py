@@ -13,7 +13,7 @@ from .dates import read_period
 from .period import Period
 from .source import Raster, open_raster
 
-_BANDS_AT_ONCE = 64
+_BANDS_AT_ONCE = 64  # spreads the cost of a read, and keeps a tile of them near 8 MB
 
 
 @dataclass(frozen=True, eq=False)

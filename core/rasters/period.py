@@ -17,7 +17,7 @@ from ..runtime.feedback import Feedback
 from ..runtime.limits import MAX_BANDS, require_within
 from .rounding import round_size
 
-_SCATTERED_BANDS = 100  # at most this many by default, where the data share no times
+_SCATTERED_BANDS = 100  # by default where the data share no times: an animation to sit through
 _MONDAY = 4 * SECONDS["day"]  # the first one of 1970
 _ROUND_STEPS = tuple(
     Duration(amount, unit)

@@ -20,11 +20,11 @@ from .period import Period, plan_period
 from .rounding import round_outward, round_size
 from .source import Raster
 
-_MARGIN = 0.05  # of the stations' longer side
-_SIDE = 200  # cells along the longer side, by default
-_FEWEST_SIDE = 50  # however many bands there are
+_MARGIN = 0.05  # of the stations' longer side: frames them, with little extrapolation
+_SIDE = 200  # cells along the longer side by default: smooth on a screen, and quick
+_FEWEST_SIDE = 50  # however many bands there are, since fewer cells look like blocks
 _SCATTERED_VALUES = 1_000_000  # by default, where each value takes a kriging system of its own
-_COVARIATE_SIDE = 1_000  # a finer covariate raster gives its cells in blocks
+_COVARIATE_SIDE = 1_000  # about a screen; a finer covariate raster gives its cells in blocks
 _WHOLE = 1e-3  # cells; an extent this close to a whole number of pixels is one
 
 

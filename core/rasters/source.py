@@ -16,8 +16,8 @@ from ..gis.common import MOST_BANDS_READ
 from .extent import Extent
 from .grid import extent_of, locate
 
-_CHUNK_SIDE = 512  # cells of the raster that are read at once, along each axis
-_CHUNK_VALUES = 2_000_000
+_CHUNK_SIDE = 512  # cells read at once along each axis: a usual tile size of GeoTIFFs
+_CHUNK_VALUES = 2_000_000  # read in one call: 16 MB
 _EDGE = 1e-5  # cells; a point this near an edge is on it, whatever a transform has rounded
 
 

@@ -22,7 +22,7 @@ RAMPS = {
     "error": "124984 3681ba 7eb8d7 cae1ee f6f7f7 fcd5bf ec9374 c84440 8a0b25",
     "category": "a6cee3 1f78b4 b2df8a fb9a99 e31a1c fdbf6f cab2d6 6a3d9a ffff99 b15928",
 }
-_SAMPLE = 100_000
+_SAMPLE = 100_000  # values for the colour scale, which leaves 100 in each tail
 _TAIL = 0.1  # per cent at either end that takes the end's colour, so one peak cannot flatten all
 
 

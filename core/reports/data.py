@@ -12,10 +12,10 @@ from ..data.observations import Observations
 from .figures import BLUE, colour_bar, distance_unit, label, new_figure, time_axis
 from .page import Page, format_number
 
-MOST_SITES_DRAWN = 20_000
-MOST_STATIONS_NAMED = 30
-_MOST_COLUMNS = 600
-_MOST_ROWS = 200
+MOST_SITES_DRAWN = 20_000  # more only cover each other
+MOST_STATIONS_NAMED = 30  # the labels that fit along an axis
+_MOST_COLUMNS = 600  # of the coverage plot: about one for each pixel
+_MOST_ROWS = 200  # likewise
 
 
 def add_data(page: Page, observations: Observations) -> None:

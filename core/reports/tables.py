@@ -27,7 +27,7 @@ _ORDER = (
     "residual",
 )
 _INTERNAL = ("centre", "spread")
-_TARGETS_AT_ONCE = 200
+_TARGETS_AT_ONCE = 200  # few, so that a table over the limit is refused early
 
 
 def estimate_columns(estimates: Estimates, sites: Sites) -> dict[str, np.ndarray]:

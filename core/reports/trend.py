@@ -17,9 +17,9 @@ from .page import Page, format_number
 from .stations import by_name
 from .trend_cycles import add_cycles, add_time_variogram
 
-_MOST_STATIONS_LISTED = 500
-_MOST_POINTS_DRAWN = 1_500
-_LITTLE = 0.02  # of the variance
+_MOST_STATIONS_LISTED = 500  # keeps the page quick to open
+_MOST_POINTS_DRAWN = 1_500  # about two for each pixel across
+_LITTLE = 0.02  # of the variance; removing less narrows an interval by under 1 %
 
 
 def trend_report(

@@ -10,8 +10,8 @@ from matplotlib import colormaps
 from ..data.clock import SECONDS, Clock, Duration
 from ..data.observations import Observations
 from ..errors import ChronoKrigeError
-from ..trend.harmonics import Waves
-from ..trend.moving_average import Phases
+from ..trend.harmonics import Harmonics
+from ..trend.moving_average import SeasonalIndices
 from ..trend.polish import TimeEffects
 from ..trend.regression import Regression
 from ..trend.trend import Trend
@@ -20,8 +20,8 @@ from ..variogram.sample import sample_variogram
 from .figures import BLUE, GREY, ORANGE, label, new_figure, time_axis, time_unit_name
 from .page import Page
 
-_MOST_LINES = 100
-_MOST_IN_LEGEND = 12
+_MOST_LINES = 100  # more merge into a band
+_MOST_IN_LEGEND = 12  # the months of a year
 _MONDAY = 4 * SECONDS["day"]  # 5 January 1970
 _WEEKDAYS = ("Mon", "Tue", "Wed", "Thu", "Fri", "Sat", "Sun")
 _MONTH_LETTERS = "JFMAMJJASOND"
@@ -147,20 +147,22 @@ def _mark_period(axes: Any, name: str) -> None:
         axes.set_xticks(range(12), list(_MONTH_LETTERS))
 
 
-def _coefficients(trend: Trend) -> tuple[Phases | Waves, np.ndarray]:
+def _coefficients(trend: Trend) -> tuple[SeasonalIndices | Harmonics, np.ndarray]:
     """The cycles' shape and coefficients (stations, segments, terms); a shared one as a station."""
     if trend.table is not None:
         return trend.table.shape, trend.table.cycles
     shared = cast(Regression, trend.shared)
-    return cast(Waves, shared.form), shared.coefficients[None, None, 1:]
+    return cast(Harmonics, shared.form), shared.coefficients[None, None, 1:]
 
 
-def _basis(trend: Trend, shape: Phases | Waves, period: Duration, times: np.ndarray) -> np.ndarray:
+def _basis(
+    trend: Trend, shape: SeasonalIndices | Harmonics, period: Duration, times: np.ndarray
+) -> np.ndarray:
     """What each coefficient adds at each time, without the waves of other cycles."""
     basis = np.zeros((len(shape), len(times)))
     for coefficient, weight in shape.terms(times):
         basis[coefficient, np.arange(len(times))] += weight
-    if isinstance(shape, Waves):
+    if isinstance(shape, Harmonics):
         count = trend.recipe.harmonics[trend.recipe.periods.index(period)]
         order = trend.clock.length(period) / np.repeat(shape.periods, 2)
         basis[(np.abs(order - np.round(order)) > 1e-6) | (order > count + 0.5)] = 0

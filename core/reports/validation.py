@@ -18,7 +18,7 @@ from .page import Page, format_number
 from .stations import by_name
 from .validation_plots import agreement_figure, coverage_figure, time_figure
 
-_MOST_STATIONS_LISTED = 500
+_MOST_STATIONS_LISTED = 500  # keeps the page quick to open
 _COVERAGE_SLACK = 0.025  # either side of 95 %, beyond what chance allows
 _SCHEMES = {
     "station": (

@@ -11,9 +11,9 @@ from matplotlib.figure import Figure
 from ..validation.scores import Validation
 from .figures import BLUE, GREY, ORANGE, colour_bar, label, new_figure, time_axis
 
-_MOST_DOTS = 3_000
-_MOST_TIMES = 400
-_CLASSES = 10
+_MOST_DOTS = 3_000  # more hide each other, and are drawn as a density
+_MOST_TIMES = 400  # shows each day of a year, at two pixels each
+_CLASSES = 10  # deciles
 _LEVELS = np.concatenate([np.linspace(0.02, 0.9, 23), [0.95, 0.99]])
 
 

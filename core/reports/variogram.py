@@ -17,8 +17,8 @@ from .page import Page
 from .variogram_marginals import add_marginals
 from .variogram_surface import add_surface
 
-_FEW_PAIRS = 30
-_MOST_PAIRS_DRAWN = 20_000
+_FEW_PAIRS = 30  # the usual least number for a class to be trusted
+_MOST_PAIRS_DRAWN = 20_000  # more only cover each other
 
 
 def variogram_report(

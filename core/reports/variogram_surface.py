@@ -16,7 +16,7 @@ from .figures import INK, colour_bar, distance_unit, label, new_figure, time_uni
 from .page import Page
 from .variogram_marginals import CURVE, measure_name
 
-_MOST_SLICES = 5
+_MOST_SLICES = 5  # curves that colour alone can tell apart
 
 
 def add_surface(page: Page, sample: SampleVariogram, model: Model | None = None) -> None:

@@ -21,11 +21,11 @@ from .feedback import Feedback
 Block = TypeVar("Block")
 Result = TypeVar("Result")
 
-CONNECT_SECONDS = 5.0
-WORKER_SECONDS = 60.0  # how long a cluster may be without any worker
-_POLL_SECONDS = 0.005
-_ROLL_CALL_SECONDS = 0.3
-_SPARE_BLOCKS = 2  # submitted beyond one for each worker thread
+CONNECT_SECONDS = 5.0  # ample on a local network, and a wrong address fails soon
+WORKER_SECONDS = 60.0  # that a cluster may be without workers: time for one to restart
+_POLL_SECONDS = 0.005  # short beside a block, so workers do not wait for the next
+_ROLL_CALL_SECONDS = 0.3  # each is a request to the scheduler, so far rarer than polls
+_SPARE_BLOCKS = 2  # beyond one for each worker thread, to cover the time in transit
 
 
 def run_on_cluster(

@@ -15,9 +15,9 @@ from .recipe import WHOLE, Recipe
 
 RUN_IN_PERIODS = 2.5  # De Cesare et al. (2002) ask for 60 values with a period of 24
 ENOUGH_CYCLES = 7  # in a segment, for the mean of each phase to be more than noise
-HARMONICS = 2
+HARMONICS = 2  # the fewest that give a cycle two peaks, or a lopsided one
 SERIES_LENGTH = 10  # mean readings per site from which stations can have their own harmonics
-LONGEST_GUESS = 400  # steps
+LONGEST_GUESS = 400  # steps; takes in a year of daily values
 YEAR = Duration(1, "year")
 
 _USED = {

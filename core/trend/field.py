@@ -14,8 +14,8 @@ from .polish import TimeEffects
 from .stations import StationTable
 from .trend import Trend
 
-SAMPLE_TIMES = 240
-CHUNK = 2_000_000  # numbers in one temporary matrix
+SAMPLE_TIMES = 240  # at which the interpolator is tuned: ten for each hour of a daily cycle
+CHUNK = 2_000_000  # numbers in one temporary matrix: 16 MB
 _GOLDEN = (np.sqrt(5) - 1) / 2
 
 

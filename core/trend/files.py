@@ -14,8 +14,8 @@ from ..data.clock import SECONDS, Clock, Duration
 from ..data.frame import Frame
 from ..gis import GdalError, library
 from ..runtime.documents import Entry, read_document
-from .harmonics import Waves
-from .moving_average import Phases
+from .harmonics import Harmonics
+from .moving_average import SeasonalIndices
 from .polish import TimeEffects
 from .recipe import WHOLE, Recipe
 from .regression import Polynomial, Regression
@@ -48,7 +48,9 @@ def trend_to_json(trend: Trend) -> str:
     if (table := trend.table) is not None:
         document["segments"] = table.segments.edges
         if len(table.shape):
-            document["phases" if isinstance(table.shape, Phases) else "waves"] = asdict(table.shape)
+            document["phases" if isinstance(table.shape, SeasonalIndices) else "waves"] = asdict(
+                table.shape
+            )
         rows = zip(trend.station_names, trend.station_coordinates, table.levels, table.cycles)
         stations = [
             _dumps({"name": str(name), "x": x, "y": y, "levels": levels, "cycles": cycles})
@@ -70,23 +72,23 @@ def read_trend(path: str | Path) -> Trend:
     for key in ("span", "segments"):
         _require_dates(root[key], clock)
     shared: Regression | TimeEffects | None = None
-    shape: Phases | Waves | None = None
+    shape: SeasonalIndices | Harmonics | None = None
     if recipe.method == "surface":
         root.allow(*_COMMON, "surface")
         shared = _read_surface(root["surface"], recipe)
     elif recipe.method == "median-polish":
         root.allow(*_COMMON, *_OWN, "time_effects")
-        shared, shape = _read_time_effects(root["time_effects"]), Waves(())
+        shared, shape = _read_time_effects(root["time_effects"]), Harmonics(())
     elif recipe.method == "moving-average":
         root.allow(*_COMMON, *_OWN, "phases")
-        shape = _read_phases(root["phases"])
+        shape = _read_seasonal_indices(root["phases"])
     elif recipe.shared:
         root.allow(*_COMMON, "waves")
-        waves = _read_waves(root["waves"], "coefficients")
-        shared = Regression(waves, _numbers(root["waves"]["coefficients"], len(waves) + 1))
+        basis = _read_harmonics(root["waves"], "coefficients")
+        shared = Regression(basis, _numbers(root["waves"]["coefficients"], len(basis) + 1))
     else:
         root.allow(*_COMMON, *_OWN, "waves")
-        shape = _read_waves(root["waves"])
+        shape = _read_harmonics(root["waves"])
     table = None if shape is None else _read_table(root, clock, shape)
     names, coordinates = _read_places(root["stations"])
     frame, span = _read_frame(root["frame"]), (float(first), float(last))
@@ -104,7 +106,7 @@ def _shared_keys(shared: Regression | TimeEffects | None) -> dict[str, Any]:
         return {}
     if isinstance(shared, TimeEffects):
         return {"time_effects": asdict(shared)}
-    if isinstance(shared.form, Waves):
+    if isinstance(shared.form, Harmonics):
         return {"waves": {"periods": shared.form.periods, "coefficients": shared.coefficients}}
     scaling = {"centre": shared.form.centre, "scale": shared.form.scale}
     return {"surface": {**scaling, "coefficients": shared.coefficients}}
@@ -224,19 +226,21 @@ def _read_time_effects(entry: Entry) -> TimeEffects:
     return TimeEffects(times, _numbers(entry["effects"], len(times)))
 
 
-def _read_phases(entry: Entry) -> Phases:
+def _read_seasonal_indices(entry: Entry) -> SeasonalIndices:
     entry.allow("start", "step", "count")
     if not 2 <= entry["count"].integer() < 2**31:
         entry["count"].refuse("the number of values in a cycle, 2 or more")
-    return Phases(entry["start"].number(), _above_zero(entry["step"]), entry["count"].integer())
+    return SeasonalIndices(
+        entry["start"].number(), _above_zero(entry["step"]), entry["count"].integer()
+    )
 
 
-def _read_waves(entry: Entry, *other_keys: str) -> Waves:
+def _read_harmonics(entry: Entry, *other_keys: str) -> Harmonics:
     entry.allow("periods", *other_keys)
-    return Waves(_positive(entry["periods"]))
+    return Harmonics(_positive(entry["periods"]))
 
 
-def _read_table(root: Entry, clock: Clock, shape: Phases | Waves) -> StationTable:
+def _read_table(root: Entry, clock: Clock, shape: SeasonalIndices | Harmonics) -> StationTable:
     segments, stations = Segments(clock, _ascending(root["segments"], 2)), root["stations"].items()
     if not stations:
         root["stations"].refuse("a list with at least one station")

@@ -11,18 +11,18 @@ from ..reading.table import counted, listed
 from ..runtime.feedback import Feedback
 from ..runtime.limits import require_within
 from .defaults import ENOUGH_CYCLES, complete_recipe, steps_in
-from .harmonics import StationHarmonics, Waves, plan_waves
+from .harmonics import Harmonics, StationHarmonics, plan_harmonics
 from .moving_average import MovingAverage
 from .polish import TimeEffects, polish
 from .recipe import Recipe
 from .regression import Polynomial, Regression, design_matrix, least_squares, plan_polynomial
 from .segments import Segments, plan_segments
 from .series import regular_series
-from .stations import OwnEstimates, StationTable, own_estimates
+from .stations import DirectEstimates, StationTable, direct_estimates
 from .trend import Trend
 
-MAX_STATIONS = 10_000
-MAX_COEFFICIENTS = 20_000_000
+MAX_STATIONS = 10_000  # the matrix that interpolates between them then takes 800 MB
+MAX_COEFFICIENTS = 20_000_000  # 160 MB in memory, and more as a trend file
 
 
 def fit_trend(
@@ -44,7 +44,7 @@ def fit_trend(
         return fit_polish(observations, recipe, everything, all_sites)
     own = CycleFitter(observations, recipe, feedback).estimates(everything)
     feedback.check()
-    _report_borrowing(observations, recipe, own, feedback)
+    _report_imputation(observations, recipe, own, feedback)
     return assemble(observations, recipe, None, own.complete(all_sites), own.counts.any(axis=1))
 
 
@@ -60,10 +60,10 @@ def is_regression(recipe: Recipe) -> bool:
     return recipe.method == "surface" or recipe.shared
 
 
-def regression_form(observations: Observations, recipe: Recipe) -> Polynomial | Waves:
+def regression_form(observations: Observations, recipe: Recipe) -> Polynomial | Harmonics:
     if recipe.method == "surface":
         return plan_polynomial(observations, recipe.degree or 0, recipe.time_degree or 0)
-    return plan_waves(observations, recipe)
+    return plan_harmonics(observations, recipe)
 
 
 class CycleFitter:
@@ -83,13 +83,13 @@ class CycleFitter:
                 f"{recipe.max_gap}, for the moving average alone; it uses runs of at least {run}."
             )
         else:
-            waves = plan_waves(observations, recipe)
-            self._plan(recipe, waves.period, len(waves), feedback)
-            self._method = StationHarmonics(observations, self._segments, waves)
+            basis = plan_harmonics(observations, recipe)
+            self._plan(recipe, basis.period, len(basis), feedback)
+            self._method = StationHarmonics(observations, self._segments, basis)
 
-    def estimates(self, kept: np.ndarray) -> OwnEstimates:
+    def estimates(self, kept: np.ndarray) -> DirectEstimates:
         shape, cycles = self._method.shape, self._method.cycles(kept)
-        return own_estimates(self._observations, kept, self._segments, shape, cycles)
+        return direct_estimates(self._observations, kept, self._segments, shape, cycles)
 
     def _plan(self, recipe: Recipe, shortest: float, coefficients: int, feedback: Feedback) -> None:
         self._segments = plan_segments(self._observations, recipe, shortest, feedback)
@@ -98,13 +98,15 @@ class CycleFitter:
 
 
 def fit_polish(
-    observations: Observations, recipe: Recipe, kept: np.ndarray, lenders: np.ndarray
+    observations: Observations, recipe: Recipe, kept: np.ndarray, donors: np.ndarray
 ) -> Trend:
-    """The median polish of the ``kept`` observations, with time effects from the ``lenders``."""
-    effects, levels = polish(observations, kept, lenders)
+    """The median polish of the ``kept`` observations, with time effects from the ``donors``."""
+    effects, levels = polish(observations, kept, donors)
     edges = observations.times[[0, -1]] + [0, observations.step or 1]
     no_cycles = np.empty((len(levels), 1, 0))
-    table = StationTable(Segments(observations.clock, edges), Waves(()), levels[:, None], no_cycles)
+    table = StationTable(
+        Segments(observations.clock, edges), Harmonics(()), levels[:, None], no_cycles
+    )
     return assemble(observations, recipe, effects, table, ~np.isnan(levels))
 
 
@@ -150,8 +152,8 @@ def _warn_of_few_cycles(segments: Segments, period: float, feedback: Feedback) -
         )
 
 
-def _report_borrowing(
-    observations: Observations, recipe: Recipe, own: OwnEstimates, feedback: Feedback
+def _report_imputation(
+    observations: Observations, recipe: Recipe, own: DirectEstimates, feedback: Feedback
 ) -> None:
     read, has_cycle = own.counts > 0, own.has_cycle
     lack = f"a run of {recipe.min_run} values" if recipe.min_run else "readings all round the cycle"

@@ -18,10 +18,10 @@ from .recipe import Recipe
 from .regression import design_matrix, least_squares_without
 from .trend import Trend
 
-MAX_FOLDS = 32
+MAX_FOLDS = 32  # a refit then keeps 97 % of the data, nearly as leaving one out does
 MAX_ENTRIES = 32_000_000  # of `Folds.removed`; very large data sets get fewer folds
-INTERPOLATION_WORK = 4e10  # folds times stations cubed
-MODULI = (11, 13, 17, 19, 23)
+INTERPOLATION_WORK = 4e10  # folds times stations cubed: some seconds of factorising
+MODULI = (11, 13, 17, 19, 23)  # primes, so that a fold does not keep to one phase of a cycle
 
 
 @dataclass(frozen=True, eq=False)
@@ -92,12 +92,12 @@ def _refitter_without_sites(
     """A fit in which only some sites inform others, and whether any residual depends on that."""
     everything = np.ones(len(observations), dtype=bool)
     if recipe.method == "median-polish":
-        return lambda lenders: fit_polish(observations, recipe, everything, lenders), True
+        return lambda donors: fit_polish(observations, recipe, everything, donors), True
     own = CycleFitter(observations, recipe, feedback).estimates(everything)
     read = own.counts.any(axis=1)
     return lambda sites: assemble(
         observations, recipe, None, own.complete(sites), read
-    ), own.borrows
+    ), own.is_pooled
 
 
 def _time_folds(

@@ -18,7 +18,7 @@ COVER = 0.05
 
 
 @dataclass(frozen=True)
-class Waves:
+class Harmonics:
     """A cosine and a sine for each of the ``periods`` (axis units), with phase zero at time 0."""
 
     periods: tuple[float, ...]
@@ -38,11 +38,11 @@ class Waves:
             yield np.asarray(2 * index + 1), np.sin(angle)
 
     def design(self, times: np.ndarray) -> np.ndarray:
-        """A column of ones, then the waves."""
+        """A column of ones, then the cosines and sines."""
         return np.column_stack([np.ones(len(times)), *(wave for _, wave in self.terms(times))])
 
 
-def plan_waves(observations: Observations, recipe: Recipe) -> Waves:
+def plan_harmonics(observations: Observations, recipe: Recipe) -> Harmonics:
     """The recipe's harmonics, each once, without those too quick for the time step to show."""
     shortest = 2.000001 * (observations.step or 0)
     periods = {
@@ -50,13 +50,15 @@ def plan_waves(observations: Observations, recipe: Recipe) -> Waves:
         for period, count in zip(recipe.periods, recipe.harmonics)
         for order in range(1, count + 1)
     }
-    return Waves(tuple(sorted((period for period in periods if period > shortest), reverse=True)))
+    return Harmonics(
+        tuple(sorted((period for period in periods if period > shortest), reverse=True))
+    )
 
 
 class StationHarmonics:
     """Least-squares harmonics, with a constant, for each station and segment."""
 
-    def __init__(self, observations: Observations, segments: Segments, shape: Waves) -> None:
+    def __init__(self, observations: Observations, segments: Segments, shape: Harmonics) -> None:
         self.shape = shape
         self._observations = observations
         self._table = (len(observations.sites), len(segments), len(shape))
@@ -66,7 +68,7 @@ class StationHarmonics:
         self._design = shape.design(observations.times) * self._scale
 
     def cycles(self, kept: np.ndarray) -> np.ndarray:
-        """Coefficients (sites, segments, waves); NaN where the readings do not fix them."""
+        """Coefficients (sites, segments, terms); NaN where the readings do not fix them."""
         data, design = self._observations, self._design
         place = (self._cell[kept], data.time_index[kept])
         size = (self._table[0] * self._table[1], len(design))

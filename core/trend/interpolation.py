@@ -13,12 +13,12 @@ from ..data.frame import SAME_PLACE
 from ..runtime.blas import matmul
 from ..runtime.parallel import checkpoint
 
-LOCAL_SHARES = (0.05, 0.3, 0.6, 0.8, 0.95)
-LOCAL_REACH = 0.05  # of the station spacing
+LOCAL_SHARES = (0.05, 0.3, 0.6, 0.8, 0.95)  # tried in turn, from smooth to nearly all local
+LOCAL_REACH = 0.05  # of the station spacing: so short that it acts as a nugget
 NUGGET = 1e-4  # keeps two stations a millimetre apart from tilting the map around them
-TRIAL_STATIONS = 200
+TRIAL_STATIONS = 200  # enough to choose among five shares, each of which costs a solve
 MANY_STATIONS = 400  # the exact variance costs their number squared for each place
-NEAREST = 24
+NEAREST = 24  # stations that give the variance beyond that; further ones are screened
 
 
 @dataclass(frozen=True, eq=False)

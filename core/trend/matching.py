@@ -17,7 +17,7 @@ from .trend import Trend
 # A site is a stored station if each is the other's nearest, and they lie within this share of the
 # distance to the next station, or within a metre. That absorbs rounding and datum shifts.
 SAME_STATION = 0.02
-ANCHORS = 500
+ANCHORS = 500  # places that fit the map between two frames, far more than it has terms
 
 
 @dataclass(frozen=True)

@@ -15,7 +15,7 @@ from .series import Series
 
 
 @dataclass(frozen=True)
-class Phases:
+class SeasonalIndices:
     """A cycle as its values at ``count`` axis times, one every ``step`` from ``start``."""
 
     start: float
@@ -43,7 +43,9 @@ class MovingAverage:
     """Finds the runs once, so that a jack-knife can estimate from them again and again."""
 
     def __init__(self, series: Series, segments: Segments, count: int, min_run: int) -> None:
-        self.shape = Phases(float(series.times[0]), float(series.times[1] - series.times[0]), count)
+        self.shape = SeasonalIndices(
+            float(series.times[0]), float(series.times[1] - series.times[0]), count
+        )
         self._series = series
         self._table = (len(series.filled), len(segments), count)
         segment = segments.index(series.times)

@@ -9,7 +9,7 @@ import numpy as np
 
 from ..data.observations import Observations
 
-MAX_SWEEPS = 10
+MAX_SWEEPS = 10  # a polish settles in a few, but may then cycle for ever
 SETTLED = 1e-3  # a sweep that lowers the sum of absolute residuals by a smaller share is the last
 
 
@@ -48,20 +48,20 @@ class TimeEffects:
 
 
 def polish(
-    observations: Observations, kept: np.ndarray, lenders: np.ndarray
+    observations: Observations, kept: np.ndarray, donors: np.ndarray
 ) -> tuple[TimeEffects, np.ndarray]:
-    """Time effects from the ``lenders`` among the sites, and the level of every site.
+    """Time effects from the ``donors`` among the sites, and the level of every site.
 
     Only ``kept`` observations are read. A site without any has the level NaN.
     """
     table = np.full((len(observations.sites), len(observations.times)), np.nan)
     table[observations.site[kept], observations.time_index[kept]] = observations.value[kept]
-    seen = ~np.isnan(table[lenders]).all(axis=0)
-    lent = table[np.ix_(lenders, seen)]
-    present = ~np.isnan(lent)
-    effects, misfit = np.zeros(lent.shape[1]), np.inf
+    seen = ~np.isnan(table[donors]).all(axis=0)
+    training = table[np.ix_(donors, seen)]
+    present = ~np.isnan(training)
+    effects, misfit = np.zeros(training.shape[1]), np.inf
     for _ in range(MAX_SWEEPS):
-        levelled = lent - _row_medians(lent - effects)[:, None]
+        levelled = training - _row_medians(training - effects)[:, None]
         effects = _row_medians(np.ascontiguousarray(levelled.T))
         previous, misfit = misfit, np.abs(levelled - effects).sum(where=present)
         if previous - misfit <= SETTLED * misfit:

@@ -10,8 +10,8 @@ from ..data.clock import Duration
 from ..errors import ChronoKrigeError
 
 WHOLE = Duration(math.inf)  # one segment for all times
-MAX_HARMONICS = 24
-MAX_DEGREE = 4
+MAX_HARMONICS = 24  # resolves half-hourly values over a day
+MAX_DEGREE = 4  # higher polynomials swing wildly at the edges
 
 
 @dataclass(frozen=True)

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..data.observations import Observations
-from .harmonics import Waves
+from .harmonics import Harmonics
 
 # Combinations of terms that the data fix less well than this, relative to the best, stay zero.
 WEAKEST = 1e-9
@@ -37,14 +37,14 @@ class Polynomial:
 
 @dataclass(frozen=True, eq=False)
 class Regression:
-    """The sum of a form's terms, each times its coefficient. Waves start with a constant."""
+    """The sum of a form's terms, each times its coefficient. Harmonics start with a constant."""
 
-    form: Polynomial | Waves
+    form: Polynomial | Harmonics
     coefficients: np.ndarray
 
     def at(self, east: np.ndarray, north: np.ndarray, times: np.ndarray) -> np.ndarray:
         """The value at positions and times that broadcast against each other."""
-        if isinstance(self.form, Waves):
+        if isinstance(self.form, Harmonics):
             terms = [np.ones(times.shape), *(wave for _, wave in self.form.terms(times))]
         else:
             terms = self.form.terms(east, north, times)
@@ -61,9 +61,9 @@ def plan_polynomial(observations: Observations, degree: int, time_degree: int) -
     return Polynomial(degree, time_degree, tuple(((low + high) / 2).tolist()), scale)
 
 
-def design_matrix(form: Polynomial | Waves, observations: Observations) -> np.ndarray:
+def design_matrix(form: Polynomial | Harmonics, observations: Observations) -> np.ndarray:
     """One row for each observation and one column for each coefficient."""
-    if isinstance(form, Waves):
+    if isinstance(form, Harmonics):
         return form.design(observations.times)[observations.time_index]
     east, north, _ = observations.positions.T
     return np.column_stack(form.terms(east, north, observations.time))

@@ -9,7 +9,7 @@ import numpy as np
 from ..data.observations import Observations
 from ..runtime.limits import require_within
 
-MAX_ENTRIES = 100_000_000
+MAX_ENTRIES = 100_000_000  # stations times steps: 800 MB
 
 
 @dataclass(frozen=True, eq=False)

@@ -7,12 +7,12 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..data.observations import Observations
-from .harmonics import Waves
-from .moving_average import Phases
+from .harmonics import Harmonics
+from .moving_average import SeasonalIndices
 from .segments import Segments
 
 THIN = 0.1  # a level needs this share of the readings that the best-covered station has
-SWEEPS = 20
+SWEEPS = 20  # of backfitting two factors, which settles in a few unless the table is sparse
 
 
 @dataclass(frozen=True, eq=False)
@@ -20,7 +20,7 @@ class StationTable:
     """``levels`` (stations, segments) and ``cycles`` (stations, segments, coefficients)."""
 
     segments: Segments
-    shape: Phases | Waves
+    shape: SeasonalIndices | Harmonics
     levels: np.ndarray
     cycles: np.ndarray
 
@@ -50,15 +50,15 @@ class StationTable:
 
 
 @dataclass(frozen=True, eq=False)
-class OwnEstimates:
-    """What each site's own readings say about each segment, before anything is borrowed."""
+class DirectEstimates:
+    """What each site's own readings say about each segment, before any gap is imputed."""
 
     segments: Segments
-    shape: Phases | Waves
+    shape: SeasonalIndices | Harmonics
     cycles: np.ndarray  # NaN where the readings give none
     counts: np.ndarray  # (sites, segments)
     totals: np.ndarray  # of the values
-    exposure: np.ndarray  # like cycles: each coefficient's weight, summed over the readings
+    design_sums: np.ndarray  # like cycles: each coefficient's weight, summed over the readings
 
     @property
     def has_cycle(self) -> np.ndarray:
@@ -69,61 +69,61 @@ class OwnEstimates:
         return self.counts > THIN * self.counts.max(axis=0)
 
     @property
-    def borrows(self) -> bool:
+    def is_pooled(self) -> bool:
         """Whether the trend under any reading depends on the values of another site."""
         no_cycle = ~self.has_cycle.any(axis=1, keepdims=True)
         no_level = ~self.has_level & (len(self.segments) > 1)
         return bool(((self.counts > 0) & (no_cycle | no_level)).any())
 
-    def complete(self, lenders: np.ndarray) -> StationTable:
-        """A table without holes. Only the sites among ``lenders`` fill those of other sites.
+    def complete(self, donors: np.ndarray) -> StationTable:
+        """A table without holes. Only the sites among ``donors`` fill those of other sites.
 
         The level is the mean of the readings less the cycle, so that residuals average zero.
         """
-        cycles = self._complete_cycles(lenders)
-        sums = self.totals - np.einsum("sgk,sgk->sg", cycles, self.exposure)
+        cycles = self._complete_cycles(donors)
+        sums = self.totals - np.einsum("sgk,sgk->sg", cycles, self.design_sums)
         own = sums / np.maximum(self.counts, 1)
-        levels = np.where(self.has_level, own, _additive_levels(sums, self.counts, lenders))
+        levels = np.where(self.has_level, own, _additive_levels(sums, self.counts, donors))
         return StationTable(self.segments, self.shape, levels, cycles)
 
-    def _complete_cycles(self, lenders: np.ndarray) -> np.ndarray:
+    def _complete_cycles(self, donors: np.ndarray) -> np.ndarray:
         """A missing cycle is the site's own of the nearest segment, else the network's mean."""
         known = self.has_cycle
         cycles = np.take_along_axis(self.cycles, _nearest(known)[:, :, None], axis=1)
-        sources = known.any(axis=1) & lenders
+        sources = known.any(axis=1) & donors
         cycles[~known.any(axis=1)] = cycles[sources].mean(axis=0) if sources.any() else 0
         return cycles
 
 
-def own_estimates(
+def direct_estimates(
     observations: Observations,
     kept: np.ndarray,
     segments: Segments,
-    shape: Phases | Waves,
+    shape: SeasonalIndices | Harmonics,
     cycles: np.ndarray,
-) -> OwnEstimates:
+) -> DirectEstimates:
     """Sum up the ``kept`` readings of each site and segment beside their ``cycles``."""
     times, when = observations.times, observations.time_index[kept]
     cell = observations.site[kept] * len(segments) + segments.index(times)[when]
     table = cycles.shape[:2]
     counts = np.bincount(cell, minlength=table[0] * table[1])
     totals = np.bincount(cell, observations.value[kept], len(counts))
-    exposure = np.zeros(cycles.size)
+    design_sums = np.zeros(cycles.size)
     for coefficient, weight in shape.terms(times):
         entry = cell * len(shape) + np.broadcast_to(coefficient, times.shape)[when]
-        exposure += np.bincount(entry, weight[when], cycles.size)
-    sums = counts.reshape(table), totals.reshape(table), exposure.reshape(cycles.shape)
-    return OwnEstimates(segments, shape, cycles, *sums)
+        design_sums += np.bincount(entry, weight[when], cycles.size)
+    sums = counts.reshape(table), totals.reshape(table), design_sums.reshape(cycles.shape)
+    return DirectEstimates(segments, shape, cycles, *sums)
 
 
-def _additive_levels(sums: np.ndarray, counts: np.ndarray, lenders: np.ndarray) -> np.ndarray:
+def _additive_levels(sums: np.ndarray, counts: np.ndarray, donors: np.ndarray) -> np.ndarray:
     """Each segment's level across the network, plus each site's usual departure from it."""
-    lent_sums, lent_counts = sums[lenders], counts[lenders]
-    per_site, per_segment = np.maximum(counts.sum(axis=1), 1), lent_counts.sum(axis=0)
+    donor_sums, donor_counts = sums[donors], counts[donors]
+    per_site, per_segment = np.maximum(counts.sum(axis=1), 1), donor_counts.sum(axis=0)
     network = np.zeros(sums.shape[1])
     for _ in range(SWEEPS):
-        departure = (lent_sums.sum(axis=1) - lent_counts @ network) / per_site[lenders]
-        network = (lent_sums.sum(axis=0) - departure @ lent_counts) / np.maximum(per_segment, 1)
+        departure = (donor_sums.sum(axis=1) - donor_counts @ network) / per_site[donors]
+        network = (donor_sums.sum(axis=0) - departure @ donor_counts) / np.maximum(per_segment, 1)
     network = network[_nearest(per_segment[None] > 0)[0]]
     return ((sums.sum(axis=1) - counts @ network) / per_site)[:, None] + network
 

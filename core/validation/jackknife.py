@@ -28,7 +28,7 @@ from ..trend.folds import MAX_FOLDS, Folds, trend_folds
 from ..trend.trend import Trend
 from .scores import Validation, upper_bounds
 
-_FORECAST_SHARE = 0.1  # of the times, held out when no cut-off is given
+_FORECAST_SHARE = 0.1  # of the times, held out by default: the rest still show the cycles
 
 
 def jackknife(

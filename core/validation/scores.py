@@ -13,6 +13,7 @@ from scipy.special import ndtr, ndtri
 from ..data.observations import Observations
 from ..runtime.feedback import Feedback
 
+# With 100 values, 88 % lies three standard errors below 95 %.
 _POOR_COVERAGE, _ENOUGH_VALUES = 0.88, 100
 
 

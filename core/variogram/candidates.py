@@ -9,7 +9,7 @@ import numpy as np
 from ..data.observations import Observations
 from .classes import Classes
 
-_MOST_CELLS = 1000  # along one side
+_MOST_CELLS = 1000  # along one side, so that short lags cannot make the index huge
 
 
 @dataclass(frozen=True, eq=False)

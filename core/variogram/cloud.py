@@ -13,8 +13,8 @@ from .candidates import find_candidates
 from .classes import Classes
 from .residuals import residuals
 
-_TRIES_PER_PAIR = 20
-_MOST_TRIES = 600_000
+_TRIES_PER_PAIR = 20  # fills the cloud if one candidate in twenty lies in a class
+_MOST_TRIES = 600_000  # three for each pair of the largest cloud
 
 
 @dataclass(frozen=True, eq=False)

@@ -16,8 +16,8 @@ from ..errors import ChronoKrigeError
 from ..runtime.limits import MAX_CLASSES, require_within
 from .classes import Classes
 
-_SITES_MEASURED = 600
-_FEW_TIMES = 12
+_SITES_MEASURED = 600  # their 180,000 distances give a steady median
+_FEW_TIMES = 12  # up to a year of monthly surveys: so few that every lag is worth a class
 
 
 @dataclass(frozen=True)

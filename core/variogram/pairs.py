@@ -29,7 +29,7 @@ from .estimators import (
     TAIL_SQUARED,
 )
 
-_PAIRS_PER_BLOCK = 4_000_000
+_PAIRS_PER_BLOCK = 4_000_000  # a fraction of a second, so that a job cancels promptly
 _PAIRS_AT_ONCE = 100_000  # in numpy, whose temporaries then stay within the cache
 
 

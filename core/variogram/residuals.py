@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
+from ..data.collinearity import orthogonalise
 from ..data.observations import Observations
 from ..runtime.feedback import Feedback
 
@@ -16,22 +17,12 @@ def residuals(observations: Observations, feedback: Feedback) -> np.ndarray:
     values = observations.value
     if observations.mean is not None:
         values = values - observations.mean
+    basis, faults = orthogonalise(observations.covariate_columns, observations.covariates)
+    for fault in faults.values():
+        feedback.warn(f"{fault}; leave it out of COVARIATE_FIELDS.")
     rest = values - values.mean()
-    basis: list[np.ndarray] = []
-    for name, column in zip(observations.covariate_columns, observations.covariates.T):
-        unexplained = column - column.mean()
-        for direction in basis:
-            unexplained -= (direction @ unexplained) * direction
-        length = np.linalg.norm(unexplained)
-        if length <= 1e-10 * np.linalg.norm(column):
-            feedback.warn(
-                f"The covariate {name} is constant or follows from the others, so it explains "
-                "nothing; leave it out of COVARIATE_FIELDS."
-            )
-            continue
-        basis.append(unexplained / length)
-        rest -= (basis[-1] @ rest) * basis[-1]
-    if basis and values.var() > 0:
+    rest -= basis @ (basis.T @ rest)
+    if basis.size and values.var() > 0:
         feedback.info(
             f"The covariates explain {1 - rest.var() / values.var():.1%} of the variance; the "
             "variogram is that of what they leave."

@@ -27,7 +27,7 @@ from .pairs import sum_by_pairs
 from .residuals import residuals
 from .stations import product_size, sum_by_stations
 
-_PAIRS_TO_LOOK_CLOSER = 500
+_PAIRS_TO_LOOK_CLOSER = 500  # in the first class; a quarter of its width still holds 30
 
 
 @dataclass(frozen=True, eq=False)

@@ -35,7 +35,7 @@ from .estimators import (
 
 _PRESENT, _VALUE, _SQUARE = range(3)
 _POOLING = 50  # pooling one station pair costs as much as this many times in a product
-_STATIONS_PER_BLOCK = 128
+_STATIONS_PER_BLOCK = 128  # rows enough for an efficient matrix product
 _PRODUCTS_PER_BLOCK = 200_000_000  # station pairs × times × lags; a few hundredths of a second
 
 

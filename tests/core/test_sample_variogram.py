@@ -163,7 +163,7 @@ def test_covariates_are_regressed_out_and_a_collinear_one_is_named():
     drifting = samples.observations(x, y, data.time, data.value + 3 * x, columns)
     sample = sample_variogram(drifting, feedback=feedback)
     np.testing.assert_allclose(sample.gamma, sample_variogram(data.with_values(rest)).gamma)
-    assert [n.text.split()[2] for n in feedback.notes if n.warning] == ["twice"]
+    assert [n.text.split()[2] for n in feedback.notes if n.warning] == ["'twice'"]
 
 
 def test_calendar_months_leave_no_lag_class_empty():
