@@ -13,6 +13,7 @@ from ..model.settings import Settings
 from ..prediction.chain import Chain
 from ..prediction.idw import Weighting
 from ..prediction.predictor import Predictor
+from ..quality.outliers import screen
 from ..rasters.covariates import CovariateRasters
 from ..rasters.grid import Grid
 from ..rasters.period import snapshots
@@ -65,6 +66,7 @@ class Kriging:
         """The observations to krige. Every job pairs its data with a given model here."""
         if self.settings.mean is not None and observations.mean is not None:
             raise ChronoKrigeError("MEAN is given beside a mean that varies; keep one of them.")
+        observations = screen(observations, self.model.outliers, feedback)
         self._check_scale(observations, feedback)
         return observations
 

@@ -12,6 +12,7 @@ from ..fitting.notation import first_time_unit, parse_axis, parse_speed
 from ..fitting.outline import Outline
 from ..model.model import Model
 from ..model.validity import warn_of_weaknesses
+from ..quality.outliers import screen
 from ..runtime.feedback import Feedback
 from ..selection import select
 from ..selection.overrides import Overrides
@@ -77,8 +78,10 @@ class TypedModel:
 def select_model(
     observations: Observations, overrides: Overrides, feedback: Feedback
 ) -> select.Selection:
-    """Choose the model that best estimates left-out stations."""
-    return select.select_model(observations, overrides, feedback)
+    """Choose the model that best estimates left-out stations, and record what it left out."""
+    outliers = "exclude"
+    selection = select.select_model(screen(observations, outliers, feedback), overrides, feedback)
+    return replace(selection, model=replace(selection.model, outliers=outliers))
 
 
 def fit_model(
@@ -161,7 +164,7 @@ def _rescale(given: TypedModel, start: Model, sample: SampleVariogram) -> Model:
     if not 1 / FAR < ratio_to_sample(model, sample) < FAR:
         raise ChronoKrigeError(conflict)
     use = start.on_clock(Clock(model.time_unit))
-    kept = ("settings", "transform", "cycles", "minimum", "covariates")
+    kept = ("settings", "transform", "cycles", "minimum", "covariates", "outliers")
     return replace(model, **{key: getattr(use, key) for key in kept})
 
 
