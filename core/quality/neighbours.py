@@ -41,6 +41,14 @@ def at_other_stations(observations: Observations) -> np.ndarray:
     return found
 
 
+def in_own_series(observations: Observations) -> np.ndarray:
+    """For each reading, the two before and the two after it at its site; -1 beyond the ends."""
+    earlier, later = observations.repeats.T
+    before, after = np.full((2, len(observations) + 1), -1)
+    before[later], after[earlier] = earlier, later
+    return np.column_stack([before[before], before, after, after[after]])[:-1]
+
+
 def in_space_and_time(observations: Observations) -> np.ndarray:
     """For each reading the nearest others, with the whole period as far as the whole area."""
     places, time = observations.positions, observations.time

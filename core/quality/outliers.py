@@ -12,6 +12,7 @@ from ..errors import ChronoKrigeError
 from ..reading.numbers import likely_codes
 from ..reading.table import counted, quoted
 from ..runtime.feedback import Feedback
+from .neighbours import quantile_within
 from .surprise import has_series, measure_surprise, tail_limit, without_ramps
 
 _DATASETS = 100  # a sound reading may be lost in one data set of so many
@@ -74,21 +75,29 @@ def has_floor(observations: Observations) -> bool:
     return bool(lowest.mean() >= _FLOOR_SHARE)
 
 
-def may_be_huge(observations: Observations) -> bool:
+def is_amount(value: np.ndarray) -> bool:
+    """Whether values vary by factors and crowd against zero, as concentrations do."""
+    low, median, high = np.quantile(value, [_FEW_NEGATIVE, 0.5, 0.99])
+    return bool(low >= -0.1 * median and high - median > 1.5 * (median - low) and high > 2 * median)
+
+
+def _may_be_huge(observations: Observations) -> bool:
     """Whether one huge value is what such data are collected to find: a shoal, or a hot well."""
     return has_floor(observations) and len(observations) < _LONG_SERIES * observations.site_count
 
 
 def _far_out(observations: Observations, by_series: bool) -> tuple[np.ndarray, np.ndarray]:
-    found = measure_surprise(observations, by_series)
-    value, limit = observations.value, max(tail_limit(found.score, _DATASETS), _LEAST_SCORE)
+    value = observations.value
+    # The median of the whole series, so that a run of errors does not vouch for itself.
+    level = quantile_within(value, observations.site, 0.5) if by_series else None
+    found = measure_surprise(observations, level)
+    limit = max(tail_limit(found.score, _DATASETS), _LEAST_SCORE)
     # An event must build up from ordinary readings, and not from smaller errors of the same run.
     odd = without_ramps(observations, found.excess, found.score > limit / 10)
     odd &= found.score > limit
-    low, high = np.quantile(value, [0.05, 0.95])
-    if may_be_huge(observations):
+    if _may_be_huge(observations):
         odd &= found.excess < 0
-    elif 0 <= 2 * low <= high:  # an amount, which varies by factors
+    elif is_amount(value):
         odd &= (found.excess < 0) | (value > _LEAST_FACTOR * found.expected)
     # A departure that sound readings match at other times or places is one that can happen.
     departure = np.abs(value - found.level)

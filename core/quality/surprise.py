@@ -22,7 +22,7 @@ _RAMP = 5.0  # real events grow and fade by less than this factor from one readi
 class Surprise:
     """For each reading, in the units of the values except for ``score``.
 
-    ``level`` is the station's median and ``expected`` adds the neighbours' median departure from
+    ``level`` is that of the station, and ``expected`` adds the neighbours' median departure from
     their own levels. Without a series, both are the median of the nearest readings. ``excess``
     is how far the value lies outside the two, with its sign. ``score`` is its size over the
     usual misfit: that of the station or of its neighbours at the time, plus that of all data.
@@ -40,13 +40,20 @@ def has_series(observations: Observations) -> np.ndarray:
     return long & observations.is_revisited
 
 
-def measure_surprise(observations: Observations, by_series: bool) -> Surprise:
-    """Compare each reading with its station and neighbours, or else with the nearest readings."""
+def measure_surprise(
+    observations: Observations, level: np.ndarray | None, expected: np.ndarray | None = None
+) -> Surprise:
+    """Compare each reading with the ``level`` of its own series and with the other stations.
+
+    Without a level it is compared with the nearest readings, wherever they are from.
+    ``expected`` can bring a better guess than the neighbours' median.
+    """
     value, site = observations.value, observations.site
-    if by_series:
+    by_series = level is not None
+    if level is not None:
         neighbours = at_other_stations(observations)
-        level = quantile_within(value, site, 0.5)
-        expected = level + np.nan_to_num(quantile_among(value - level, neighbours, 0.5))
+        if expected is None:
+            expected = level + np.nan_to_num(quantile_among(value - level, neighbours, 0.5))
     else:
         neighbours = in_space_and_time(observations)
         level = expected = quantile_among(value, neighbours, 0.5)

@@ -1,0 +1,54 @@
+"""Checks readings and completes series: checkdata and fillgaps."""
+
+from __future__ import annotations
+
+from ..data.clock import Duration
+from ..data.durations import parse_duration
+from ..data.observations import Observations
+from ..kriging.estimates import Estimates
+from ..model.model import Model
+from ..prediction.predictor import predict_targets
+from ..quality.checks import Check, check_observations
+from ..quality.gaps import Filled, find_gaps, join
+from ..rasters.period import Period
+from ..runtime.feedback import Feedback
+from ..selection.overrides import Overrides
+from .inputs import Inputs, Kriging
+from .models import select_model
+
+
+def check_data(observations: Observations, model: Model | None, feedback: Feedback) -> Check:
+    """Flag spikes, stuck sensors and level shifts. No model is needed, so none is chosen."""
+    if model is None:
+        feedback.unused("MODEL is empty", covariate_fields=observations.covariate_columns)
+    check = check_observations(observations, model, feedback)
+    feedback.info(check.summary())
+    return check
+
+
+def fill_gaps(
+    inputs: Inputs, model: Model | None, period: Period, max_gap: str | None, feedback: Feedback
+) -> Filled:
+    """Krige each step of the ``period`` at which a station has no reading.
+
+    Gaps longer than the duration ``max_gap`` stay open. Without a ``model``, one is chosen.
+    """
+    observations = inputs.observations
+    gaps = find_gaps(observations, period, parse_max_gap(max_gap), feedback)
+    estimates = Estimates((0,))
+    if len(gaps):
+        targets = inputs.at_targets(gaps.targets(observations), feedback)
+        chosen = 0.7 * (model is None)
+        model = model or select_model(observations, Overrides(), feedback.part(0, chosen)).model
+        predictor = Kriging(model).predictor(observations, feedback)
+        if len(predictor.observations) < len(observations):
+            feedback.info("Gross errors stay in the output as they were read, but fill no gap.")
+        predictor.check_targets(targets, feedback)
+        estimates = predict_targets(predictor, targets, feedback.part(chosen, 1))
+    filled = join(observations, period, gaps, estimates)
+    feedback.info(filled.summary())
+    return filled
+
+
+def parse_max_gap(text: str | None) -> Duration | None:
+    return None if text is None else parse_duration(text, "MAX_GAP")
