@@ -3,16 +3,32 @@
 from __future__ import annotations
 
 import zlib
+from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 
+from ..runtime.packages import numba_fault
 
-def compress_tiles(values: np.ndarray, shape: tuple[int, int]) -> list[bytes]:
+_LARGE = 30_000_000  # bytes that zlib packs in about the time that numba takes to load
+
+
+def choose_packer(size: float) -> Callable[[np.ndarray], bytes]:
+    """What makes the zlib streams of a stack with ``size`` bytes of values."""
+    if size < _LARGE or numba_fault():
+        return partial(zlib.compress, level=1)  # Higher levels take twice the time for 3 % less.
+    from .quick_deflate import compress
+
+    return compress
+
+
+def compress_tiles(
+    values: np.ndarray, shape: tuple[int, int], packer: Callable[[np.ndarray], bytes]
+) -> list[bytes]:
     """Each of (bands, rows, columns) as a tile of ``shape``, padded with NaN."""
     image = np.full((len(values), *shape), np.nan, "<f4")
     image[:, : values.shape[1], : values.shape[2]] = values
-    # Higher levels take twice the time for 3 % less.
-    return [zlib.compress(tile, 1) for tile in _predicted(image)]
+    return [packer(tile) for tile in _predicted(image)]
 
 
 def _predicted(image: np.ndarray) -> np.ndarray:
