@@ -16,6 +16,7 @@ from .framework.form import tr
 from .framework.trial import try_numba
 from .idw import Idw
 from .importlegacy import ImportLegacy
+from .importreadings import ImportReadings
 from .interpolate import Interpolate
 from .krige import Krige
 from .krigepoints import KrigePoints
@@ -27,6 +28,7 @@ from .widetolong import WideToLong
 
 ALGORITHMS = (
     Interpolate,
+    ImportReadings,
     WideToLong,
     ImportLegacy,
     RemoveTrend,

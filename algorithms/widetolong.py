@@ -56,6 +56,7 @@ class WideToLong(Algorithm):
         read_nodata(job)
 
     def execute(self, job: Job) -> None:
+        from ..core.reading.flags import censored_columns
         from ..core.reading.wide import wide_to_long
         from .layers.records import time_cells
 
@@ -63,7 +64,8 @@ class WideToLong(Algorithm):
         fields, time_format = job.fields("VALUE_FIELDS"), job.text("TIME_FORMAT")
         long = wide_to_long(table, fields, time_format, read_nodata(job), job.feedback)
         job.feedback.progress(0.3)
-        columns = {"time": time_cells(long.times.instants, long.times.dated), "value": long.value}
+        columns = {"time": time_cells(long.times.instants, long.times.dated)}
+        columns |= censored_columns(long.value, long.limit)
         write_table(
             job, "OUTPUT", columns, source="INPUT", rows=long.row, omit=long.fields, style="value"
         )

@@ -20,6 +20,7 @@ _MODULES = {
     "fit_model": "models",
     "idw": "estimation",
     "import_legacy": "legacy",
+    "import_readings": "reading",
     "interpolate": "estimation",
     "krige_points": "estimation",
     "read_model": "models",

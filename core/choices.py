@@ -14,6 +14,14 @@ DRIFT_TERMS = ("x", "y", "t", "xx", "yy", "tt", "xy", "xt", "yt")
 SCHEMES = ("station", "observation", "time", "forecast")
 TRANSFORMS = ("none", "square-root", "log", "box-cox")
 TREND_METHODS = ("moving-average", "harmonics", "surface", "median-polish")
+LAYOUTS = (
+    "long",
+    "station-columns",
+    "date-columns",
+    "hour-columns",
+    "day-columns",
+    "month-columns",
+)
 TIME_UNITS = ("second", "minute", "hour", "day", "week", "month", "year")
 STATISTICS = ("mean", "maximum", "minimum", "sum", "count-above")
 ANISOTROPIES = ("none", "geometric", "zonal")

@@ -63,7 +63,8 @@ def check_sources(job: Job) -> None:
     """Refuse a file that is not there, and the fields that an untouched dialog preselects."""
     for definition in job.algorithm.parameterDefinitions():
         file = job.file(definition.name()) if definition.type() == "file" else None
-        if file and not os.path.isfile(file):
+        exists = os.path.exists if definition.metadata().get("or_folder") else os.path.isfile
+        if file and not exists(file):
             message = tr("There is no file {file}; choose an existing one for {key}.")
             raise ChronoKrigeError(message.format(file=file, key=definition.name()))
     field = job.text("VALUE_FIELD")

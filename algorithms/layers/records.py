@@ -116,7 +116,7 @@ def copied(
             feedback.info(f"The field {quoted(name)} was copied as {quoted(field.name())}.")
         whole = added is None or name in (source.station, *table.coordinate_fields)
         kept.append(Cells(field, cells.values, rows if whole else np.where(added, -1, rows)))
-    if geometries is None or table.coordinate_fields:
+    if geometries is None or table.coordinate_fields or source.moved:
         return Records.of(
             new, None if table.points is None else table.points[rows], table.crs, kept
         )

@@ -12,6 +12,7 @@ from qgis.core import (
     QgsFeature,
     QgsFeatureSink,
     QgsFeatureSource,
+    QgsField,
     QgsFields,
     QgsProcessing,
     QgsProcessingOutputLayerDefinition,
@@ -23,6 +24,7 @@ from qgis.core import (
 from qgis.PyQt import sip
 
 from ...core.errors import ChronoKrigeError
+from ...core.reading.formulas import escape
 from ...core.reading.places import coordinate_fields
 from ...core.reading.table import find_name, unused_name
 from ...core.runtime.limits import MAX_POINTS, require_within
@@ -64,7 +66,7 @@ def _write_file(records: Records, staged: Path, final: Path, job: Job) -> None:
             f"{final.name} is not a kind of table that QGIS writes; end it in .gpkg, .shp or .csv."
         )
     if driver == "CSV":
-        records.columns[:] = map(_with_iso_times, records.columns)
+        records.columns[:] = (_as_text(_with_iso_times(cells)) for cells in records.columns)
     fields = _fields(records)
     writer = QgsVectorFileWriter.create(
         str(staged),
@@ -123,6 +125,21 @@ def _with_iso_times(cells: Cells) -> Cells:
     whole = (cells.values.astype("datetime64[s]") == cells.values).all()
     texts = np.datetime_as_string(cells.values, "s" if whole else "ms", "UTC")
     return Cells(new_field(cells.field.name(), "U"), texts, cells.index)
+
+
+def _as_text(cells: Cells) -> Cells:
+    """A spreadsheet would run a name like =1+1 in a CSV file."""
+    field, values = QgsField(cells.field), cells.values
+    field.setName(escape(field.name()))
+    if values.dtype.kind in "OU":
+        texts = [one for one in values.tolist() if isinstance(one, str)]
+        if escaped := {text: safe for text in set(texts) if (safe := escape(text)) != text}:
+            field.setLength(0)
+            safe_cells = [
+                escaped.get(one, one) if isinstance(one, str) else one for one in values.tolist()
+            ]
+            values = np.array(safe_cells, dtype=object)
+    return Cells(field, values, cells.index)
 
 
 def _fill(sink: Any, records: Records, destination: object, job: Job) -> None:

@@ -1,17 +1,19 @@
 """Reads a layer parameter in the fastest way that still shows what QGIS shows.
 
-A whole CSV file is read by the core, as GDAL misses titles, UTF-16 and code pages. A whole
-GeoPackage table is read by the core for speed. Everything else, such as a selection, a filter, a
-join or unsaved edits, is read feature by feature.
+A whole CSV file is read by the core, as GDAL misses titles, UTF-16 and code pages, and so are the
+folders, archives and workbooks of which GDAL shows only the first table. A whole GeoPackage table
+is read by the core for speed. Everything else, such as a selection, a filter, a join or unsaved
+edits, is read feature by feature.
 """
 
 from __future__ import annotations
 
 import codecs
 import re
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
+from functools import cache
 from pathlib import Path
 from typing import Any
 
@@ -20,19 +22,24 @@ from qgis.core import (
     QgsProcessingFeatureSourceDefinition,
     QgsProcessingParameters,
     QgsProviderRegistry,
+    QgsVectorLayer,
 )
 
 from ...core.errors import ChronoKrigeError
 from ...core.reading.delimited import read_delimited
+from ...core.reading.files import read_table
+from ...core.reading.formulas import unescape
 from ...core.reading.geopackage import read_geopackage
 from ...core.reading.header import is_numbered, promote_header
 from ...core.reading.places import coordinate_fields
-from ...core.reading.table import Table, find_name, require_name
+from ...core.reading.table import Table, find_name, listed, require_name
 from ..framework.job import Job
 from .crs import crs_text
 from .features import has_geometry, read_features
-from .tables import text_file
+from .tables import named_path
 
+_IN_EVERY_PART = ("VALUE_FIELD", "TIME_FIELD", "TARGET_TIME_FIELD")
+_WORKBOOKS = ("XLSX", "XLS", "ODS")
 _OGR_TIME = re.compile(r"^(\d{4})/(\d\d)/(\d\d)")
 
 
@@ -45,6 +52,7 @@ class Source:
     ids: np.ndarray | None = None  # the feature of each row
     time: str | None = None  # the field that gave the times
     station: str | None = None
+    moved: bool = False  # whether the points come from elsewhere than the features
 
 
 def read_source(
@@ -53,10 +61,11 @@ def read_source(
     required: Sequence[tuple[str, str]] | None = None,
     optional: Sequence[str] = (),
     located: bool = True,
+    related: Callable[[list[str]], list[str]] = lambda names: [],
 ) -> Source:
     """Read the ``required`` (field, parameter) pairs and the ``optional`` fields, or else all.
 
-    Geometry is read only if ``located``.
+    ``related`` picks more from the names that the layer has. Geometry is read only if ``located``.
     """
     value = job.parameters.get(key)
     definition = value if isinstance(value, QgsProcessingFeatureSourceDefinition) else None
@@ -65,21 +74,33 @@ def read_source(
         {key: definition.source if definition else value},
         job.context,
     )
+    wanted = [name for name, parameter in required or () if parameter in _IN_EVERY_PART]
     if layer is None or not layer.isValid():
-        path = text_file(value, job.context)
+        path = named_path(value, job.context)
         if path is None:
             raise ChronoKrigeError(f"{key} cannot be opened as a layer; check its name and format.")
-        return Source(read_delimited(path))
+        return Source(read_table(path, wanted=wanted, feedback=job.feedback))
     storage = layer.storageType() if _is_whole(layer, definition) else None
     address = QgsProviderRegistry.instance().decodeUri(layer.providerType(), layer.source())
     path = Path(address.get("path") or "")
     if storage == "CSV" and not has_geometry(layer) and _is_plain_file(path, address):
         return Source(read_delimited(path, _code_page(layer)))
+    others = _other_layers(layer, address) if storage != "CSV" or path.is_dir() else []
+    if _is_download(storage, path, address, others) and (
+        storage != "CSV" or not has_geometry(layer)
+    ):
+        return Source(read_table(path, None, wanted, _code_page(layer), job.feedback))
+    if others and key == "INPUT":
+        job.feedback.warn(
+            f"Only one table of {path.name} was read, and {listed(others)} left; to use all, run "
+            "importreadings on the file."
+        )
 
     label = path.name if layer.name() in ("", layer.source()) else f"the layer '{layer.name()}'"
     features = job.algorithm.parameterAsSource(job.parameters, key, job.context)
     located = located and has_geometry(layer)
-    names = _choose(layer.fields().names(), required, optional, label)
+    every = layer.fields().names()
+    names = _choose(every, required, [*optional, *related(every)], label)
     found = None
     if storage == "GPKG" and _is_plain_file(path, address) and address.get("layerId") is None:
         found = read_geopackage(path, address.get("layerName") or None, names)
@@ -88,7 +109,16 @@ def read_source(
         found = _with_written_times(*found, layer, address)
     table, ids = found
     points, crs = table.points if located else None, crs_text(layer.crs())
-    table = replace(table, name=label, points=points, crs=crs)
+    columns = dict(table.columns)
+    if layer.storageType() == "CSV" or layer.providerType() == "delimitedtext":
+        columns = {name: _unescaped(cells) for name, cells in columns.items()}
+
+    @cache
+    def unread() -> dict[str, np.ndarray]:
+        return dict(read_source(job, key, located=False).table.columns)
+
+    skipped = unread if len(names) < len(every) else None
+    table = replace(table, columns=columns, name=label, points=points, crs=crs, unread=skipped)
     promoted = promote_header(table)
     return Source(table, features, ids) if promoted is table else Source(promoted)
 
@@ -113,13 +143,49 @@ def _is_plain_file(path: Path, address: dict[str, Any]) -> bool:
     return path.is_file() and not any(address.get(key) for key in ("vsiPrefix", "geometryType"))
 
 
-def _code_page(layer: Any) -> str:
+def _is_download(
+    storage: str | None, path: Path, address: dict[str, Any], others: list[str]
+) -> bool:
+    """Whether a path was given whole, and holds more than the one table that GDAL shows."""
+    if any(address.get(key) not in (None, "") for key in ("layerName", "layerId", "vsiSuffix")):
+        return False
+    several = storage == "netCDF" or (storage in _WORKBOOKS and bool(others))
+    return path.exists() and (several or (storage == "CSV" and not address.get("geometryType")))
+
+
+def _other_layers(layer: Any, address: dict[str, Any]) -> list[str]:
+    """The tables of the layer's file that its user may think are read too."""
+    chosen = address.get("layerName") or address.get("layerId")
+    if layer.providerType() != "ogr" or not (chosen is None or layer.storageType() in _WORKBOOKS):
+        return []
+    whole = layer if chosen is None else QgsVectorLayer(address["path"])
+    provider = whole.dataProvider()
+    found = (one.split(provider.sublayerSeparator())[1] for one in provider.subLayers())
+    names = [name for name in dict.fromkeys(found) if name != "layer_styles"]
+    if chosen is None:
+        return names[1:]
+    fields = layer.dataProvider().fields().names()
+    return [
+        name
+        for at, name in enumerate(names)
+        if chosen not in (at, name)
+        and QgsVectorLayer(f"{address['path']}|layername={name}").fields().names() == fields
+    ]
+
+
+def _unescaped(cells: np.ndarray) -> np.ndarray:
+    if cells.dtype != object:
+        return cells
+    return np.array([unescape(one) if isinstance(one, str) else one for one in cells], dtype=object)
+
+
+def _code_page(layer: Any) -> str | None:
     """The layer's encoding, where its user has chosen one other than Unicode."""
     encoding = str(layer.dataProvider().encoding())
     with suppress(LookupError):
         if not codecs.lookup(encoding).name.startswith("utf"):
             return encoding
-    return "Windows-1252"
+    return None
 
 
 def _choose(

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 from collections.abc import Collection, Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -26,27 +27,26 @@ if TYPE_CHECKING:
     from ...core.reading.table import Table
 
 
-class _LayerOrText(QgsProcessingParameterFeatureSource):
-    """Also accepts a text file that GDAL refuses, such as a CSV file with a title."""
+class _LayerOrFile(QgsProcessingParameterFeatureSource):
+    """Also accepts a file that GDAL refuses, such as a CSV file with a title."""
 
     def checkValueIsAcceptable(self, value: Any, context: Any = None) -> bool:
-        return bool(text_file(value, context) or super().checkValueIsAcceptable(value, context))
+        return bool(named_path(value, context) or super().checkValueIsAcceptable(value, context))
 
 
-def text_file(value: Any, context: Any) -> Path | None:
-    """The delimited text file that a parameter's value names, if it does."""
+def named_path(value: Any, context: Any) -> Path | None:
+    """The file or folder that a parameter's value names, if it does."""
     if isinstance(value, QgsProcessingFeatureSourceDefinition):
         value = value.source
     if isinstance(value, QgsProperty) and context is not None:
         value = value.valueAsString(context.expressionContext())[0]
-    is_text = isinstance(value, str) and value.lower().endswith((".csv", ".tsv", ".txt", ".dat"))
-    return Path(value) if is_text and Path(value).is_file() else None
+    return Path(value) if isinstance(value, str) and os.path.exists(value) else None
 
 
 def define_layer(form: Form, key: str, label: str, help: str, required: bool = True) -> None:
     """An input of points, or a table without geometry."""
     kinds = [QgsProcessing.SourceType.TypeVector]
-    form.add(_LayerOrText(key, label, kinds, optional=not required), help)
+    form.add(_LayerOrFile(key, label, kinds, optional=not required), help)
 
 
 def define_table(

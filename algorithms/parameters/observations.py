@@ -6,7 +6,7 @@ import re
 from dataclasses import replace
 from typing import TYPE_CHECKING
 
-from qgis.core import QgsProcessingParameterCrs
+from qgis.core import QgsProcessingParameterCrs, QgsProcessingParameterExpression
 
 from ...core.choices import TIME_UNITS
 from ...core.errors import ChronoKrigeError
@@ -17,6 +17,7 @@ from ..layers.tables import define_layer
 
 if TYPE_CHECKING:
     from ...core.data.observations import Observations, Targets
+    from ...core.reading.readings import Fields
     from ...core.reading.table import Table
 
 
@@ -51,11 +52,29 @@ def define_observations(form: Form, covariates: bool = False, required: bool = T
         "STATION_FIELD",
         tr("Station field"),
         tr("The id of each station. Without it, the rows at one place are one station."),
-        advanced=True,
     )
+    define_stations(form)
+    define_filter(form, "INPUT")
     _define_time_options(form)
     define_nodata(form)
     define_coordinates(form)
+
+
+def define_stations(form: Form) -> None:
+    define_layer(
+        form,
+        "STATIONS",
+        tr("Stations"),
+        tr("Where the readings have no places: a row for each station, with its id and place."),
+        required=False,
+    )
+
+
+def define_filter(form: Form, layer: str = "") -> None:
+    form.add(
+        QgsProcessingParameterExpression("FILTER", tr("Filter"), None, layer, optional=True),
+        tr('The rows to use, such as "parameter" = \'pm25\' AND "Validity" > 0.'),
+    )
 
 
 def _define_time_options(form: Form) -> None:
@@ -66,6 +85,10 @@ def _define_time_options(form: Form) -> None:
         advanced=True,
     )
     define_time_format(form)
+    define_time_unit(form)
+
+
+def define_time_unit(form: Form) -> None:
     form.choice(
         "TIME_UNIT",
         tr("Unit of numeric time"),
@@ -160,8 +183,8 @@ def read_input_crs(job: Job) -> str | None:
 
 def read_located_layer(job: Job, key: str) -> Table:
     """Every field of a layer, with points if it has geometry or fields of coordinates."""
-    from ...core.reading.observations import require_rows
     from ...core.reading.places import coordinate_fields, locate, warn_of_no_crs
+    from ...core.reading.readings import require_rows
     from ..layers.sources import read_source
 
     source = read_source(job, key)
@@ -174,35 +197,57 @@ def read_located_layer(job: Job, key: str) -> Table:
     return table
 
 
-def read_observations(job: Job) -> Observations:
-    """The observations of ``INPUT``, with the covariates and the mean that fields give."""
-    from ...core.reading import observations as reading
-    from ...core.reading.places import locate
+def read_fields(job: Job) -> Fields:
+    """What the parameters say about reading, with the table of ``STATIONS``."""
+    from ...core.reading.readings import Fields
     from ..layers.sources import read_source
 
-    keys = ("VALUE", "TIME", "STATION", "HOUR", "X", "Y", "MEAN")
-    named = {key.lower(): name for key in keys if (name := job.text(f"{key}_FIELD"))}
-    if not job.given("INPUT") or "value" not in named or "time" not in named:
-        raise ChronoKrigeError(tr("Observations need INPUT, VALUE_FIELD and TIME_FIELD; set all."))
-    covariates = job.fields("COVARIATE_FIELDS")
-    fields = reading.Fields(
-        **named,
+    return Fields(
+        value=job.text("VALUE_FIELD") or "",
+        time=job.text("TIME_FIELD") or "",
+        station=job.text("STATION_FIELD"),
+        hour=job.text("HOUR_FIELD"),
         time_format=job.text("TIME_FORMAT"),
         time_unit=job.choice("TIME_UNIT"),
         nodata=read_nodata(job),
+        x=job.text("X_FIELD"),
+        y=job.text("Y_FIELD"),
         crs=read_input_crs(job),
-        covariates=covariates,
+        covariates=job.fields("COVARIATE_FIELDS"),
+        mean=job.text("MEAN_FIELD"),
+        stations=read_source(job, "STATIONS").table if job.given("STATIONS") else None,
+        filter=job.text("FILTER"),
     )
-    required = [(name, f"{key.upper()}_FIELD") for key, name in named.items()]
-    required += [(name, "COVARIATE_FIELDS") for name in covariates]
-    source = read_source(job, "INPUT", required, located=fields.x is None)
-    reading.require_rows(source.table, job.feedback)
-    table = locate(source.table, fields.x, fields.y, fields.crs, job.feedback, fields.codes)
-    station = table.find(fields.station) if fields.station else None
+
+
+def read_observations(job: Job) -> Observations:
+    """The observations of ``INPUT``, with the covariates and the mean that fields give."""
+    from ...core.reading.observations import observe
+    from ...core.reading.readings import select_rows
+    from ..layers.sources import read_source
+
+    if not (job.given("INPUT") and job.text("VALUE_FIELD") and job.text("TIME_FIELD")):
+        raise ChronoKrigeError(tr("Observations need INPUT, VALUE_FIELD and TIME_FIELD; set all."))
+    fields = read_fields(job)
+    keys = [f"{key}_FIELD" for key in ("VALUE", "TIME", "STATION", "HOUR", "X", "Y", "MEAN")]
+    named = [(name, key) for key in keys if (name := job.text(key))]
+    named += [(name, "COVARIATE_FIELDS") for name in fields.covariates]
+    listed = {
+        name for name, _ in named if fields.stations is not None and fields.stations.find(name)
+    }
+    required = [(name, key) for name, key in named if name not in listed or key in keys[:4]]
+    source = read_source(job, "INPUT", required, list(listed), fields.x is None, fields.context)
+    selection = select_rows(source.table, fields, job.feedback)
+    table, station = selection.table, selection.fields.station
     job.sources["INPUT"] = replace(
-        source, table=table, time=table.find(fields.time), station=station
+        source,
+        table=table,
+        ids=None if source.ids is None else source.ids[selection.rows],
+        time=table.find(fields.time),
+        station=table.find(station) if station else None,
+        moved=fields.stations is not None,
     )
-    return reading.read_observations(table, replace(fields, x=None, y=None, crs=None), job.feedback)
+    return observe(selection, job.feedback)
 
 
 def read_targets(job: Job, observations: Observations, over_step: bool = False) -> Targets:

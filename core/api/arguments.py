@@ -40,6 +40,8 @@ class Reading(Arguments):
         x: The field of eastings or longitudes, in the units of ``crs``. Usual names are found.
         y: The field of northings or latitudes.
         crs: The CRS of ``x`` and ``y``, or of points without one, such as 32632 or "EPSG:4326".
+        stations: A table or file with each station's place and covariates, matched to ``station``.
+        filter: The rows to use, in QGIS's syntax, such as "parameter = 'pm25' AND value >= 0".
     """
 
     station: str | None = None
@@ -50,12 +52,18 @@ class Reading(Arguments):
     x: str | None = None
     y: str | None = None
     crs: Any = None
+    stations: Any = None
+    filter: str | None = None
 
     def observations(
         self, points: Any, value: str, time: str, feedback: Feedback, **more: Any
     ) -> Observations:
         """``more`` holds further `Fields`."""
-        fields = Fields(
+        table = as_table(points, (value, time))
+        return read_observations(table, self.fields(value, time, **more), feedback)
+
+    def fields(self, value: str, time: str, **more: Any) -> Fields:
+        return Fields(
             value,
             time,
             station=self.station,
@@ -66,9 +74,10 @@ class Reading(Arguments):
             x=self.x,
             y=self.y,
             crs=crs_text(self.crs),
+            stations=None if self.stations is None else as_table(self.stations),
+            filter=self.filter,
             **more,
         )
-        return read_observations(as_table(points), fields, feedback)
 
     def targets(
         self,

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import logging
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from datetime import timedelta
 from importlib import import_module
 from os import PathLike
@@ -38,9 +38,10 @@ def logged() -> Feedback:
     return Feedback(log)
 
 
-def as_table(source: Any) -> Table:
+def as_table(source: Any, wanted: Sequence[str] = ()) -> Table:
+    """A frame or a path as a table. Files and sheets with the ``wanted`` fields are stacked."""
     is_file = isinstance(source, (str, PathLike))
-    return read_table(Path(source)) if is_file else table_from_frame(source)
+    return read_table(Path(source), wanted=wanted) if is_file else table_from_frame(source)
 
 
 def as_model(model: Model | File) -> Model:

@@ -13,6 +13,7 @@ from ..data.clock import Clock
 from ..errors import ChronoKrigeError
 from ..model.model import Model
 from ..reading import wide
+from ..reading.flags import censored_columns
 from ..reading.legacy.files import read_legacy
 from ..reading.numbers import typed
 from ..reading.table import Table, unused_name
@@ -42,10 +43,11 @@ def wide_to_long(
     frame = table if isinstance(table, pd.DataFrame) else _frame(source)
     frame = frame.loc[:, [str(label).strip() not in long.fields for label in frame.columns]]
     frame = frame.reset_index(drop=not any(frame.index.names)).iloc[long.row]
-    taken = [*map(str, frame.columns), "time", "value"]
-    frame = frame.rename(columns={name: unused_name(name, taken) for name in ("time", "value")})
     times = stamps(Clock(None, dated=long.times.dated), long.times.instants)
-    return frame.assign(time=times, value=long.value).reset_index(drop=True)
+    added = {"time": times, **censored_columns(long.value, long.limit)}
+    taken = [*map(str, frame.columns), *added]
+    frame = frame.rename(columns={name: unused_name(name, taken) for name in added})
+    return frame.assign(**added).reset_index(drop=True)
 
 
 def import_legacy(

@@ -9,7 +9,7 @@ import numpy as np
 
 from ..data.observations import Observations
 from ..errors import ChronoKrigeError
-from ..reading.numbers import likely_codes
+from ..reading.codes import likely_codes
 from ..reading.table import counted, quoted
 from ..runtime.feedback import Feedback
 from .neighbours import quantile_within

@@ -10,7 +10,8 @@ from ..data.observations import Covariate
 from ..errors import ChronoKrigeError
 from ..runtime.feedback import Feedback
 from ..runtime.limits import MAX_CATEGORIES
-from .numbers import parse_numbers, read_numbers, warn_of_codes
+from .codes import warn_of_codes
+from .numbers import parse_numbers, read_numbers
 from .table import Column, Table, counted, listed, quoted
 
 _NO_CATEGORY = ("NA", "N/A", "NULL", "NaN", "nan", "#N/A")  # "none" can be a category

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections import Counter
 from collections.abc import Sequence
 
@@ -12,6 +13,7 @@ from .numbers import is_number
 from .table import Table, as_text, counted, unused_name
 
 SEARCHED_ROWS = 200
+_DATE = re.compile(r"\s*(\d{4}[-/]\d|\d+[-/.]\w+[-/.]\d)")
 
 
 def find_header(rows: Sequence[Sequence[str]]) -> int | None:
@@ -32,7 +34,10 @@ def find_header(rows: Sequence[Sequence[str]]) -> int | None:
             return next((at for at in before if counts[at] > max(1, usual / 3)), None)
         # A sentence with commas in it can be as wide as the header that follows.
         remark = row[0].startswith("#") or widths[index] > usual
-        if not (remark and following is not row and _is_names(following, usual)):
+        later = (one for one in rows[index + 2 :] if len(one) == usual < len(row))
+        if not (
+            remark and any(_is_names(one, usual) for one in (following, *later) if one is not row)
+        ):
             return index
     return 0
 
@@ -88,6 +93,8 @@ def _is_names(row: Sequence[str], width: int) -> bool:
 
 def _is_data(row: Sequence[str], other: Sequence[str]) -> bool:
     """Whether a row has numbers wherever a row of data has, as a header of years does not."""
+    if any(_DATE.match(b) and not re.search(r"\d", a) for a, b in zip(row[:2], other)):
+        return False  # a header of numbered stations, after the name of the dates
     pairs = [(a, b) for a, b in zip(row, other) if a.strip() and is_number(b)]
     numeric = np.array([is_number(a) for a, _ in pairs], dtype=bool)
     return bool(len(pairs) >= 2 and numeric[:2].all())

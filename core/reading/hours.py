@@ -11,15 +11,20 @@ from ..errors import ChronoKrigeError
 from ..runtime.feedback import Feedback
 from .numbers import parse_number
 from .spellings import TIME_OF_DAY, seconds_of_day
-from .table import MISSING, Column, quoted
+from .table import MISSING, Column, counted, quoted
 from .times import Times
 
 # Spreadsheets store a time of day on their own first day.
-_CLOCK = re.compile(rf"(?:1899-12-3[01][T ]|1900-01-01[T ]|H)?{TIME_OF_DAY}", re.IGNORECASE)
+_CLOCK = re.compile(
+    rf"(?:1899[-/]12[-/]3[01][T ]|1900[-/]01[-/]01[T ]|H)?{TIME_OF_DAY}", re.IGNORECASE
+)
 
 
-def add_hours(times: Times, column: Column, feedback: Feedback) -> Times:
-    """Add hours such as ``13``, ``13:30``, ``1330`` or ``24:00`` to dates."""
+def add_hours(
+    times: Times, column: Column, feedback: Feedback, usable: np.ndarray | None = None
+) -> Times:
+    """Add hours such as ``13``, ``13:30``, ``1330`` or ``24:00`` to the ``usable`` dates."""
+    column = column if usable is None or usable.all() else column.only(usable)
     name = quoted(column.name)
     if not times.dated and times.unit != "day":
         raise ChronoKrigeError(
@@ -32,22 +37,26 @@ def add_hours(times: Times, column: Column, feedback: Feedback) -> Times:
             f"The time field already has a time of day, to which {name} would be added; "
             "leave HOUR_FIELD empty, or choose a time field with dates alone."
         )
-    seconds = _seconds(column)
+    seconds = _seconds(column, feedback)
+    blank = np.isnan(seconds) & np.isfinite(times.instants) & (True if usable is None else usable)
+    if blank.any():
+        feedback.warn(
+            f"The field {name} is empty in {counted(blank.sum(), 'dated row')}, first in "
+            f"{column.table.where(int(np.argmax(blank)))}; they were put at the start of their day."
+        )
+        seconds = np.where(blank, 0, seconds)
     if (seconds == 86_400).any():
         feedback.info(f"Hour 24 in {name} was read as midnight at the end of its day.")
     return replace(times, instants=times.instants + np.round(seconds, 3) / (86_400 / day))
 
 
-def _seconds(column: Column) -> np.ndarray:
+def _seconds(column: Column, feedback: Feedback) -> np.ndarray:
     codes, texts = column.distinct
     numbers = np.array([parse_number(text) for text in texts], dtype=float)
-    seconds = numbers * 3600
-    if (numbers >= 100).any() and not (numbers % 1 > 0).any():  # HHMM
-        hours, minutes = np.divmod(numbers, 100)
-        seconds = np.where(minutes < 60, hours * 3600 + minutes * 60, np.inf)
+    seconds = _counted_seconds(numbers, quoted(column.name), feedback)
     for index in np.flatnonzero(np.isnan(numbers)):
         if texts[index].casefold() not in MISSING:
-            seconds[index] = _clock_time(texts[index])
+            seconds[index] = clock_time(texts[index])
     wrong = np.isinf(seconds) | (np.isfinite(numbers) & ((seconds < 0) | (seconds > 86_400)))
     if wrong[codes].any():
         raise ChronoKrigeError(
@@ -57,7 +66,30 @@ def _seconds(column: Column) -> np.ndarray:
     return seconds[codes]
 
 
-def _clock_time(text: str) -> float:
+def _counted_seconds(numbers: np.ndarray, name: str, feedback: Feedback) -> np.ndarray:
+    """Plain numbers as hours, HHMM, HHMMSS, HH.MM or a spreadsheet's fractions of a day."""
+    known = numbers[np.isfinite(numbers)]
+    hundredths = np.round(known % 1 * 100, 6)
+    if not hundredths.any():
+        if not (known >= 100).any():
+            return numbers * 3600
+        packed = numbers if known.max() > 2400 else numbers * 100
+        hours, minutes, seconds = packed // 10_000, packed // 100 % 100, packed % 100
+        wrong = (minutes > 59) | (seconds > 59) | (2400 < known.max() < 10_000)
+        return np.where(wrong & np.isfinite(numbers), np.inf, hours * 3600 + minutes * 60 + seconds)
+    if known.max() <= 1:
+        feedback.info(f"The numbers in {name} are at most 1, and were read as fractions of a day.")
+        seconds = numbers * 86_400
+        minutes = np.round(seconds / 60) * 60  # four decimals of a day are within 5 s
+        return minutes if np.nanmax(np.abs(minutes - seconds)) < 5 else np.round(seconds)
+    if hundredths.max() < 60 and 30 in hundredths and not (hundredths % 1).any():
+        feedback.warn(f"Numbers like 13.30 in {name} were read as hours and minutes.")
+        return np.round(numbers // 1 * 3600 + numbers % 1 * 6000)
+    return numbers * 3600
+
+
+def clock_time(text: str) -> float:
+    """The seconds of a time of day like ``13:30``, or infinity if it is none."""
     match = _CLOCK.fullmatch(" ".join(text.split()))
     try:
         return seconds_of_day(match.groupdict()) if match else np.inf

@@ -12,11 +12,6 @@ from ..errors import ChronoKrigeError
 from ..runtime.feedback import Feedback
 from .table import MISSING, Column, as_text, counted, quoted
 
-LIKELY_CODES = (
-    *(-99, -99.9, -99.99, -999, -999.9, -999.99, -999.25, -9999, -9999.9, -9999.99, -99999),
-    *(-999999, -8888, -32767, -32768, 999, 999.9, 9999, 9999.9, 99999, 32767),
-)
-_HUGE = 1e20  # fill values such as 1e21 or -3.4e38
 _SPELLING = str.maketrans(
     {"\u2212": "-", "\u2013": "-", "\u2019": " ", "'": " ", "D": "e", "d": "e"}
     | {chr(code + 0xFEE0): chr(code) for code in b"+,-.0123456789"}  # full-width
@@ -89,7 +84,7 @@ def read_numbers(column: Column, feedback: Feedback, nodata: tuple[float, ...] =
     """A column that should hold numbers. Whatever is not one becomes NaN, and is reported."""
     numbers = parse_numbers(column, feedback)
     name = quoted(column.name)
-    if numbers.is_text:
+    if numbers.is_text and not _has_one_word_for_missing(column, numbers):
         raise ChronoKrigeError(
             f"The field {name} holds text that is not a number, such as "
             f"{column.example(numbers.unreadable)}; choose a numeric field, or remove the text."
@@ -113,6 +108,12 @@ def read_numbers(column: Column, feedback: Feedback, nodata: tuple[float, ...] =
     return np.where(coded, np.nan, numbers.values)
 
 
+def _has_one_word_for_missing(column: Column, numbers: Numbers) -> bool:
+    """Whether a few words, such as M and T, stand among many different numbers."""
+    words = len(np.unique(column.distinct[0][numbers.unreadable]))
+    return words <= 3 and len(np.unique(numbers.values[np.isfinite(numbers.values)])) > 3 * words
+
+
 def typed(column: Column) -> np.ndarray:
     """A text column as numbers where nothing is lost by that, as it would be from the id 007."""
     if column.values.dtype != object:
@@ -127,30 +128,6 @@ def typed(column: Column) -> np.ndarray:
                 whole &= bool(np.isfinite(numbers.values).all())
                 return numbers.values.astype(np.int64) if whole else numbers.values
     return column.values
-
-
-def likely_codes(values: np.ndarray) -> np.ndarray:
-    """A mask of the customary no-data codes that lie far outside the other values."""
-    suspect = np.abs(values) >= _HUGE
-    for code in LIKELY_CODES:
-        suspect |= np.abs(values - code) < 1e-3
-    others = values[~suspect & np.isfinite(values)]
-    if len(others):
-        low, high = others.min(), others.max()
-        floor = 0 if low >= 0 else low - 0.5 * (high - low)
-        suspect &= (values < floor) | (values > high + 0.5 * (high - low))
-    return suspect
-
-
-def warn_of_codes(column: Column, values: np.ndarray, feedback: Feedback) -> None:
-    """Warn of values that are probably no-data codes."""
-    suspect = likely_codes(values)
-    if suspect.any():
-        feedback.warn(
-            f"The field {quoted(column.name)} has {counted(suspect.sum(), 'value')} like "
-            f"{column.example(suspect)}, which looks like a no-data code; "
-            f"if it is one, set NODATA to {values[np.argmax(suspect)]:.8g}."
-        )
 
 
 def _number(text: str, mark: str) -> float:

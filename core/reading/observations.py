@@ -2,48 +2,33 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 
-from ..choices import TIME_UNITS
 from ..data.clock import SAME_TIME
 from ..data.observations import Covariate, Observations
 from ..data.tracks import recognise_tracks
-from ..errors import ChronoKrigeError
 from ..runtime.feedback import Feedback
-from .censored import read_measurements
 from .clocks import align_mid_months, choose_clock
+from .codes import warn_of_codes
 from .covariates import expand, read_covariate, require_independent
-from .hours import add_hours
-from .numbers import read_numbers, warn_of_codes
-from .places import locate, warn_of_no_crs
+from .names import station_names
+from .numbers import read_numbers
+from .places import warn_of_no_crs
+from .quantities import check_repeats
+from .readings import (
+    Fields,
+    Selection,
+    complete_rows,
+    read_times,
+    read_values,
+    select_rows,
+)
 from .sites import gather_sites
+from .strays import warn_of_strays, without_null_island
 from .table import Table, counted, quoted
-from .times import Times, parse_times
-
-
-@dataclass(frozen=True)
-class Fields:
-    """Which fields of a table hold what, and how to read them."""
-
-    value: str
-    time: str
-    station: str | None = None
-    hour: str | None = None
-    time_format: str | None = None
-    time_unit: str | None = None  # of times that are plain numbers
-    nodata: float | Sequence[float] | None = None
-    x: str | None = None
-    y: str | None = None
-    crs: str | None = None
-    covariates: Sequence[str] = ()
-    mean: str | None = None
-
-    @property
-    def codes(self) -> tuple[float, ...]:
-        return () if self.nodata is None else tuple(np.atleast_1d(self.nodata).astype(float))
 
 
 def read_observations(
@@ -51,11 +36,17 @@ def read_observations(
 ) -> Observations:
     """The observations in a table. They do not depend on the order of its rows."""
     feedback = feedback or Feedback()
-    require_rows(table, feedback)
-    column = table.column(fields.value, "VALUE_FIELD")
-    value, limit = read_measurements(column, feedback, fields.codes)
-    table = locate(table, fields.x, fields.y, fields.crs, feedback, fields.codes)
-    points = np.asarray(table.points)
+    selection = select_rows(table, fields, feedback)
+    observations = observe(selection, feedback)
+    return replace(observations, row=selection.rows[observations.row])
+
+
+def observe(selection: Selection, feedback: Feedback) -> Observations:
+    """The observations of selected rows, whose ``row`` counts within the selection."""
+    table, fields = selection.table, selection.fields
+    values = read_values(table, fields, feedback)
+    column, value, limit = values.column, values.value, values.limit
+    points = without_null_island(table, fields.station, feedback)
     covariates = {
         field.name: read_covariate(field, fields.codes, feedback)
         for field in (table.column(name, "COVARIATE_FIELDS") for name in fields.covariates)
@@ -66,8 +57,8 @@ def read_observations(
     if fields.mean:
         mean = read_numbers(table.column(fields.mean, "MEAN_FIELD"), feedback, fields.codes)
         needed[f"the mean {quoted(fields.mean)}"] = mean
-    times = _read_times(table, fields, np.isfinite(list(needed.values())).all(axis=0), feedback)
-    rows = complete_rows(table, {**needed, "a time": times.instants}, feedback)
+    times = read_times(table, fields, np.isfinite(list(needed.values())).all(axis=0), feedback)
+    rows = complete_rows(table, {**needed, "a time": times.instants}, feedback, values.explained)
     warn_of_codes(column, value, feedback)
     warn_of_no_crs(table, feedback)
     feedback.check()
@@ -75,10 +66,11 @@ def read_observations(
     times = align_mid_months(replace(times, instants=times.instants[rows]), feedback)
     clock = choose_clock(times)
     stations = None
-    if fields.station:
-        station, ids = table.column(fields.station, "STATION_FIELD").labels()
-        stations = station[rows], ids
+    if name := fields.station or _naming_field(table, rows):
+        station, ids = table.column(name, "STATION_FIELD").labels()
+        stations = (station[rows], ids) if len(ids) else None
     frame, sites, site = gather_sites(points[rows], table.crs, stations, feedback)
+    warn_of_strays(table, fields.station, rows, sites.positions, site, feedback)
     drift: dict[Covariate, np.ndarray] = {}
     for name, (numbers, categories) in covariates.items():
         drift |= expand(name, numbers[rows], categories, feedback)
@@ -98,59 +90,21 @@ def read_observations(
         row_noun=table.place,
         row_numbers=table.lines,
     )
-    observations = _average_repeats(repeated, table, feedback)
+    observations = _average_repeats(repeated, table, fields, feedback)
     require_independent(observations.covariate_columns, observations.covariates)
     _describe(observations, feedback)
-    return recognise_tracks(observations, stations is not None, feedback)
+    return recognise_tracks(observations, bool(fields.station and stations), feedback)
 
 
-def require_rows(table: Table, feedback: Feedback) -> None:
-    """Refuse an empty table, and pass on what was assumed in reading it."""
-    if not len(table):
-        raise ChronoKrigeError(
-            f"There are no rows in {table.name}, so it is empty; choose a layer with features, "
-            "or clear its filter or selection."
-        )
-    for note in table.notes:
-        (feedback.warn if note.warning else feedback.info)(note.text)
-
-
-def complete_rows(table: Table, needed: dict[str, np.ndarray], feedback: Feedback) -> np.ndarray:
-    """The rows with a finite number in each of ``needed``. The others are counted by cause."""
-    kept = np.ones(len(table), dtype=bool)
-    for what, values in needed.items():
-        lacking = kept & ~np.isfinite(values)
-        kept &= ~lacking
-        if not kept.any():
-            raise ChronoKrigeError(
-                f"No usable row of {table.name} has {what}; choose another field, or fill it in."
-            )
-        if lacking.any():
-            feedback.info(
-                f"Dropped {counted(lacking.sum(), 'row')} of {len(table):,} in {table.name} "
-                f"without {what}, first in {table.where(int(np.argmax(lacking)))}."
-            )
-    return np.flatnonzero(kept)
-
-
-def _read_times(table: Table, fields: Fields, usable: np.ndarray, feedback: Feedback) -> Times:
-    if fields.time_unit not in (None, *TIME_UNITS):
-        raise ChronoKrigeError(
-            f"TIME_UNIT is {quoted(str(fields.time_unit))}; choose one of {', '.join(TIME_UNITS)}."
-        )
-    column = table.column(fields.time, "TIME_FIELD")
-    try:
-        times = parse_times(column, feedback, fields.time_format, fields.time_unit)
-    except ChronoKrigeError:
-        # Rows without a value help to tell day from month, but a footnote among them is no fault.
-        if usable.all():
-            raise
-        times = parse_times(column.only(usable), feedback, fields.time_format, fields.time_unit)
-    if times.dated and fields.time_unit:
-        feedback.info("The times are dates, so TIME_UNIT was not needed.")
-    if fields.hour:
-        times = add_hours(times, table.column(fields.hour, "HOUR_FIELD").only(usable), feedback)
-    return times
+def _naming_field(table: Table, rows: np.ndarray) -> str | None:
+    """A field that is named like a station and has one id for each place, so only adds names."""
+    points = np.asarray(table.points)
+    for name in station_names(table.columns)[:2]:
+        place, places = pd.factorize(points[rows, 0] + 1j * points[rows, 1])
+        station, ids = pd.factorize(table.columns[name][rows])
+        if len(ids) == len(places) and (station == place).all():
+            return name
+    return None
 
 
 def _merge_times(time: np.ndarray) -> np.ndarray:
@@ -160,7 +114,9 @@ def _merge_times(time: np.ndarray) -> np.ndarray:
     return distinct[new][np.cumsum(new) - 1][index]
 
 
-def _average_repeats(rows: Observations, table: Table, feedback: Feedback) -> Observations:
+def _average_repeats(
+    rows: Observations, table: Table, fields: Fields, feedback: Feedback
+) -> Observations:
     """Sort by time and site, and average the rows that share both."""
     key = rows.time_index * len(rows.sites) + rows.site
     order = np.argsort(key, kind="stable")
@@ -168,6 +124,7 @@ def _average_repeats(rows: Observations, table: Table, feedback: Feedback) -> Ob
     firsts = rows.select(order[starts])
     if len(starts) == len(rows):
         return firsts
+    check_repeats(table, rows.name, rows.row, key, rows.value, fields.used(table), feedback)
     counts = np.diff(starts, append=len(rows))
     one, other = rows.row[order[starts[np.argmax(counts > 1)] + np.arange(2)]]
     feedback.warn(

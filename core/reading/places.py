@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import re
 from collections.abc import Iterable
 from dataclasses import replace
 
@@ -12,25 +11,46 @@ from ..data.frame import LONLAT
 from ..errors import ChronoKrigeError
 from ..gis import library
 from ..runtime.feedback import Feedback
+from .angles import read_coordinates
 from .ground import looks_like_degrees, looks_swapped, parse_crs
-from .numbers import read_numbers
+from .names import EASTING, LATITUDE, LONGITUDE, NORTHING, STATION, words
 from .table import Table, listed, quoted
 
-_LONGITUDE = r"(decimal|station)?(lon|long|lng|longitude|longitud)(dd|deg|degrees|e|wgs84)?"
-_LATITUDE = r"(decimal|station)?(lat|latitude|latitud)(dd|deg|degrees|n|wgs84)?"
-_PROJECTED = r"(point|coord|utm)?({})(coord|coordinate|loc|location|utm)?(m|ft)?"
-_PLANAR = (_PROJECTED.format("x|east|easting"), _PROJECTED.format("y|north|northing"))
-_GEOGRAPHIC = (_LONGITUDE, _LATITUDE)
+_PLANAR = (EASTING, NORTHING)
+_GEOGRAPHIC = (LONGITUDE, LATITUDE)
+_NOT_WHOLE = {"min", "minutes", "sec", "seconds", "dir", "direction", "hem", "hemisphere", "max"}
 
 
 def coordinate_fields(names: Iterable[str], planar_first: bool) -> tuple[str, str] | None:
-    """The one pair of fields that is named like x and y, or like longitude and latitude."""
+    """The one pair of fields that is named like x and y, or like longitude and latitude.
+
+    Failing that, both may have the same other words, as a join or an agency puts before them.
+    """
     names = list(names)
-    for patterns in (_PLANAR, _GEOGRAPHIC) if planar_first else (_GEOGRAPHIC, _PLANAR):
-        xs, ys = ([name for name in names if _is_named(name, one)] for one in patterns)
-        if len(xs) == len(ys) == 1:
-            return xs[0], ys[0]
+    kinds = (_PLANAR, _GEOGRAPHIC) if planar_first else (_GEOGRAPHIC, _PLANAR)
+    for plain in (True, False):
+        for east, north in kinds:
+            xs, ys = (
+                {n: r for n in names if (r := one.rest(n)) is not None} for one in (east, north)
+            )
+            pairs = [
+                (x, y)
+                for x in xs
+                for y in ys
+                if x != y and xs[x] == ys[y] and plain != bool(xs[x]) and not xs[x] & _NOT_WHOLE
+                if plain or east is LONGITUDE or _is_of_place(x, xs[x])
+            ]
+            decimal = [pair for pair in pairs if all("dec" in name.lower() for name in pair)]
+            for found in (pairs, decimal):
+                if len(found) == 1:
+                    return found[0]
     return None
+
+
+def _is_of_place(name: str, rest: set[str]) -> bool:
+    """Whether the other words of ``wind_x`` or ``sites_x`` speak of a place."""
+    placed = STATION.mentions(name) or bool(rest & {"etrs", "utm", "gk", "meta", "metadata"})
+    return placed or bool({"easting", "coord", "coordenada"} & set(words(name)))
 
 
 def locate(
@@ -53,9 +73,9 @@ def locate(
     columns = table.column(x, "X_FIELD"), table.column(y, "Y_FIELD")
     if columns[0].name == columns[1].name:
         raise ChronoKrigeError(f"X_FIELD and Y_FIELD are both {quoted(x)}; choose two fields.")
-    points = np.column_stack([read_numbers(column, feedback, nodata) for column in columns])
-    named = [[_is_named(name, one) for one in _GEOGRAPHIC] for name in (x, y)]
-    if any(_is_named(x, ys) and _is_named(y, xs) for xs, ys in (_PLANAR, _GEOGRAPHIC)):
+    points = np.column_stack([read_coordinates(column, feedback, nodata) for column in columns])
+    named = [[one.mentions(name) for one in _GEOGRAPHIC] for name in (x, y)]
+    if any(ys.fits(x) and xs.fits(y) for xs, ys in (_PLANAR, _GEOGRAPHIC)):
         feedback.warn(f"X_FIELD is {quoted(x)} and Y_FIELD is {quoted(y)}, which looks swapped.")
     if crs is None and all(map(any, named)) and looks_like_degrees(points):
         feedback.warn(
@@ -77,16 +97,13 @@ def warn_of_no_crs(table: Table, feedback: Feedback) -> None:
         )
 
 
-def _is_named(name: str, pattern: str) -> bool:
-    return re.fullmatch(pattern, re.sub(r"[\W_]", "", name.casefold())) is not None
-
-
 def _detect(table: Table, crs: str | None, feedback: Feedback) -> tuple[str, str]:
     pair = coordinate_fields(table.columns, crs is not None and not parse_crs(crs).is_geographic)
     if pair is None:
         raise ChronoKrigeError(
             f"There are no points in {table.name}; set X_FIELD and Y_FIELD to the two of its "
-            f"fields ({listed(table.columns)}) that hold the coordinates, and INPUT_CRS."
+            f"fields ({listed(table.whole().columns)}) that hold the coordinates, and INPUT_CRS. "
+            "If the places are in another table, give that as STATIONS."
         )
     feedback.info(
         f"The coordinates of {table.name} were taken from the fields {listed(pair)}; "

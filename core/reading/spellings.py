@@ -24,7 +24,7 @@ _MONTH_NAMES = (  # English, German, French, Spanish, Italian, Portuguese, Dutch
     "november novembre noviembre novembro",
     "december dezember décembre diciembre dicembre dezembro",
 )
-_MONTHS = {
+MONTHS = {
     name[:length]: number
     for number, names in enumerate(_MONTH_NAMES, 1)
     for name in names.split()
@@ -113,7 +113,7 @@ def _day(parts: dict[str, str]) -> int:
     if "q" in parts:
         month = 3 * int(parts["q"]) - 2
     else:
-        month = _MONTHS[parts["b"].lower()] if "b" in parts else int(parts.get("m", 1))
+        month = MONTHS[parts["b"].lower()] if "b" in parts else int(parts.get("m", 1))
     return datetime.date(year, month, int(parts.get("d", 1))).toordinal() - _EPOCH
 
 
@@ -124,15 +124,26 @@ def _spelling(name: str, template: str, unit: str = "day") -> Spelling:
     return Spelling(name, re.compile(pattern, re.IGNORECASE), unit)
 
 
-def from_format(time_format: str) -> Spelling:
-    """A spelling from strptime codes (``%d/%m/%Y``) or QGIS's (``dd/MM/yyyy``)."""
+def _codes(time_format: str) -> str:
     codes = " ".join(time_format.split())
     if "%" not in codes:
         codes = codes.replace("YY", "yy").replace("DD", "dd")
         if "h" not in codes.lower():
             codes = codes.replace("m", "M")
         codes = re.sub("|".join(_QT_CODES), lambda code: _QT_CODES[code[0]], codes)
-    codes = codes.replace("%F", "%Y-%m-%d").replace("%T", "%H:%M:%S").replace("%-", "%")
+    return codes.replace("%F", "%Y-%m-%d").replace("%T", "%H:%M:%S").replace("%-", "%")
+
+
+def digit_count(time_format: str) -> int:
+    """The length of a date in a format of digits alone, such as ``%y%m%d``; else 0."""
+    codes = _codes(time_format)
+    digits = re.fullmatch("(%[YymdjHMS])+", codes)
+    return len(codes) + 2 * codes.count("Y") + codes.count("j") if digits else 0
+
+
+def from_format(time_format: str) -> Spelling:
+    """A spelling from strptime codes (``%d/%m/%Y``) or QGIS's (``dd/MM/yyyy``)."""
+    codes = _codes(time_format)
     used = set(re.findall(r"%(.)", codes))
     unit = "day" if used & set("dej") else "month" if used & set("mbB") else "year"
     complete = used & set("Yy") and (used & set("mbB") or not used & set("de"))
@@ -150,6 +161,7 @@ def from_format(time_format: str) -> Spelling:
 _GAP = r"(?:[-/._ ]|[.,] )"
 WORDED = (
     _spelling("year-month-day", rf"%Y{_GAP}%m{_GAP}%d"),
+    _spelling("year-month-day", r"%Y ?[年년] ?%m ?[月월] ?%d ?[日일]"),
     _spelling("day/month/year", rf"%d{_GAP}%m{_GAP}%Y"),
     _spelling("month/day/year", rf"%m{_GAP}%d{_GAP}%Y"),
     _spelling("day/month/year", r"%d[-/.]%m[-/.]%y"),
@@ -160,6 +172,7 @@ WORDED = (
     _spelling("month day year", rf"%b{_GAP}%d(?:{_GAP}|,)%Y"),
     _spelling("year month day", rf"%Y{_GAP}%b{_GAP}%d"),
     _spelling("year-month-day", r"%Y(?P<m>\d\d)(?P<d>\d\d)"),
+    _spelling("year-month-day", r"%Y(?P<m>\d\d)(?P<d>\d\d)(?P<H>\d\d):%M"),
     _spelling("year and day of the year", r"%Y[-_/ ](?P<j>\d{3})"),
     _spelling("year and ISO week", r"%Y-?W(?P<W>\d\d)(?:-?(?P<u>[1-7]))?", "week"),
     _spelling("year-month", r"%Y[-_/ M]%m", "month"),

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import re
 import unicodedata
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -12,11 +12,12 @@ import numpy as np
 import pandas as pd
 
 from ..errors import ChronoKrigeError
-from ..runtime.feedback import Note
+from ..runtime.feedback import Feedback, Note
 
 MISSING = frozenset(
     {"", "na", "n/a", "n.a.", "nan", "nat", "null", "none", "<na>", "#n/a", "#nv", "\\n"}
-    | {"-", "--", "---", "\u2013", "\u2014", ".", "?"}
+    | {"-", "--", "---", "\u2013", "\u2014", ".", "?", "*", "**", "***", "****", "*****", "/", "//"}
+    | {"no data", "nodata", "missing", "#value!", "#div/0!"}
 )
 
 
@@ -33,6 +34,9 @@ class Table:
     place: str = "row"  # what those numbers count
     delimiter: str | None = None
     notes: tuple[Note, ...] = ()  # what was assumed in reading the file
+    heading: tuple[Sequence[str], ...] = ()  # the rows of the file down to its header, as written
+    origins: np.ndarray | None = None  # each row's file or sheet, where several were stacked
+    unread: Callable[[], Mapping[str, np.ndarray]] | None = None  # the fields skipped for speed
 
     def __len__(self) -> int:
         if self.points is not None:
@@ -54,7 +58,31 @@ class Table:
 
     def where(self, row: int) -> str:
         """A row as its user would look it up."""
-        return f"{self.place} {row + 1 if self.lines is None else self.lines[row]}"
+        origin = "" if self.origins is None else f" of {self.origins[row]}"
+        return f"{self.place} {row + 1 if self.lines is None else self.lines[row]}{origin}"
+
+    def take(self, rows: np.ndarray) -> Table:
+        """The rows of these indices, which keep their numbers in messages."""
+        unread = self.unread
+        return replace(
+            self,
+            columns={name: values[rows] for name, values in self.columns.items()},
+            points=None if self.points is None else self.points[rows],
+            lines=rows + 1 if self.lines is None else self.lines[rows],
+            origins=None if self.origins is None else self.origins[rows],
+            unread=unread and (lambda: {name: cells[rows] for name, cells in unread().items()}),
+        )
+
+    def whole(self) -> Table:
+        """The table with every field of its source."""
+        if self.unread is None:
+            return self
+        return replace(self, columns={**self.unread(), **self.columns}, unread=None)
+
+    def report(self, feedback: Feedback) -> None:
+        """Pass on what was assumed in reading the table."""
+        for note in self.notes:
+            (feedback.warn if note.warning else feedback.info)(note.text)
 
 
 @dataclass(frozen=True, eq=False)

@@ -18,8 +18,8 @@ from .covariates import covariates_like
 from .ground import parse_crs
 from .hours import add_hours
 from .numbers import read_numbers
-from .observations import complete_rows, require_rows
 from .places import coordinate_fields, locate
+from .readings import complete_rows, require_rows
 from .table import Table, quoted
 from .times import parse_times
 

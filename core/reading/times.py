@@ -12,17 +12,20 @@ from ..data.clock import SECONDS
 from ..errors import ChronoKrigeError
 from ..runtime.feedback import Feedback
 from .numbers import is_number, parse_numbers
-from .spellings import DIGITS, WORDED, Spelling, from_format
-from .table import MISSING, Column, quoted
+from .spellings import DIGITS, TIME_OF_DAY, WORDED, Spelling, digit_count, from_format
+from .table import MISSING, Column, counted, quoted
 
-_SINCE = re.compile(r"(second|minute|hour|day|week)s? since (.+)", re.IGNORECASE)
+SINCE = re.compile(r"((?:milli)?second|minute|hour|day|week)s? since (.+)", re.IGNORECASE)
 _ISO = re.compile(r"\d{4}-\d\d-\d\d(?:[T ]\d\d:\d\d(?::\d\d(?:\.\d{1,3})?)?Z?)?")
+_PARTIAL = re.compile(r"(?:1[7-9]|2[01])\d\d(?:[-/](?:0\d|1[0-2])(?:[-/]00)?)?|\d\d?[/.]\d{4}")
 _ZEROS = str.maketrans("123456789", "0" * 9)
 _FIRST, _LAST = -62_135_596_800, 253_402_300_799  # the years 1 to 9999
 _COUNTS = {
     "a spreadsheet's dates": (25_000, 55_000, "days since 1899-12-30"),
     "Unix times": (3e8, 3e9, "seconds since 1970-01-01"),
+    "Unix times in milliseconds": (3e11, 3e12, "milliseconds since 1970-01-01"),
 }
+_PACKED = ("%y%m%d", "%d%m%y", "%m%d%y", "%d%m%Y", "%m%d%Y", "%y%m%d%H", "%y%m%d%H%M")
 _MANY = 2_000  # distinct times from which numpy's ISO parser is worth trying
 
 
@@ -49,9 +52,11 @@ def parse_times(
     if stamps is not None:
         return Times(np.where(np.isnat(stamps), np.nan, stamps.astype("int64") / 1000))
     texts = [_tidy(text) for text in column.distinct[1]]
-    if time_format and (since := _SINCE.fullmatch(time_format.strip())):
+    if time_format and (since := SINCE.fullmatch(time_format.strip())):
         return _counted_since(column, since[1].lower(), since[2], feedback)
     if time_format:
+        width = digit_count(time_format)  # a number has lost the zero that 050131 starts with
+        texts = [text.zfill(width) if len(text) == width - 1 else text for text in texts]
         return _read_as(column, texts, (from_format(time_format),), feedback, given=True)
     filled = [text for text in texts if text]
     if 2 * sum(map(is_number, filled[:200])) <= len(filled[:200]) and filled:
@@ -60,6 +65,13 @@ def parse_times(
     if dated is not False and (spelling := _digit_spelling(numbers, unit)):
         digits = ["" if np.isnan(number) else f"{number:.0f}" for number in _each(column, numbers)]
         return _read_as(column, digits, (spelling,), feedback)
+    if dated is not False and unit is None and (packed := _packed_format(numbers)):
+        feedback.warn(
+            f"The numbers in {quoted(column.name)}, such as {column.example(np.isfinite(numbers))},"
+            f" were read as dates in the form {packed}; set TIME_FORMAT for another form, or "
+            "TIME_UNIT if they count steps."
+        )
+        return parse_times(column, feedback, packed)
     known = numbers[np.isfinite(numbers)]
     for kind, (low, high, advice) in _COUNTS.items():
         if dated is None and len(known) and low < known.min() and known.max() < high:
@@ -109,6 +121,25 @@ def _digit_spelling(numbers: np.ndarray, unit: str | None) -> Spelling | None:
     return None
 
 
+def _packed_format(numbers: np.ndarray) -> str | None:
+    """The format under which numbers like 210121 or 21012021 are the most compact run of days."""
+    distinct = np.unique(numbers[np.isfinite(numbers)])
+    if len(distinct) < 2 or (distinct % 1).any() or not 1e4 < distinct[0] < distinct[-1] < 1e10:
+        return None
+    sample = np.union1d(distinct[:: len(distinct) // 2000 + 1], distinct[-1:])
+    spans = {}
+    for form in _PACKED:
+        width = digit_count(form)
+        texts = [f"{number:0{width}.0f}" for number in sample]
+        # Five digits throughout are likelier a spreadsheet's days, unless they leap as months do.
+        plausible = len(texts[-1].lstrip("0")) == width or np.diff(distinct).max() >= 70
+        if plausible and len(texts[-1]) == width:
+            found = _read_all(from_format(form), texts)
+            if found is not None:
+                spans[form] = np.ptp(found[:, 0])
+    return min(spans, key=lambda form: spans[form]) if spans else None
+
+
 def _counted_since(column: Column, unit: str, start: str, feedback: Feedback) -> Times:
     origin = WORDED[0].read(_tidy(start))
     if origin is None:
@@ -116,7 +147,7 @@ def _counted_since(column: Column, unit: str, start: str, feedback: Feedback) ->
             f"TIME_FORMAT counts from {quoted(start)}, which is not a date; "
             "write it like 'days since 1899-12-30'."
         )
-    instants = np.round(origin[0] + _plain_numbers(column, feedback) * SECONDS[unit], 3)
+    instants = np.round(origin[0] + _plain_numbers(column, feedback) * SECONDS.get(unit, 1e-3), 3)
     wrong = (instants < _FIRST) | (instants > _LAST)
     if wrong.any():
         raise ChronoKrigeError(
@@ -149,6 +180,8 @@ def _read_as(
 ) -> Times:
     codes, name = column.distinct[0], quoted(column.name)
     readings = [(one, found) for one in spellings if (found := _read_all(one, texts)) is not None]
+    if not readings and not given and (whole := _without_partial(column, texts, feedback)):
+        return _read_as(column, whole, spellings, feedback)
     if not readings:
         raise _misfit(column, texts, spellings, given)
     spelling, found = readings[0]
@@ -176,6 +209,19 @@ def _read_as(
     return Times(np.round(instants, 3), unit=spelling.unit)
 
 
+def _without_partial(column: Column, texts: list[str], feedback: Feedback) -> list[str] | None:
+    """The texts less the few dates that lack their day, if there are such among full dates."""
+    partial = np.array([bool(_PARTIAL.fullmatch(text)) for text in texts])
+    rows = partial[column.distinct[0]]
+    if not 0 < rows.sum() < 0.25 * np.array([*map(bool, texts)])[column.distinct[0]].sum():
+        return None
+    feedback.warn(
+        f"Left out {counted(rows.sum(), 'row')} whose date in {quoted(column.name)} lacks its day, "
+        f"such as {column.example(rows)}."
+    )
+    return ["" if lacking else text for text, lacking in zip(texts, partial)]
+
+
 def _read_all(spelling: Spelling, texts: list[str]) -> np.ndarray | None:
     """The instant and the offset flag of each text, if the spelling fits them all."""
     found = []
@@ -199,6 +245,11 @@ def _misfit(
     if given:
         return ChronoKrigeError(
             f"{subject} does not fit TIME_FORMAT {quoted(best.name)}; correct the one or the other."
+        )
+    if not fits.any() and re.fullmatch(TIME_OF_DAY, texts[column.distinct[0][np.argmax(wrong)]]):
+        return ChronoKrigeError(
+            f"{subject} is a time of day alone; set HOUR_FIELD to that field, and TIME_FIELD to "
+            "the one with the dates."
         )
     if fits.any():
         return ChronoKrigeError(

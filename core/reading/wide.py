@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import re
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -12,15 +12,21 @@ import numpy as np
 from ..errors import ChronoKrigeError
 from ..runtime.feedback import Feedback
 from ..runtime.limits import MAX_POINTS, require_within
-from .numbers import read_numbers, warn_of_codes
-from .observations import require_rows
+from .censored import read_measurements
+from .codes import warn_of_codes
+from .readings import require_rows
 from .spellings import DIGITS, WORDED, Spelling, from_format
 from .table import Column, Table, counted, listed, quoted
-from .times import Times, parse_times
+from .times import SINCE, Times, parse_times
 
 _TOKEN = re.compile(r"\d+|[^\W\d_]+")
 _STEP = re.compile(r"(.*?)(\d+(?:\.\d+)?)(\D*)")
+_COUNT = re.compile(r"[A-Za-z]?_?\d+(?:\.\d+)?")
 _DOTTED = re.compile(r"^(\d{4})\.(\d{2,3})$")  # as R rewrites 1988-01
+_OTHER_NAMES = (
+    "Names that hold a whole date with its year can be described in TIME_FORMAT; for a column for "
+    "each station, hour, day or month, run importreadings."
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,6 +37,7 @@ class Long:
     row: np.ndarray
     times: Times
     value: np.ndarray
+    limit: np.ndarray | None = None  # the detection limit of each censored value; NaN for others
 
 
 def wide_to_long(
@@ -46,10 +53,41 @@ def wide_to_long(
     """
     feedback = feedback or Feedback()
     require_rows(table, feedback)
-    spellings = (from_format(time_format),) if time_format else (*WORDED, *DIGITS)
+    names, times = date_columns(table, fields, time_format, feedback)
+    remedy = "choose fewer columns in VALUE_FIELDS"
+    require_within(len(table) * len(names), MAX_POINTS, "The long table", "rows", remedy)
+    stacked = _stack(table, names)
+    value, limit = read_measurements(stacked, feedback, nodata)
+    warn_of_codes(stacked, value, feedback)
+    row, column = np.divmod(np.flatnonzero(np.isfinite(value)), len(names))
+    if not len(row):
+        raise ChronoKrigeError(
+            f"The columns {listed(names, 3)} hold no numbers; choose others in VALUE_FIELDS."
+        )
+    feedback.info(
+        f"Turned {counted(len(names), 'column')}, from {quoted(names[0])} to {quoted(names[-1])}, "
+        f"into {counted(len(row), 'row')}; {counted(len(value) - len(row), 'cell')} had no value."
+    )
+    long_times = Times(times.instants[column], times.dated, times.unit)
+    filled = np.isfinite(value)
+    return Long(
+        tuple(names), row, long_times, value[filled], None if limit is None else limit[filled]
+    )
+
+
+def date_columns(
+    table: Table, fields: Sequence[str], time_format: str | None, feedback: Feedback
+) -> tuple[list[str], Times]:
+    """The columns ``fields``, or those named like dates, in order of time, and their times."""
+    counts = bool(time_format and SINCE.fullmatch(time_format.strip()))
+    spellings = (from_format(time_format),) if time_format and not counts else (*WORDED, *DIGITS)
     if fields:
         names = [table.column(name, "VALUE_FIELDS").name for name in fields]
-        dates = _dates_of_chosen(list(dict.fromkeys(names)), spellings)
+        dates = _dates_of_chosen(
+            list(dict.fromkeys(names)), () if counts else spellings, time_format
+        )
+    elif counts and (numbered := [name for name in table.columns if _COUNT.fullmatch(name)]):
+        dates = _dates_of_chosen(numbered, (), time_format)
     else:
         dates = _dates_of_all(table, spellings, feedback)
     heading = Table({"time": np.array(list(dates.values()), dtype=object)}, place="date column")
@@ -61,22 +99,20 @@ def wide_to_long(
             f"The columns {listed(names[same[0] : same[0] + 2])} name the same time; "
             "remove one, or choose the columns of one variable in VALUE_FIELDS."
         )
-    remedy = "choose fewer columns in VALUE_FIELDS"
-    require_within(len(table) * len(names), MAX_POINTS, "The long table", "rows", remedy)
-    stacked = _stack(table, names)
-    value = read_numbers(stacked, feedback, nodata)
-    warn_of_codes(stacked, value, feedback)
-    row, column = np.divmod(np.flatnonzero(np.isfinite(value)), len(names))
-    if not len(row):
-        raise ChronoKrigeError(
-            f"The columns {listed(names, 3)} hold no numbers; choose others in VALUE_FIELDS."
-        )
-    feedback.info(
-        f"Turned {counted(len(names), 'column')}, from {quoted(names[0])} to {quoted(names[-1])}, "
-        f"into {counted(len(row), 'row')}; {counted(len(value) - len(row), 'cell')} had no value."
-    )
-    long_times = Times(instants[column], times.dated, times.unit)
-    return Long(tuple(names), row, long_times, value[np.isfinite(value)])
+    return names, Times(instants, times.dated, times.unit)
+
+
+def date_series(names: Iterable[str], time_format: str | None = None) -> dict[str, list[str]]:
+    """The columns that are named like dates, by what is left of their names, such as ``tmax_*``."""
+    series: dict[str, list[str]] = defaultdict(list)
+    counts = bool(time_format and SINCE.fullmatch(time_format.strip()))
+    spellings = (from_format(time_format),) if time_format and not counts else (*WORDED, *DIGITS)
+    for name in names:
+        if counts and _COUNT.fullmatch(name):
+            series["*"].append(name)
+        elif not counts and re.search(r"\d\d", name) and (found := _split(name, spellings)):
+            series[found[1]].append(name)
+    return dict(series)
 
 
 def _split(name: str, spellings: Sequence[Spelling]) -> tuple[str, str] | None:
@@ -90,10 +126,12 @@ def _split(name: str, spellings: Sequence[Spelling]) -> tuple[str, str] | None:
     return None
 
 
-def _dates_of_chosen(names: list[str], spellings: Sequence[Spelling]) -> dict[str, str]:
+def _dates_of_chosen(
+    names: list[str], spellings: Sequence[Spelling], time_format: str | None
+) -> dict[str, str]:
     """The date in each name, or else the step number that tells the names apart."""
     splits = {name: found for name in names if (found := _split(name, spellings))}
-    if len(splits) < len(names) and len(spellings) > 1:
+    if len(splits) < len(names) and not (time_format and spellings):
         steps = {name: _STEP.fullmatch(name) for name in names}
         numbers = {name: (step[2], step[1] + step[3]) for name, step in steps.items() if step}
         if len(numbers) == len(names) and len({rest for _, rest in numbers.values()}) == 1:
@@ -101,7 +139,7 @@ def _dates_of_chosen(names: list[str], spellings: Sequence[Spelling]) -> dict[st
     if undated := [name for name in names if name not in splits]:
         raise ChronoKrigeError(
             f"The column {quoted(undated[0])} is not named like a date or a step number; "
-            "leave it out of VALUE_FIELDS, or describe the names in TIME_FORMAT."
+            f"leave it out of VALUE_FIELDS. {_OTHER_NAMES}"
         )
     return {name: text for name, (text, _) in splits.items()}
 
@@ -116,7 +154,7 @@ def _dates_of_all(
     if not series:
         raise ChronoKrigeError(
             f"No column of {table.name} ({listed(table.columns)}) is named like a date; "
-            "choose the columns in VALUE_FIELDS, or describe their names in TIME_FORMAT."
+            f"choose the columns in VALUE_FIELDS if they are named by step. {_OTHER_NAMES}"
         )
     dates, *others = sorted(series.values(), key=len, reverse=True)
     if others and (len(others[0]) > 1 or len(dates) == 1):

@@ -11,6 +11,8 @@ PAIR_BUDGET = 100_000_000  # pairs visited one by one before they are sampled
 MAX_CLASSES = 200_000  # of a sample variogram
 MAX_CLOUD = 200_000  # pairs
 MAX_NEIGHBOURS = 12_000  # observations in one kriging system
+MAX_UNPACKED = 1_000_000_000  # bytes from the archives of one download; as a table, ten times that
+MAX_FILES = 100_000  # of one download
 MAX_CATEGORIES = 50  # of one covariate
 MAX_POINTS = 50_000_000  # rows of one output table
 

@@ -1,0 +1,204 @@
+"""From an agency's download, in any layout, to clean readings with their places."""
+
+from __future__ import annotations
+
+import re
+from collections import defaultdict
+from dataclasses import dataclass, replace
+from pathlib import Path, PurePosixPath
+
+import numpy as np
+import pandas as pd
+
+from ..choices import LAYOUTS
+from ..errors import ChronoKrigeError
+from ..runtime.feedback import Feedback
+from .cleaning import Readings, clean_readings
+from .files import read_parts, stack, unread_note
+from .guessing import filled_rows, find_station, find_value
+from .layouts import unfold
+from .names import LATITUDE, STATION
+from .places import coordinate_fields
+from .preamble import labelled_row, listed_stations, upper_rows, with_own_place
+from .readings import Fields, require_rows
+from .stations import count_listed, find_station_field
+from .table import Table, listed, quoted, unused_name
+
+_TIME = "time as read"  # a field of our own while the download's fields keep their names
+
+
+@dataclass(frozen=True, eq=False)
+class _Long:
+    table: Table
+    fields: Fields
+    layout: str
+    dated: bool
+    spent: tuple[str, ...]  # the fields that gave the times
+
+
+def import_download(
+    source: Path | Table,
+    fields: Fields,
+    layout: str | None = None,
+    encoding: str | None = None,
+    feedback: Feedback | None = None,
+) -> Readings:
+    """The readings of a file, folder, archive or table. Empty names in ``fields`` are found."""
+    feedback = feedback or Feedback()
+    if layout not in (None, *LAYOUTS):
+        raise ChronoKrigeError(
+            f"LAYOUT is {quoted(str(layout))}; choose one of {', '.join(LAYOUTS)}."
+        )
+    parts, left = (
+        ([source], []) if isinstance(source, Table) else read_parts(source, encoding, feedback)
+    )
+    feedback.progress(0.2)
+    groups = _alike(parts, source.name)
+    longs, rest = _unfold_all(groups, fields, layout, feedback)
+    first = longs[0]
+    table, fields = stack([one.table for one in longs], source.name), first.fields
+    table = replace(table, notes=())
+    if fields.stations is not None and any(
+        one.fields.stations is not fields.stations for one in longs
+    ):
+        listings = [one.fields.stations for one in longs if one.fields.stations is not None]
+        fields = replace(
+            fields, stations=replace(stack(listings, f"the headings of {source.name}"), notes=())
+        )
+    if fields.stations is None and not _is_placed(table, fields):
+        listings = [group for group in rest if _is_placed(group, fields)]
+        rest = [group for group in rest if not any(group is one for one in listings[:1])]
+        fields = replace(fields, stations=listings[0] if listings else None)
+    left += [name for group in rest for name in _part_names(group)]
+    Table({}, notes=unread_note(left, source.name)).report(feedback)
+    feedback.progress(0.4)
+    table, fields = _with_station(table, fields, feedback)
+    spent = {name for one in longs for name in one.spent}
+    return clean_readings(table, fields, spent, feedback)
+
+
+def _alike(parts: list[Table], name: str) -> list[Table]:
+    """The parts stacked by their fields and headings, with the most cells first."""
+    groups = defaultdict(list)
+    for part in map(with_own_place, [part for part in parts if len(part)] or parts[:1]):
+        above = [labelled_row(upper_rows(part), LATITUDE), labelled_row(part.heading[:-1], STATION)]
+        heading = str([row for row in above if len(row) > 1])
+        listing = listed_stations(part)
+        stations = None if listing is None or len(listing) == 1 else str(listing.columns)
+        groups[frozenset(part.columns), part.delimiter, part.crs, heading, stations].append(part)
+    tables = [stack(group, name) for group in groups.values()]
+    if len(tables) > 1:
+        tables = [_with_file(table) for table in tables]
+    return sorted(tables, key=lambda table: -len(table) * len(table.columns))
+
+
+def _with_file(table: Table) -> Table:
+    if table.origins is not None:
+        return table
+    origins = np.full(len(table), table.name, dtype=object)
+    columns = {**table.columns, unused_name("file", table.columns): origins}
+    return replace(table, columns=columns, origins=origins)
+
+
+def _part_names(table: Table) -> list[str]:
+    return [table.name] if table.origins is None else list(pd.unique(table.origins))
+
+
+def _is_placed(table: Table, fields: Fields) -> bool:
+    if fields.x:
+        return table.find(fields.x) is not None
+    return table.points is not None or coordinate_fields(table.columns, True) is not None
+
+
+def _unfold_all(
+    groups: list[Table], fields: Fields, layout: str | None, feedback: Feedback
+) -> tuple[list[_Long], list[Table]]:
+    """The groups that can be read as the largest one of readings is, and the others."""
+    longs: list[_Long] = []
+    rest, faults = [], []
+    for group in groups:
+        trial, wanted = feedback.quiet(), fields
+        if longs and longs[0].layout == "long":
+            wanted = replace(fields, value=longs[0].fields.value)
+        try:
+            require_rows(group, trial)
+            long = _lengthen(group, wanted, longs[0].layout if longs else layout, trial)
+        except ChronoKrigeError as error:
+            # A question about the readings must be asked, not evaded by reading a lesser table.
+            if not longs and not re.match(
+                "No field|There is no field|There are no rows", str(error)
+            ):
+                raise
+            faults.append(error)
+            rest.append(group)
+            continue
+        if longs and (long.dated, long.table.crs) != (longs[0].dated, longs[0].table.crs):
+            rest.append(group)
+            continue
+        Table({}, notes=tuple(trial.notes)).report(feedback)
+        longs.append(long)
+    if not longs:
+        raise faults[0]
+    return longs, rest
+
+
+def _lengthen(table: Table, fields: Fields, layout: str | None, feedback: Feedback) -> _Long:
+    """One row for each reading, with its time in a field of our own."""
+    listing = listed_stations(table)
+    found = unfold(table, fields, layout, feedback)
+    table, spent = found.table, found.time_fields.names
+    if fields.stations is None and not _is_placed(table, fields):
+        fields = replace(fields, stations=found.stations if found.stations is not None else listing)
+    value, times = found.value, found.times
+    if value is None:
+        passed = {*spent, *(coordinate_fields(table.columns, True) or ())}
+        passed |= {*(coordinate_fields(table.columns, False) or ()), fields.x or "", fields.y or ""}
+        station = table.find(fields.station) if fields.station else None
+        if fields.value:
+            value = table.column(fields.value, "VALUE_FIELD").name
+        else:
+            places = coordinate_fields(table.columns, True) or ()
+            station = (
+                station
+                or next(iter(places), None)
+                or find_station(replace(table, points=None), passed)
+            )
+            value = find_value(table, {*passed, station or ""}, station)
+    if times is None:
+        times = found.time_fields.read(
+            table, fields, filled_rows(table.column(value, value)), feedback
+        )
+    if found.layout == "long":
+        feedback.info(f"Read one reading from each row, with VALUE_FIELD {quoted(value)}.")
+    if spent:
+        feedback.info(f"The times were taken from {listed(spent)}.")
+    stamps = (
+        np.round(times.instants * 1000).astype("datetime64[ms]") if times.dated else times.instants
+    )
+    table = replace(table, columns={**table.columns, _TIME: stamps})
+    fields = replace(
+        fields, value=value, time=_TIME, hour=None, station=found.station or fields.station
+    )
+    return _Long(table, fields, found.layout, times.dated, spent)
+
+
+def _with_station(table: Table, fields: Fields, feedback: Feedback) -> tuple[Table, Fields]:
+    """Where STATIONS must be matched without a field of ids, the names of the files serve."""
+    if fields.station or fields.stations is None:
+        return table, fields
+    try:
+        name = find_station_field(table, fields.stations, feedback, (fields.value, _TIME))
+        return table, replace(fields, station=name)
+    except ChronoKrigeError:
+        origins = np.full(len(table), table.name) if table.origins is None else table.origins
+        index, files = pd.factorize(origins)
+        stems = [PurePosixPath(file).stem for file in files]
+        split = [[stem, *re.split(r"[\W_]+", stem)] for stem in stems]
+        options = [[(one[at:] or [""])[0] for one in split] for at in range(max(map(len, split)))]
+        counts = [max(count_listed(ids, fields.stations).values(), default=0) for ids in options]
+        if max(counts) < min(2, len(files)):
+            raise
+    feedback.info("The station ids were taken from the names of the files or sheets.")
+    name = unused_name("station", table.columns)
+    ids = np.array(options[int(np.argmax(counts))], dtype=object)[index]
+    return replace(table, columns={name: ids, **table.columns}), replace(fields, station=name)

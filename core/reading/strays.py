@@ -1,0 +1,81 @@
+"""Stations far from all others, which a slip in a coordinate makes."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ..runtime.feedback import Feedback
+from .filters import condition
+from .names import station_names
+from .table import Table, counted, listed
+
+# A stray lies this many times as far from the middle as any station of the network proper, which
+# a regional background station seldom does, and leaves the network a 25th of the map.
+_FAR = 5
+_LEAST_SITES = 5  # fewer show no network to be far from
+
+
+def without_null_island(table: Table, station: str | None, feedback: Feedback) -> np.ndarray:
+    """The points, less those at 0, 0 where that stands for an unknown place."""
+    points = np.asarray(table.points)
+    zero = (points == 0).all(axis=1)
+    if not zero.any():
+        return points
+    places = np.unique(points[np.isfinite(points).all(axis=1)], axis=0)
+    if not _far(places)[(places == 0).all(axis=1)].any():
+        return points
+    feedback.warn(
+        f"Left out {counted(zero.sum(), 'row')} at the coordinates 0, 0, far from all others: "
+        f"{_named(table, station, np.flatnonzero(zero))[0]}; correct the place to use them."
+    )
+    return np.where(zero[:, None], np.nan, points)
+
+
+def warn_of_strays(
+    table: Table,
+    station: str | None,
+    rows: np.ndarray,
+    positions: np.ndarray,
+    site: np.ndarray,
+    feedback: Feedback,
+) -> None:
+    """Name the sites that would stretch a map. ``site`` is that of each of the table's ``rows``."""
+    far = _far(positions)
+    if far.any():
+        who, remedy = _named(table, station, rows[far[site]])
+        distance = np.linalg.norm(positions[far] - np.median(positions, axis=0), axis=1).min()
+        feedback.warn(
+            f"Far from all other stations, {distance / 1000:,.3g} km or more from their middle, "
+            f"lies {who}; correct the place, or set FILTER to {remedy}."
+        )
+
+
+def _far(positions: np.ndarray) -> np.ndarray:
+    if len(positions) < _LEAST_SITES:
+        return np.zeros(len(positions), dtype=bool)
+    distances = np.linalg.norm(positions - np.median(positions, axis=0), axis=1)
+    outer = np.sort(distances)[-(len(distances) // 4) - 1 :]
+    gaps = np.flatnonzero((outer[1:] > _FAR * outer[:-1]) & (outer[:-1] > 0))
+    return distances > (outer[gaps[0]] if len(gaps) else np.inf)
+
+
+def _named(table: Table, station: str | None, rows: np.ndarray) -> tuple[str, str]:
+    """The stations of some rows in words, and the FILTER that leaves them out."""
+    table, where = table if station else table.whole(), table.where(rows[0])
+    points = np.asarray(table.points)
+    for name in [station] if station else station_names(table.columns)[:1]:
+        column = table.column(name, "STATION_FIELD")
+        index, labels = column.labels()
+        if (index[rows] >= 0).all():
+            ids = labels[np.unique(index[rows])]
+            if len(ids) <= 20 and np.isin(index, index[rows]).sum() <= 2 * len(rows):
+                return f"{listed(ids)} ({where})", condition(column.name, ids, keep=False)
+            where = f"{where}, of {listed(ids, 3)}"
+    x, y = [f'"{name}"' for name in table.coordinate_fields] or ("$x", "$y")
+    others = points[~np.isin(points[:, 0] + 1j * points[:, 1], points[rows] @ [1, 1j])]
+    low, high = np.nanmin(others, axis=0), np.nanmax(others, axis=0)
+    low, high = low - 0.01 * (high - low).max(), high + 0.01 * (high - low).max()
+    box = (
+        f"{x} BETWEEN {low[0]:.9g} AND {high[0]:.9g} AND {y} BETWEEN {low[1]:.9g} AND {high[1]:.9g}"
+    )
+    return f"the point ({points[rows[0], 0]:.10g}, {points[rows[0], 1]:.10g}) in {where}", box
