@@ -1,4 +1,4 @@
-"""Adds the provider to Processing, and takes it away again."""
+"""Adds the provider to Processing and the menu to the desktop, and takes them away again."""
 
 from __future__ import annotations
 
@@ -17,6 +17,7 @@ class Plugin:
     def __init__(self, iface: Any) -> None:
         self.iface = iface
         self.provider: Provider | None = None
+        self.menu: Any = None
 
     def initProcessing(self) -> None:
         if self.provider is None:
@@ -24,10 +25,16 @@ class Plugin:
             QgsApplication.processingRegistry().addProvider(self.provider)
 
     def initGui(self) -> None:
+        from .gui.menu import Menu
+
         self.initProcessing()
         playback.start(self.iface)
+        self.menu = Menu(self.iface)
 
     def unload(self) -> None:
+        if self.menu is not None:
+            self.menu.remove()
+            self.menu = None
         playback.stop()
         if self.provider is not None:
             QgsApplication.processingRegistry().removeProvider(self.provider)

@@ -68,7 +68,7 @@ class Animate(Algorithm):
         )
 
     def check(self, job: Job) -> None:
-        require_packages(report=True)
+        require_packages(True, job.feedback)
         _read_film(job, [])
 
     def execute(self, job: Job) -> None:

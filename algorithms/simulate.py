@@ -41,6 +41,7 @@ if TYPE_CHECKING:
 class Simulate(Algorithm):
     ID = "simulate"
     GROUP = "estimate"
+    SHOWN_FIRST = ("OUTPUT_COUNT_RISK", "OUTPUT_EXCEEDANCE", "OUTPUT_COUNT")
 
     def title(self) -> str:
         return tr("Simulate fields and map risk")

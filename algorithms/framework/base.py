@@ -111,7 +111,7 @@ class Algorithm(QgsProcessingAlgorithm):
     def checkParameterValues(self, parameters: dict[str, Any], context: Any) -> tuple[bool, str]:
         parameters = without_blanks(parameters)
         try:
-            with _explained():
+            with explained():
                 check_values(self, parameters, context)
                 accepted, message = super().checkParameterValues(parameters, context)
                 if accepted:
@@ -127,7 +127,7 @@ class Algorithm(QgsProcessingAlgorithm):
         parameters = without_blanks(parameters)
         earlier_layers = context.layersToLoadOnCompletion()
         try:
-            with _explained():
+            with explained():
                 # A graphical model starts its steps without calling `checkParameterValues`.
                 check_values(self, parameters, context)
                 log = bridge(feedback)
@@ -163,7 +163,7 @@ class Algorithm(QgsProcessingAlgorithm):
 
 
 @contextmanager
-def _explained() -> Iterator[None]:
+def explained() -> Iterator[None]:
     """Turn the faults that a user can mend into one sentence. A bug keeps its traceback."""
     try:
         yield

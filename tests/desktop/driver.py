@@ -12,20 +12,33 @@ from qgis.core import (
     QgsApplication,
     QgsCoordinateReferenceSystem,
     QgsProject,
-    QgsTemporalNavigationObject,
     QgsVectorLayer,
 )
-from qgis.PyQt.QtCore import QDateTime, QEventLoop, Qt, QTimer, QUrl
-from qgis.PyQt.QtWidgets import QApplication, QMessageBox, QTextEdit
+from qgis.PyQt.QtCore import QDateTime, QEvent, QEventLoop, QPoint, QPointF, Qt, QTimer, QUrl
+from qgis.PyQt.QtGui import QMouseEvent
+from qgis.PyQt.QtTest import QTest
+from qgis.PyQt.QtWidgets import (
+    QAction,
+    QApplication,
+    QFileDialog,
+    QLineEdit,
+    QMenu,
+    QMessageBox,
+    QPushButton,
+    QTextEdit,
+)
 from qgis.utils import iface
 
 POPUPS = []
+FAULTS = []  # exceptions in slots, which reach no step
 MESSAGES = []  # what QGIS's own log says of Processing
 
 
 def play(steps, record):
     """Call each step once the window is up, keep what it returns in `record`, and leave QGIS."""
     faulthandler.enable(sys.__stderr__)
+    QApplication.setAttribute(Qt.ApplicationAttribute.AA_DontUseNativeDialogs)
+    sys.excepthook = lambda *fault: FAULTS.append("".join(traceback.format_exception(*fault)))
     watcher = QTimer(iface.mainWindow())
     watcher.timeout.connect(_dismiss_popups)
     watcher.start(200)
@@ -37,6 +50,8 @@ def play(steps, record):
         for step in steps:
             try:
                 seen[step.__name__] = {"value": step()}
+                if FAULTS:
+                    raise RuntimeError(FAULTS.pop())
             except Exception:
                 seen[step.__name__] = {"error": traceback.format_exc() + "\n".join(POPUPS)}
             Path(record).write_text(json.dumps(seen))
@@ -86,6 +101,55 @@ def algorithms():
     return sorted(algorithm.name() for algorithm in provider.algorithms()) if provider else []
 
 
+def choose(title):
+    """Pick an item of the ChronoKrige menu."""
+    menu = iface.mainWindow().findChild(QMenu, "ChronoKrigeMenu")
+    (action,) = [each for each in menu.findChildren(QAction) if each.text() == title]
+    action.trigger()
+
+
+def click_map(point):
+    """Click a place, and return the place of the pixel that was hit."""
+    canvas = iface.mapCanvas()
+    pixel = canvas.getCoordinateTransform().transform(point)
+    pixel = QPoint(round(pixel.x()), round(pixel.y()))
+    QTest.mouseClick(canvas.viewport(), Qt.MouseButton.LeftButton, pos=pixel)
+    return canvas.getCoordinateTransform().toMapCoordinates(pixel)
+
+
+def drag(slider, share):
+    """Drag a slider's handle to a share of its length, roughly."""
+    width, y = slider.width() - 16, slider.height() // 2
+    start, end = (
+        QPoint(8 + round(width * s), y) for s in (slider.value() / slider.maximum(), share)
+    )
+    left, plain = Qt.MouseButton.LeftButton, Qt.KeyboardModifier.NoModifier
+    QTest.mousePress(slider, left, pos=start)
+    move = QMouseEvent(QEvent.Type.MouseMove, QPointF(end), Qt.MouseButton.NoButton, left, plain)
+    QApplication.sendEvent(slider, move)
+    QTest.mouseRelease(slider, left, pos=end)
+
+
+def press_for_file(parent, button, path):
+    """Press a button, and type a path into the file dialog that it opens."""
+
+    def answer():
+        dialog = QApplication.activeModalWidget()
+        if isinstance(dialog, QFileDialog):
+            dialog.findChild(QLineEdit, "fileNameEdit").setText(os.fspath(path))
+            dialog.accept()
+
+    typist = QTimer(interval=100, timeout=answer)
+    typist.start()
+    QTest.mouseClick(parent.findChild(QPushButton, button), Qt.MouseButton.LeftButton)
+    typist.stop()
+
+
+def photograph(path, widget=None):
+    drawn_map()
+    (widget or iface.mainWindow()).grab().save(os.fspath(path))
+
+
 class Dialog:
     """The dialog of an algorithm or a model, filled in. `start` presses Run."""
 
@@ -120,9 +184,13 @@ def show_day(day):
     """Step the Temporal Controller to a day, and return the map once it is drawn."""
     canvas = iface.mapCanvas()
     controller = canvas.temporalController()
-    controller.setNavigationMode(QgsTemporalNavigationObject.NavigationMode.Animated)
     start = QDateTime.fromString(f"{day}T00:00:00Z", Qt.DateFormat.ISODate)
     controller.setCurrentFrameNumber(controller.findBestFrameNumberForFrameStart(start))
+    return drawn_map()
+
+
+def drawn_map():
+    canvas = iface.mapCanvas()
     canvas.refresh()
     pause(0.3)
     wait_until(lambda: not canvas.isDrawing())

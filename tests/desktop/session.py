@@ -8,7 +8,21 @@ from pathlib import Path
 
 import pyplugin_installer
 import qgis.utils
-from driver import POPUPS, Dialog, add_stations, algorithms, play, show_day, wait_until
+from driver import (
+    POPUPS,
+    Dialog,
+    add_stations,
+    algorithms,
+    choose,
+    click_map,
+    drag,
+    pause,
+    photograph,
+    play,
+    press_for_file,
+    show_day,
+    wait_until,
+)
 from osgeo import gdal
 from qgis.core import (
     QgsApplication,
@@ -19,7 +33,8 @@ from qgis.core import (
     QgsProject,
     QgsRasterLayer,
 )
-from qgis.PyQt.QtWidgets import QDockWidget, QProgressBar, QToolButton
+from qgis.PyQt.QtCore import QPoint
+from qgis.PyQt.QtWidgets import QDialogButtonBox, QDockWidget, QProgressBar, QSlider, QTextBrowser
 from qgis.utils import iface
 
 FOLDER = Path(os.environ["SESSION_FOLDER"])
@@ -50,6 +65,16 @@ def remove_rasters():
     PROJECT.removeMapLayers([layer.id() for layer in rasters()])
 
 
+def menus():
+    return [
+        each.text() for each in iface.mainWindow().menuBar().actions() if "Krige" in each.text()
+    ]
+
+
+def panel():
+    return iface.mainWindow().findChild(QDockWidget, "ChronoKrigePanel")
+
+
 def install():
     before = algorithms()
     pyplugin_installer.instance().installFromZipFile(str(FOLDER / "plugin.zip"))
@@ -59,10 +84,10 @@ def install():
 
 def disable_and_enable():
     qgis.utils.unloadPlugin("chronokrige")
-    disabled = algorithms()
+    disabled = algorithms() + menus()
     qgis.utils.loadPlugin("chronokrige")
     qgis.utils.startPlugin("chronokrige")
-    return {"disabled": disabled, "enabled": algorithms()}
+    return {"disabled": disabled, "enabled": algorithms(), "menus": menus()}
 
 
 def untouched_dialogs():
@@ -96,20 +121,79 @@ def graphical_model():
     return {"succeeded": run["succeeded"], "log": run["log"], "timed": timed}
 
 
+def help_button():
+    window = Dialog("simulate").window
+    window.buttonBox().button(QDialogButtonBox.StandardButton.Help).click()
+    (browser,) = [
+        b
+        for b in iface.mainWindow().findChildren(QTextBrowser)
+        if "algorithms.md" in b.source().path()
+    ]
+    photograph(FOLDER / "help.png", browser.window())
+    top = browser.cursorForPosition(QPoint(30, 8)).block().text()
+    browser.window().close()
+    window.close()
+    return top
+
+
 def first_run():
-    run = interpolation().start().finish()
+    """Nothing is filled in, and Run is pressed."""
+    run = Dialog("interpolate").start().finish()
+    run["layers"] = [node.name() for node in PROJECT.layerTreeRoot().findLayers()]
+    run["report"] = sys.modules["processing.core.ProcessingResults"].resultsList.results[-1].name
     if run["succeeded"]:  # QGIS deletes temporary outputs when it closes.
-        run["results"]["OUTPUT"] = shutil.copy(run["results"]["OUTPUT"], FOLDER)
+        for key in "OUTPUT", "OUTPUT_MODEL":
+            run["results"][key] = shutil.copy(run["results"][key], FOLDER)
     return run
+
+
+def reopen():
+    """Save the project, start a new one and open it again. The later steps work on that."""
+    PROJECT.write(str(FOLDER / "project.qgz"))
+    iface.newProject(False)
+    dock = iface.mainWindow().findChild(QDockWidget, "Temporal Controller")
+    dock.hide()
+    before = iface.mapCanvas().mapSettings().isTemporal()
+    iface.addProject(str(FOLDER / "project.qgz"))
+    pause(0.2)
+    controller = iface.mapCanvas().temporalController()
+    timed = iface.mapCanvas().mapSettings().isTemporal()
+    return {
+        "timed": [before, timed],
+        "shown": dock.isVisible(),
+        "frames": controller.totalFrameCount(),
+    }
+
+
+def series_at_a_click():
+    choose("Series at a click")
+    layer = panel().layers.currentLayer()
+    iface.mapCanvas().setExtent(layer.extent())
+    photograph(FOLDER / "series.png")
+    place = click_map(layer.extent().center())
+    wait_until(lambda: not panel().series.worker.busy)
+    press_for_file(panel(), "export", FOLDER / "series")
+    photograph(FOLDER / "series.png")
+    return {"place": [place.x(), place.y()], "status": panel().series.status.text()}
+
+
+def slide_and_save():
+    choose("Adjust the variogram")
+    tab = panel().variogram
+    wait_until(lambda: tab.scores is not None, 200)
+    errors = [tab.scores.rmse]
+    drag(tab.findChild(QSlider, "noise"), 0.7)
+    wait_until(lambda: tab.scores is not None, 200)
+    press_for_file(panel(), "save", FOLDER / "by_eye.json")
+    photograph(FOLDER / "variogram.png")
+    panel().close()
+    return [*errors, tab.scores.rmse]
 
 
 def two_dates():
     """For two days: colours on the screen, and each band's colours at the same cells."""
     (stations,) = PROJECT.mapLayersByName("stations")
     PROJECT.layerTreeRoot().findLayer(stations).setItemVisibilityChecked(False)
-    dock = iface.mainWindow().findChild(QDockWidget, "Temporal Controller")
-    dock.show()
-    dock.findChild(QToolButton, "mNavigationAnimated").click()
     layer = next(each for each in rasters() if Path(each.source()).stem == "OUTPUT")
     canvas = iface.mapCanvas()
     canvas.setExtent(layer.extent())
@@ -206,10 +290,18 @@ def batch():
     window.close()
 
 
+def leave_while_the_panel_works():
+    panel().layers.setLayer(PROJECT.mapLayersByName("stations")[0])
+    choose("Adjust the variogram")
+    pause(0.1)
+    return panel().variogram.worker.busy
+
+
 def modules():
     return {"pyproj": "pyproj" in sys.modules}
 
 
-STEPS = [install, disable_and_enable, untouched_dialogs, graphical_model, first_run, two_dates]
-STEPS += [five_in_a_row, two_at_once, cancel, mistake, batch, modules]
+STEPS = [install, disable_and_enable, untouched_dialogs, graphical_model, help_button]
+STEPS += [first_run, reopen, series_at_a_click, slide_and_save, two_dates]
+STEPS += [five_in_a_row, two_at_once, cancel, mistake, batch, modules, leave_while_the_panel_works]
 play(STEPS, FOLDER / "record.json")

@@ -4,12 +4,15 @@ import json
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import pytest
 import rasterio
+from chronokrige import core
 from platforms import ROOT, Profile, build_zip
 from samples import PM10_FORTNIGHT
 
 HERE = Path(__file__).parent
+READINGS = (PM10_FORTNIGHT, "pm10", "date")
 
 
 class Session:
@@ -47,6 +50,7 @@ def stack(run):
 def test_the_desktop_starts_and_leaves_without_a_crash(session):
     assert session.process.returncode == 0, session.process.stderr
     assert not session["modules"]["pyproj"], "pyproj crashes QGIS 3.40 in a background task"
+    assert session["leave_while_the_panel_works"]
 
 
 def test_the_zip_installs_and_can_be_disabled_and_enabled(session):
@@ -54,7 +58,11 @@ def test_the_zip_installs_and_can_be_disabled_and_enabled(session):
     installed = session["install"]
     assert (installed["before"], installed["after"]) == ([], names)
     assert Path(installed["file"]).is_relative_to(session.folder)
-    assert session["disable_and_enable"] == {"disabled": [], "enabled": names}
+    assert session["disable_and_enable"] == {
+        "disabled": [],
+        "enabled": names,
+        "menus": ["Chrono&Krige"],
+    }
 
 
 def test_an_untouched_dialog_passes_the_defaults(session):
@@ -67,10 +75,46 @@ def test_a_graphical_model_loads_results_that_play(session):
     assert run["timed"] == {"Errors": True, "Estimates": True, "Uncertainty": True}
 
 
-def test_three_parameters_give_temporary_maps(session):
-    maps = stack(session["first_run"])
+def test_help_opens_the_manual_at_the_algorithm(session):
+    assert session["help_button"] == "simulate"
+
+
+def test_pressing_run_gives_named_maps_under_the_stations(session):
+    run = session["first_run"]
+    maps = stack(run)
     assert len(maps) == 14
     assert 5 < np.nanmean(maps) < 50
+    names = ["stations", "pm10 standard deviation (kriging)", "pm10 estimate (kriging)"]
+    assert (run["layers"], run["report"]) == (names, "Automatic model of pm10")
+
+
+def test_a_reopened_project_plays(session):
+    reopened = session["reopen"]
+    assert (reopened["timed"], reopened["shown"]) == ([False, True], True)
+    assert reopened["frames"] in (14, 15)  # QGIS 3.22 counts the end of the range as a frame
+
+
+def test_a_click_gives_the_series_of_that_place_and_of_the_nearest_station(session):
+    x, y = session["series_at_a_click"]["place"]
+    series = pd.read_csv(session.folder / "series.csv")
+    model = session["first_run"]["results"]["OUTPUT_MODEL"]
+    targets = pd.DataFrame({"x": x, "y": y, "date": series.time})
+    expected = core.krige_points(*READINGS, targets, model, crs="EPSG:32632")
+    columns = ["estimate", "stddev", "lower_95", "upper_95"]
+    assert len(series) == 14
+    np.testing.assert_allclose(series[columns], expected[columns], rtol=1e-6)
+    table = pd.read_csv(PM10_FORTNIGHT)
+    nearest = table.station[np.hypot(table.x - x, table.y - y).idxmin()]
+    assert series.reading.dropna().tolist() == table.pm10[table.station == nearest].tolist()
+    assert set(series.station) == {nearest}
+
+
+def test_a_slider_changes_the_error_and_the_saved_model_gives_that_error(session):
+    before, after = session["slide_and_save"]
+    assert before == pytest.approx(session["first_run"]["results"]["RMSE"])
+    assert after != pytest.approx(before, rel=1e-3)
+    scores, _ = core.cross_validate(*READINGS, session.folder / "by_eye.json", crs="EPSG:32632")
+    assert scores.rmse == pytest.approx(after)
 
 
 def test_each_date_shows_its_own_band(session):

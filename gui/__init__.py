@@ -1,0 +1,1 @@
+"""The menu, the panel and the manual of the desktop. Nothing else imports this package."""

@@ -1,0 +1,75 @@
+"""Processing's own dialog, with the readings preselected and the manual behind Help."""
+
+from __future__ import annotations
+
+import html
+import re
+from pathlib import Path
+from typing import Any
+
+from qgis.core import QgsProcessingContext, QgsProcessingParameters, QgsProject
+from qgis.PyQt.QtCore import QUrl
+from qgis.PyQt.QtWidgets import QDialogButtonBox
+
+from ..algorithms.framework.runs import Run
+from .fields import guess_fields, holds_readings
+from .manual import Manual
+
+
+def make_dialog(algorithm: Any, parent: Any) -> Any:
+    """None where Processing has no such class, which leaves the dialog to QGIS."""
+    try:
+        from processing.gui.AlgorithmDialog import AlgorithmDialog
+    except ImportError:
+        return None
+    dialog = AlgorithmDialog(algorithm, parent=parent)
+    url, buttons = QUrl(algorithm.helpUrl()), dialog.findChild(QDialogButtonBox, "mButtonBox")
+    buttons.helpRequested.disconnect()
+    buttons.helpRequested.connect(lambda: Manual(parent, url))
+    dialog.algorithmFinished.connect(_name_report)
+    wrappers = dialog.mainWidget().wrappers
+    if {"INPUT", "VALUE_FIELD", "TIME_FIELD"} <= set(wrappers):
+        _preselect(wrappers)
+    return dialog
+
+
+def _preselect(wrappers: dict[str, Any]) -> None:
+    context, source = QgsProcessingContext(), wrappers["INPUT"]
+    context.setProject(QgsProject.instance())
+    seen: list[str] = []
+
+    def layer() -> Any:
+        value = source.parameterValue()
+        value = getattr(value, "source", value)
+        return QgsProcessingParameters.parameterAsVectorLayer(
+            source.parameterDefinition(), {"INPUT": value}, context
+        )
+
+    def follow() -> None:
+        """Only another layer changes the fields. Ticking 'selected features' does not."""
+        chosen = layer()
+        if chosen is not None and seen != [chosen.id()]:
+            seen[:] = [chosen.id()]
+            for key, name in guess_fields(chosen).items():
+                if key != "STATION_FIELD":  # a wrong one would merge stations
+                    wrappers[key].setParameterValue(name, context)
+
+    # QGIS offers the active layer, which may be the mask or a result.
+    layers = [layer(), *QgsProject.instance().layerTreeRoot().layerOrder()]
+    readings = next((each for each in layers if not Run.on(each) and holds_readings(each)), None)
+    if readings is not None:
+        source.setParameterValue(readings.id(), context)
+    source.widgetValueHasChanged.connect(follow)
+    follow()
+
+
+def _name_report(successful: bool, results: dict[str, Any]) -> None:
+    """List a report under its title in the Results Viewer, where each would be 'Report'."""
+    from processing.core.ProcessingResults import resultsList
+
+    file = results.get("OUTPUT_HTML")
+    for result in resultsList.getResults()[-1:] if successful else ():
+        if result.filename == file:
+            title = re.search("<title>(.*?)</title>", Path(file).read_text(encoding="utf-8"))
+            result.name = html.unescape(title[1]) if title else result.name
+            resultsList.resultAdded.emit()
