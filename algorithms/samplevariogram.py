@@ -18,6 +18,8 @@ if TYPE_CHECKING:
     from ..core.data.clock import Duration
     from ..core.variogram.lags import Lags
 
+_CLOUD_SIZE = 5000  # pairs that fill a plot, in a table that still opens at once
+
 
 class SampleVariogram(Algorithm):
     ID = "samplevariogram"
@@ -87,10 +89,12 @@ class SampleVariogram(Algorithm):
             max_pairs=PAIR_BUDGET if budget is None else budget * 1_000_000,
         )
         write_table(job, "OUTPUT", to_columns(sample))
-        cloud = None
+        cloud, size = None, job.integer("CLOUD_SIZE") or _CLOUD_SIZE
         if sample.classes and (job.given("OUTPUT_CLOUD") or job.given("OUTPUT_HTML")):
-            cloud = sample_cloud(observations, sample.classes, job.integer("CLOUD_SIZE") or 5000)
+            cloud = sample_cloud(observations, sample.classes, size)
             write_table(job, "OUTPUT_CLOUD", cloud_columns(cloud, observations))
+        else:
+            job.feedback.unused("no cloud or report is asked for", cloud_size=size != _CLOUD_SIZE)
 
         def report() -> str:
             from ..core.reports.variogram import variogram_report
@@ -188,7 +192,7 @@ def _define_sampling(form: Form) -> None:
         "CLOUD_SIZE",
         tr("Pairs in the cloud"),
         tr("The most pairs that the variogram cloud holds."),
-        default=5000,
+        default=_CLOUD_SIZE,
         minimum=1,
         maximum=MAX_CLOUD,
         integer=True,

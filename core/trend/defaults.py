@@ -21,7 +21,7 @@ LONGEST_GUESS = 400  # steps; takes in a year of daily values
 YEAR = Duration(1, "year")
 
 _USED = {
-    "moving-average": ("PERIOD", "SEGMENT", "MIN_RUN"),
+    "moving-average": ("PERIOD", "SEGMENT", "MAX_GAP", "MIN_RUN"),
     "harmonics": ("PERIOD", "SEGMENT", "HARMONICS", "SHARED_CYCLE"),
     "surface": ("DEGREE", "TIME_DEGREE"),
     "median-polish": (),
@@ -61,6 +61,7 @@ def _given(recipe: Recipe) -> list[str]:
     given = {
         "PERIOD": bool(recipe.periods),
         "SEGMENT": recipe.segment is not None or bool(recipe.boundaries),
+        "MAX_GAP": recipe.max_gap != Recipe.max_gap,
         "MIN_RUN": recipe.min_run is not None,
         "HARMONICS": bool(recipe.harmonics),
         "SHARED_CYCLE": recipe.shared,

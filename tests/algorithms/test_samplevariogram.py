@@ -1,7 +1,11 @@
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 import pytest
 import samples
+from chronokrige.core.model.files import model_to_json, read_model
+from chronokrige.core.model.recipe import Transform
 from qgis.core import QgsProcessingException
 
 FIELDS = {"VALUE_FIELD": "pm10", "TIME_FIELD": "date", "INPUT_CRS": "EPSG:32632"}
@@ -83,3 +87,15 @@ def test_mistakes_leave_no_file(run, tmp_path, options, words):
 def test_cancelling_leaves_no_file(run, tmp_path):
     assert not run("samplevariogram", **FORTNIGHT, OUTPUT=tmp_path / "v.gpkg", cancel_at=50)
     assert not list(tmp_path.iterdir())
+
+
+def test_the_table_hands_a_models_scale_to_the_fit(run, tmp_path):
+    published = read_model(samples.REFERENCE / "model_product_sum.json")
+    root, table = tmp_path / "root.json", tmp_path / "table.gpkg"
+    root.write_text(model_to_json(replace(published, transform=Transform("square-root"))))
+    data = {"INPUT": samples.PM10_FORTNIGHT, "VALUE_FIELD": "pm10", "TIME_FIELD": "date"}
+    run("samplevariogram", **data, MODEL=root, OUTPUT=table)
+    run("fitmodel", INPUT=table, OUTPUT_MODEL=tmp_path / "fit.json")
+    fitted = read_model(tmp_path / "fit.json")
+    assert fitted.transform.kind == "square-root"
+    assert 0.5 < fitted.variogram(200_000, 3) < 3  # the values themselves vary by about 100

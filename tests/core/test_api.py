@@ -136,4 +136,5 @@ def test_the_examples_in_the_manual_run(tmp_path, monkeypatch):
     exec(example("python.md", "python"), names)
     assert names["maps"].estimate.shape[0] == 31
     assert len(names["errors"]) == len(names["january"])
+    assert names["fitted"].transform.kind == names["maps"].model.transform.kind
     assert core.read_model("model.json").family == "product-sum"
