@@ -80,7 +80,7 @@ def _method(observations: Observations, recipe: Recipe) -> str:
         return "surface"
     period = recipe.periods[0] if recipe.periods else _usual_period(observations)
     if period is None:
-        return "moving-average" if given else "surface"
+        return "moving-average" if set(given) - {"MAX_GAP"} else "surface"
     steps = steps_in(observations, period)
     if steps is None or not observations.is_panel:
         return "harmonics"
