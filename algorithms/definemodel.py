@@ -8,7 +8,7 @@ from .framework.form import Form, tr
 from .framework.job import Job
 from .layers.tables import define_layer, read_layer
 from .parameters.kriging import read_model
-from .parameters.model import family_help, notation_help, read_typed, write_model
+from .parameters.model import family_help, notation_help, read_typed, terms_help, write_model
 
 
 class DefineModel(Algorithm):
@@ -30,7 +30,11 @@ class DefineModel(Algorithm):
         return "\n\n".join((purpose, notation_help(), by_eye))
 
     def define(self, form: Form) -> None:
-        help = family_help() + " " + tr("Empty: that of the starting model, else product-sum.")
+        help = (
+            family_help()
+            + " "
+            + tr("Empty: nested with TERMS, that of the starting model, or product-sum.")
+        )
         form.choice("FAMILY", tr("Family (product-sum if not selected)"), help, FAMILIES)
         label = tr("Structures in space, such as nugget(18) + exponential(102, 1626 km)")
         form.text("SPACE_STRUCTURES", label, notation_help())
@@ -80,6 +84,8 @@ class DefineModel(Algorithm):
 
 
 def _define_other_families(form: Form) -> None:
+    label = tr("Terms (nested family), such as space(nugget(2)) * time(spherical(1, 5 days))")
+    form.text("TERMS", label, terms_help(), advanced=True)
     label = tr("Joint structures (metric families), such as spherical(90, 1000 km)")
     form.text("JOINT_STRUCTURES", label, notation_help(), advanced=True)
     form.text(

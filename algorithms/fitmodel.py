@@ -7,7 +7,7 @@ from .framework.base import Algorithm
 from .framework.form import Form, tr
 from .framework.job import Job
 from .layers.tables import define_layer, read_layer
-from .parameters.model import family_help, notation_help, read_typed, write_model
+from .parameters.model import family_help, notation_help, read_typed, terms_help, write_model
 
 
 class FitModel(Algorithm):
@@ -38,6 +38,9 @@ class FitModel(Algorithm):
         help = f"{holding} {notation_help()}"
         form.text("SPACE_STRUCTURES", tr("Structures in space (such as exponential)"), help)
         form.text("TIME_STRUCTURES", tr("Structures in time (such as spherical + spherical)"), help)
+        choosing = tr("Empty: the terms that fit best. A bare space or time is an exponential.")
+        label = tr("Terms (nested family, such as space * time + space)")
+        form.text("TERMS", label, f"{terms_help()} {choosing}")
         form.choice(
             "ANISOTROPY",
             tr("Anisotropy"),

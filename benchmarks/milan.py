@@ -12,7 +12,7 @@ import trend_samples
 from chronokrige.core.data.clock import Duration
 from chronokrige.core.data.observations import Observations
 from chronokrige.core.fitting.least_squares import fit_model
-from chronokrige.core.fitting.outline import Axis, Outline, Term
+from chronokrige.core.fitting.specification import MarginalSpec, ModelSpec, StructureSpec
 from chronokrige.core.model.settings import Settings
 from chronokrige.core.reading.files import read_table
 from chronokrige.core.reading.observations import Fields, read_observations
@@ -116,8 +116,11 @@ def _daily_forecasts(path: Path, every: int) -> list[Figure]:
     january = data.select(data.time < JANUARY * DAY)
     trend = fit_trend(january)
     sample = sample_variogram(TrendField(trend, january).residuals, Lags(time_lags=96))
-    outline = Outline(space=Axis((Term("exponential"),)), time=Axis((Term("spherical"),) * 2))
-    model = fit_model(sample, outline=outline)
+    spec = ModelSpec(
+        space=MarginalSpec((StructureSpec("exponential"),)),
+        time=MarginalSpec((StructureSpec("spherical"),) * 2),
+    )
+    model = fit_model(sample, spec=spec)
     hour = data.time.astype(int)
     table = np.full((len(data.sites), hour.max() + 1), np.nan)
     table[data.site, hour] = data.value

@@ -5,7 +5,7 @@ import samples
 from chronokrige.core.data.observations import Targets
 from chronokrige.core.model.model import Model
 from chronokrige.core.model.settings import Settings
-from chronokrige.core.model.structures import Marginal, Structure
+from chronokrige.core.model.structures import Marginal, Structure, Term
 from chronokrige.core.runtime.feedback import Feedback
 from chronokrige.core.simulation.layout import lay_over_targets
 from chronokrige.core.simulation.nodes import lattice
@@ -28,6 +28,16 @@ MODELS = {
     "metric": Model("metric", joint=marginal("exponential", 80e3, 0.1), space_per_time=15e3),
     "sum-metric": Model("sum-metric", SPACE, TIME, marginal("spherical", 5e4), space_per_time=1e4),
     "gneiting": Model("gneiting", SPACE, marginal("linear", 3), interaction=0.8),
+    "nested": Model(
+        "nested",
+        nested=(
+            Term(SPACE, marginal("exponential", 3)),
+            Term(marginal("spherical", 5e4, 0.5), marginal("dampened-hole", 4, shape=5), 0.4),
+            Term(marginal("exponential", 3e4, 0.6), None, 0.5),
+            Term(None, TIME, 0.3),
+        ),
+        noise=0.1,
+    ),
 }
 
 
@@ -44,6 +54,20 @@ def simulate(where, observations, model, settings=None, trend=None, scheduler=No
     simulation = plan_simulation(request, where, samples.DAYS, feedback)
     result = run_simulation(simulation, feedback, lambda _, one: kept.append(one.copy()), scheduler)
     return result, np.column_stack(kept), "\n".join(note.text for note in feedback.notes)
+
+
+def means_at_held_out(observations, out, model, realisations=200, **options):
+    """Each held-out station's mean, and that of every realisation over the times it was read.
+
+    ``out`` masks whole stations, which are simulated at all times from the others.
+    """
+    held = observations.select(out)
+    sites, station = np.unique(held.site, return_inverse=True)
+    nodes = lattice(observations.sites.positions[sites], observations.times)
+    values = simulate(nodes, observations.select(~out), model, realisations=realisations, **options)
+    values = values[1][station * len(nodes.times) + observations.time_index[out]]
+    shares = (station == np.arange(len(sites))[:, None]) / np.bincount(station)[:, None]
+    return shares @ held.value, shares @ values
 
 
 def at_held_out(observations, out, realisations=100):

@@ -19,7 +19,8 @@ def family_help() -> str:
         "How space and time combine. product-sum suits most monitoring data and kriges fastest, "
         "with product and sum as its special cases. metric treats time as a third distance, "
         "sum-metric adds a space and a time variogram to that, and in gneiting the spatial range "
-        "grows with the time lag."
+        "grows with the time lag. nested adds up any products, such as a fast, a slow and a "
+        "permanent one."
     )
 
 
@@ -32,6 +33,14 @@ def notation_help() -> str:
     ).format(structures=", ".join(STRUCTURES))
 
 
+def terms_help() -> str:
+    return tr(
+        "For the nested family: a sum of terms, each space(structures) * time(structures). A term "
+        "with space alone is a permanent pattern, and one with time alone moves all places "
+        "together. In a product, the sill in time may be left out, and is then 1."
+    )
+
+
 def read_typed(job: Job) -> TypedModel:
     from ...core.jobs.models import TypedModel
 
@@ -40,6 +49,7 @@ def read_typed(job: Job) -> TypedModel:
         space_structures=job.text("SPACE_STRUCTURES"),
         time_structures=job.text("TIME_STRUCTURES"),
         joint_structures=job.text("JOINT_STRUCTURES"),
+        terms=job.text("TERMS"),
         global_sill=job.number("GLOBAL_SILL"),
         k=job.number("K"),
         space_per_time=job.text("SPACE_PER_TIME"),

@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from ..model.model import Model
 from ..variogram.sample import SampleVariogram
 
-_NODES, _WEIGHTS = np.polynomial.legendre.leggauss(5)
+_NODES, _WEIGHTS = np.polynomial.legendre.leggauss(5)  # exact to degree 9 across a sector
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,8 +32,7 @@ class ClassLags:
         return cls(sample.distance, sample.duration, sample.azimuth, sample.half_angle)
 
     def gamma(self, model: Model) -> np.ndarray:
-        structures = model.space.structures + model.joint.structures
-        if all(structure.is_isotropic for structure in structures):
+        if all(s.is_isotropic for term in model.terms if term.space for s in term.space.structures):
             return model.sill - model.covariance(self._centres)[0]
         return model.sill - _WEIGHTS @ model.covariance(self._sectors) / 2
 

@@ -11,10 +11,10 @@ from scipy.optimize import nnls
 from ..model.correlations import UNBOUNDED
 from ..model.model import Model
 from ..model.structures import Marginal, Structure
-from .outline import Term
+from .specification import StructureSpec
 
 _PERIODIC = ("hole-effect", "dampened-hole")
-_DAMPINGS = (0.5, 4.0, 40.0)
+_DAMPINGS = (0.5, 4.0, 40.0)  # a wave that dies within one period, in a few, and hardly at all
 Rung = tuple[float, Optional[float]]  # a range and a shape
 
 
@@ -22,18 +22,18 @@ def fit_marginal(
     lags: np.ndarray,
     gamma: np.ndarray,
     weights: np.ndarray,
-    terms: tuple[Term, ...],
+    structures: tuple[StructureSpec, ...],
     extent: tuple[float, float],
 ) -> Marginal:
-    """The nugget, sills and ranges that fit best, the ranges being taken from a ladder.
+    """The nugget, partial sills and ranges that fit best, the ranges being taken from a ladder.
 
     For given ranges the best sills solve a non-negative least-squares problem. Each range in
     turn is tried on every rung, which finds the right valley even for periodic structures.
     """
-    ladders = [_ladder(term, extent) for term in terms]
+    ladders = [_ladder(structure, extent) for structure in structures]
     scale = float(gamma.max()) or 1.0
     root = np.sqrt(weights / weights.sum())
-    curves = [root * _unit_variograms(t, ladder, lags) for t, ladder in zip(terms, ladders)]
+    curves = [root * _unit_variograms(s, ladder, lags) for s, ladder in zip(structures, ladders)]
 
     def solve(rungs: list[int]) -> tuple[np.ndarray, float]:
         design = np.column_stack([root, *(curve[rung] for curve, rung in zip(curves, rungs))])
@@ -42,37 +42,37 @@ def fit_marginal(
         target = np.r_[root * gamma / scale, np.zeros(design.shape[1])]
         return nnls(ridged, target, maxiter=100 * design.shape[1])
 
-    rungs = [len(ladder) * (i + 1) // (len(terms) + 1) for i, ladder in enumerate(ladders)]
-    for _ in range(min(len(terms), 3)):
+    rungs = [len(ladder) * (i + 1) // (len(structures) + 1) for i, ladder in enumerate(ladders)]
+    for _ in range(min(len(structures), 3)):
         for i, ladder in enumerate(ladders):
             misfits = [solve([*rungs[:i], r, *rungs[i + 1 :]])[1] for r in range(len(ladder))]
             rungs[i] = int(np.argmin(misfits))
     nugget, *sills = (solve(rungs)[0] * scale).tolist()
     # A structure that starts without a sill would never feel its range.
-    structures = (
-        Structure(term.type, max(sill, 0.02 * scale), *ladder[rung])
-        for term, sill, ladder, rung in zip(terms, sills, ladders, rungs)
+    found = (
+        Structure(structure.type, max(sill, 0.02 * scale), *ladder[rung])
+        for structure, sill, ladder, rung in zip(structures, sills, ladders, rungs)
     )
-    return Marginal(nugget if terms else nugget or scale, tuple(structures))
+    return Marginal(nugget if structures else nugget or scale, tuple(found))
 
 
-def _ladder(term: Term, extent: tuple[float, float]) -> list[Rung]:
+def _ladder(structure: StructureSpec, extent: tuple[float, float]) -> list[Rung]:
     shortest, longest = extent
     ranges = np.geomspace(shortest, 4 * longest, 20)
-    if term.range is not None or term.type in UNBOUNDED:
-        ranges = np.array([term.range or longest])
-    elif term.type in _PERIODIC:
+    if structure.range is not None or structure.type in UNBOUNDED:
+        ranges = np.array([structure.range or longest])
+    elif structure.type in _PERIODIC:
         rungs = int(min(6 * longest / shortest, 300))
         ranges = 1 / np.linspace(0.5 / longest, 1 / shortest, rungs)
-    damped = term.type == "dampened-hole" and term.shape is None
-    shapes = _DAMPINGS if damped else (term.shape,)
+    damped = structure.type == "dampened-hole" and structure.shape is None
+    shapes = _DAMPINGS if damped else (structure.shape,)
     return [(length, shape) for shape in shapes for length in ranges.tolist()]
 
 
-def _unit_variograms(term: Term, ladder: list[Rung], lags: np.ndarray) -> np.ndarray:
+def _unit_variograms(structure: StructureSpec, ladder: list[Rung], lags: np.ndarray) -> np.ndarray:
     """A row of γ at ``lags`` for each rung, with a sill of 1."""
     rows = []
     for shape, rungs in groupby(ladder, key=lambda rung: rung[1]):
-        model = Model("sum", time=Marginal(0.0, (Structure(term.type, 1.0, 1.0, shape),)))
+        model = Model("sum", time=Marginal(0.0, (Structure(structure.type, 1.0, 1.0, shape),)))
         rows.append(model.variogram(0.0, lags / np.array([[length] for length, _ in rungs])))
     return np.vstack(rows)

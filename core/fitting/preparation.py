@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -11,10 +12,10 @@ from ..errors import ChronoKrigeError
 from ..model.validity import PARTS
 from ..runtime.feedback import Feedback
 from ..variogram.sample import SampleVariogram
-from .assembly import Scales, fits_azimuth, fits_ratio
-from .outline import Axis, Outline, Term
+from .parametrisation import SampleExtent, fits_azimuth, fits_ratio
+from .specification import EXPONENTIAL, MarginalSpec, ModelSpec, StructureSpec
 
-_FEWEST_CLASSES = 3
+_FEWEST_CLASSES = 3  # for a nugget, a sill and a range
 
 
 def usable_classes(sample: SampleVariogram, feedback: Feedback) -> SampleVariogram:
@@ -36,13 +37,13 @@ def usable_classes(sample: SampleVariogram, feedback: Feedback) -> SampleVariogr
     return sample
 
 
-def scales_of(sample: SampleVariogram) -> Scales:
+def extent_of(sample: SampleVariogram) -> SampleExtent:
     def extent(lags: np.ndarray, centres: np.ndarray) -> tuple[float, float]:
         # The first time class of irregular data is not a lag of its own.
         apart = lags[(centres > 0) & (lags > 0)] if (centres > 0).any() else lags[lags > 0]
         return (float(apart.min()), float(apart.max())) if len(apart) else (1.0, 1.0)
 
-    return Scales(
+    return SampleExtent(
         extent(sample.distance, sample.space_lag),
         extent(sample.duration, sample.time_lag),
         float(sample.gamma.max()),
@@ -51,69 +52,83 @@ def scales_of(sample: SampleVariogram) -> Scales:
     )
 
 
-def complete_outline(
-    sample: SampleVariogram, family: str, outline: Outline, feedback: Feedback
-) -> tuple[str, Outline, tuple[str, ...]]:
-    """The family and outline to fit, and the axes whose structure is still to be chosen."""
+def complete_spec(
+    sample: SampleVariogram, family: str, spec: ModelSpec, feedback: Feedback
+) -> tuple[str, ModelSpec, tuple[str, ...]]:
+    """The family and specification to fit, and the axes whose structure is still to be chosen."""
     for key in ("global_sill", "k", "space_per_time"):
-        held = getattr(outline, key)
+        held = getattr(spec, key)
         if held is not None and not 0 < held < np.inf:
             raise ChronoKrigeError(
                 f"{key.upper()} is {held:g}; give more than 0, or leave it empty."
             )
     if not (sample.distance.any() and sample.duration.any()):
-        family, outline = "product", _one_axis(sample, family, outline, feedback)
-    axes = {name: getattr(outline, name) for name in PARTS[family][0]}
-    if family == "gneiting" and outline.time.terms is None:
-        axes["time"] = replace(outline.time, terms=(Term("power"),))
-    open_axes = tuple(name for name, axis in axes.items() if axis.terms is None)
-    axes |= {name: replace(axes[name], terms=(Term("exponential"),)) for name in open_axes}
+        family, spec = "product", _one_axis(sample, family, spec, feedback)
+    axes = {name: getattr(spec, name) for name in PARTS[family][0]}
+    if family == "gneiting" and spec.time.structures is None:
+        axes["time"] = replace(spec.time, structures=(StructureSpec("power"),))
+    open_axes = tuple(name for name, axis in axes.items() if axis.structures is None)
+    axes |= {name: replace(axes[name], structures=(EXPONENTIAL,)) for name in open_axes}
     scattered = sample.distance.all() and sample.duration.all()
-    if scattered and "time" in axes and axes["time"].terms and axes["time"].nugget is None:
+    if scattered and "time" in axes and axes["time"].structures and axes["time"].nugget is None:
         # No two values share a place or a time, so nothing tells the two nuggets apart.
         axes["time"] = replace(axes["time"], nugget=0.0)
-    spatial = "space" if "space" in axes else "joint"
-    terms = axes[spatial].terms
-    if outline.anisotropy == "zonal" and not any(term.zonal for term in terms):
-        axes[spatial] = replace(axes[spatial], terms=(*terms, Term("exponential", zonal=True)))
-    outline = replace(outline, **axes)
-    _check_directions(sample, outline, feedback)
-    return family, outline, open_axes
+    spec = replace(spec, **axes)
+    if spec.anisotropy == "zonal" and not any(structure.zonal for structure in spec.in_space):
+        spec = _with_zonal(spec, "space" if "space" in axes else "joint")
+    _check_directions(sample, spec, feedback)
+    return family, spec, open_axes
+
+
+def _with_zonal(spec: ModelSpec, axis: str) -> ModelSpec:
+    """One more structure, in the spatial variogram or in every term that has one."""
+
+    def extended(marginal: MarginalSpec) -> MarginalSpec:
+        zonal = replace(EXPONENTIAL, zonal=True)
+        return replace(marginal, structures=(*(marginal.structures or ()), zonal))
+
+    if spec.terms:
+        terms = (replace(term, space=term.space and extended(term.space)) for term in spec.terms)
+        return replace(spec, terms=tuple(terms))
+    changes: dict[str, Any] = {axis: extended(getattr(spec, axis))}
+    return replace(spec, **changes)
 
 
 def _one_axis(
-    sample: SampleVariogram, family: str, outline: Outline, feedback: Feedback
-) -> Outline:
+    sample: SampleVariogram, family: str, spec: ModelSpec, feedback: Feedback
+) -> ModelSpec:
     """A product with a pure nugget on the axis that the sample says nothing about."""
-    kept = Outline(global_sill=outline.global_sill, noise=outline.noise)
+    kept = ModelSpec(global_sill=spec.global_sill, noise=spec.noise)
     if sample.distance.any():
         feedback.warn(
             "The sample variogram has no time lags, so a product model was fitted in space alone; "
             "it can map the observed times, but says nothing of others."
         )
-        space = outline.joint if family == "metric" else outline.space
-        return replace(kept, space=space, time=Axis(()), anisotropy=outline.anisotropy)
+        space = spec.joint if family == "metric" else spec.space
+        return replace(kept, space=space, time=MarginalSpec(()), anisotropy=spec.anisotropy)
     feedback.warn(
         "The sample variogram has no distances, so a product model was fitted in time alone; it "
         "can fill gaps and forecast at a station, but its maps are flat."
     )
-    return replace(kept, space=Axis(()), time=Axis() if family == "gneiting" else outline.time)
+    return replace(
+        kept, space=MarginalSpec(()), time=MarginalSpec() if family == "gneiting" else spec.time
+    )
 
 
-def _check_directions(sample: SampleVariogram, outline: Outline, feedback: Feedback) -> None:
-    if outline.anisotropy not in ANISOTROPIES:
+def _check_directions(sample: SampleVariogram, spec: ModelSpec, feedback: Feedback) -> None:
+    if spec.anisotropy not in ANISOTROPIES:
         raise ChronoKrigeError(
-            f"There is no anisotropy '{outline.anisotropy}'; use {', '.join(ANISOTROPIES)}."
+            f"There is no anisotropy '{spec.anisotropy}'; use {', '.join(ANISOTROPIES)}."
         )
-    terms = (outline.space.terms or ()) + (outline.joint.terms or ())
-    turning = any(fits_azimuth(term, outline) for term in terms)
+    structures = spec.in_space
+    turning = any(fits_azimuth(structure, spec) for structure in structures)
     directions = len(sample.directions)
-    if directions < 2 and (turning or any(fits_ratio(term, outline) for term in terms)):
+    if directions < 2 and (turning or any(fits_ratio(structure, spec) for structure in structures)):
         raise ChronoKrigeError(
             "Anisotropy cannot be fitted without several directions; make the sample variogram "
             "with AZIMUTHS such as 0, 45, 90, 135, or hold both azimuth and ratio."
         )
     if directions == 2 and turning:
         feedback.info("With two directions in the sample, the azimuth is one of those two.")
-    if directions > 1 and not any(t.zonal or t.ratio or fits_ratio(t, outline) for t in terms):
+    if directions > 1 and not any(s.zonal or s.ratio or fits_ratio(s, spec) for s in structures):
         feedback.info("One model was fitted to all directions; ANISOTROPY lets them differ.")

@@ -12,14 +12,14 @@ from ..model.validity import warn_of_weaknesses
 from ..runtime.feedback import Feedback
 from ..variogram.sample import SampleVariogram
 from .expected import expected_gamma
-from .outline import AXES
-from .search import Fit
+from .objective import Fit
+from .specification import AXES
 from .weights import class_weights
 
-_LEAST_RISE = 0.05  # of a marginal, from its first class to its highest
+_LEAST_RISE = 0.05  # from a marginal's first class to its highest; less hardly moves a weight
 _LEAST_DIP = 0.15  # of the peak before it, beyond what chance explains
-_PAIRS_FOR_A_DIP = 100
-_POOR_MISFIT = 0.25
+_PAIRS_FOR_A_DIP = 100  # with fewer, chance alone makes dips that deep
+_POOR_MISFIT = 0.25  # several times what usable fits to monitoring data leave
 _RISING = "the variogram is still rising at its longest lag; add lags, or remove a trend"
 _AT_BOUNDS: dict[tuple[str, float], str] = {
     ("range", 0): "the structure is shorter than the first lag; use shorter lags, or drop it",
@@ -76,6 +76,9 @@ def review(fit: Fit, sample: SampleVariogram, chosen: tuple[str, ...], feedback:
     for axis in AXES:
         for idle in (s for s in getattr(fit.model, axis).structures if s.sill == 0):
             feedback.info(f"The {idle.type} structure in {axis} got no sill, so it can be dropped.")
+    for number, term in enumerate(fit.model.nested, 1):
+        if not term.variance and all(factor.is_bounded for factor in term.factors):
+            feedback.info(f"Term {number} got no variance, so it can be dropped.")
     if len(fit.unknowns) >= len(sample):
         feedback.warn(
             f"{len(fit.unknowns)} values were fitted to only {len(sample)} classes, so the model "
@@ -87,7 +90,8 @@ def review(fit: Fit, sample: SampleVariogram, chosen: tuple[str, ...], feedback:
         warn_of_weaknesses(fit.model, feedback)
     _warn_if_flat(fit.model, sample.time_marginal(), "time", feedback)
     _warn_of_bounds(fit, feedback)
-    if cycle := cycle_length(sample):
+    waves = any("hole" in s.type for t in fit.model.nested if t.time for s in t.time.structures)
+    if not waves and (cycle := cycle_length(sample)):
         feedback.warn(
             f"The time variogram dips at a lag of {Duration(round(cycle, 6), sample.time_unit)}, "
             "the mark of a cycle; take that off with removetrend, and give its file as TREND."

@@ -7,57 +7,69 @@ from typing import Any
 
 from ..errors import ChronoKrigeError
 from ..model.model import Model
-from ..model.structures import Marginal, Structure
+from ..model.structures import Marginal, Structure, Term
 from ..model.validity import PARTS
-from .outline import AXES, Axis, Outline
+from .notation import example_of
 from .sills import global_sill_of
+from .specification import AXES, MarginalSpec, ModelSpec, TermSpec
 
 
 def define_model(
-    family: str, outline: Outline, time_unit: str | None, start: Model | None = None
+    family: str, spec: ModelSpec, time_unit: str | None, start: Model | None = None
 ) -> Model:
-    """The model that an outline spells out. What it leaves out is taken from ``start``.
+    """The model that a specification spells out. What it leaves out is taken from ``start``.
 
     ``start`` must be in ``time_unit``. Its transform, cycles and kriging settings are kept, but
     not its fit statistics or the calibration of its variance, which no longer apply.
     """
-    outline.check(family)
+    spec.check(family)
     axes, numbers = PARTS[family]
     parts: dict[str, Any] = dict.fromkeys(AXES, Marginal())
     parts |= dict.fromkeys(("global_sill", "space_per_time", "interaction"))
     for name in axes:
         earlier = getattr(start, name) if start and name in PARTS[start.family][0] else None
-        parts[name] = _marginal(name, getattr(outline, name), earlier, family)
+        key, typed = f"{name.upper()}_STRUCTURES", getattr(spec, name)
+        parts[name] = earlier if typed == MarginalSpec() else _marginal(typed, key)
+        if parts[name] is None:
+            raise ChronoKrigeError(f"The {family} family needs {key}; {example_of(key)}.")
+    parts["nested"] = tuple(map(_term, spec.terms))
+    if family == "nested" and not spec.terms:
+        if start is None or not start.is_separable:
+            raise ChronoKrigeError(f"The nested family needs TERMS; {example_of('TERMS')}.")
+        parts["nested"] = start.terms
     for name in numbers:
-        typed = getattr(outline, name)
+        typed = getattr(spec, name)
         parts[name] = getattr(start, name, None) if typed is None else typed
         if name == "global_sill" and typed is None:
-            parts[name] = _global_sill(family, parts["space"], parts["time"], outline.k, start)
+            parts[name] = _global_sill(family, parts["space"], parts["time"], spec.k, start)
         elif parts[name] is None:
             raise ChronoKrigeError(f"The {family} family needs {name.upper()}; give it a value.")
-    parts["noise"] = getattr(start, "noise", 0.0) if outline.noise is None else outline.noise
+    parts["noise"] = getattr(start, "noise", 0.0) if spec.noise is None else spec.noise
     if start is None:
         return Model(family, time_unit=time_unit, **parts)
     return replace(start, family=family, fit={}, variance_scale=1.0, **parts)
 
 
-def _marginal(name: str, axis: Axis, earlier: Marginal | None, family: str) -> Marginal:
-    key = f"{name.upper()}_STRUCTURES"
-    example = f"nugget(2) + spherical(10, {'5 days' if name == 'time' else '50 km'})"
-    if axis == Axis():
-        if earlier is None:
-            raise ChronoKrigeError(f"The {family} family needs {key}; write it like {example}.")
-        return earlier
+def _term(spec: TermSpec) -> Term:
+    """In a product, a lone structure in time may leave its sill of 1 out."""
+    time = spec.time
+    if spec.space and time and time.sills == [0.0, None] and time.structures:
+        time = replace(time, structures=(replace(time.structures[0], sill=1.0),))
+    in_space, in_time = (_marginal(one, "TERMS") if one else None for one in (spec.space, time))
+    return Term(in_space, in_time)
+
+
+def _marginal(spec: MarginalSpec, key: str) -> Marginal:
     structures = []
-    for term in axis.terms or ():
-        if term.sill is None or term.range is None:
-            missing = "sill" if term.sill is None else "range"
+    for one in spec.structures or ():
+        if one.sill is None or one.range is None:
+            missing = "sill" if one.sill is None else "range"
             raise ChronoKrigeError(
-                f"The {term.type} structure in {key} has no {missing}; write it like {example}, "
-                "or let Fit model find it."
+                f"The {one.type} structure in {key} has no {missing}; {example_of(key)}, or let "
+                "Fit model find it."
             )
-        structures.append(Structure(**{k: v for k, v in asdict(term).items() if v is not None}))
-    return Marginal(axis.nugget or 0.0, tuple(structures))
+        structures.append(Structure(**{k: v for k, v in asdict(one).items() if v is not None}))
+    return Marginal(spec.nugget or 0.0, tuple(structures))
 
 
 def _global_sill(

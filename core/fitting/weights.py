@@ -7,7 +7,7 @@ import numpy as np
 from ..variogram.sample import SampleVariogram
 
 _LEAST_GAMMA = 0.01  # of the mean; keeps a class at zero from taking all the weight
-_PAIRS_FOR_HALF_WEIGHT = 200
+_PAIRS_FOR_HALF_WEIGHT = 200  # a marginal with so few pairs is only known to about a tenth
 
 
 def class_weights(sample: SampleVariogram, gamma: np.ndarray) -> np.ndarray:

@@ -8,8 +8,8 @@ from ..data.clock import Clock
 from ..data.observations import Observations
 from ..errors import ChronoKrigeError
 from ..fitting import least_squares, typed
-from ..fitting.notation import first_time_unit, parse_axis, parse_speed
-from ..fitting.outline import Outline
+from ..fitting.notation import first_time_unit, parse_marginal, parse_space_per_time, parse_terms
+from ..fitting.specification import ModelSpec
 from ..model.model import Model
 from ..model.validity import warn_of_weaknesses
 from ..quality.outliers import screen
@@ -26,11 +26,14 @@ class TypedModel:
 
     Args:
         family: How space and time combine: "product-sum", "product", "sum", "metric",
-            "sum-metric" or "gneiting". None is that of a starting model, else "product-sum".
+            "sum-metric", "gneiting" or "nested". None is "nested" if there are ``terms``, else that
+            of a starting model, else "product-sum".
         space_structures: The variogram in space, as structure(partial sill, effective range),
             such as "nugget(18) + exponential(102, 1626 km)". A plain range is in metres.
         time_structures: The variogram in time, such as "spherical(120, 5.5 days)".
         joint_structures: The joint variogram of the metric families, written like that in space.
+        terms: The nested family's sum of products of such variograms, as in
+            "space(nugget(2) + exponential(9, 300 km)) * time(exponential(1, 3 days)) + space(...)".
         global_sill: For product-sum and product, the level far away in both space and time.
         k: The factor of the product term, in place of the global sill, in 1 / squared units.
         space_per_time: For the metric families, what a lag counts as, such as "185 km per day".
@@ -43,6 +46,7 @@ class TypedModel:
     space_structures: str | None = None
     time_structures: str | None = None
     joint_structures: str | None = None
+    terms: str | None = None
     global_sill: float | None = None
     k: float | None = None
     space_per_time: str | None = None
@@ -53,25 +57,29 @@ class TypedModel:
     @property
     def named_unit(self) -> str | None:
         """The first time unit that the structures name."""
-        return first_time_unit(self.time_structures, self.space_per_time)
+        return first_time_unit(self.time_structures, self.space_per_time, self.terms)
 
     @property
     def has_sills(self) -> bool:
         structures = (self.space_structures, self.time_structures, self.joint_structures)
-        return any((*structures, self.global_sill, self.k, self.noise))
+        return any((*structures, self.terms, self.global_sill, self.k, self.noise))
 
-    def outline(self, time_unit: str | None) -> Outline:
+    def family_or(self, default: str) -> str:
+        return self.family or ("nested" if self.terms else default)
+
+    def spec(self, time_unit: str | None) -> ModelSpec:
         """The structures and numbers, with time ranges in ``time_unit``."""
         clock = Clock(time_unit)
-        return Outline(
-            parse_axis(self.space_structures, "space", clock),
-            parse_axis(self.time_structures, "time", clock),
-            parse_axis(self.joint_structures, "joint", clock),
+        return ModelSpec(
+            parse_marginal(self.space_structures, "space", clock),
+            parse_marginal(self.time_structures, "time", clock),
+            parse_marginal(self.joint_structures, "joint", clock),
             global_sill=self.global_sill,
             k=self.k,
-            space_per_time=parse_speed(self.space_per_time, clock),
+            space_per_time=parse_space_per_time(self.space_per_time, clock),
             interaction=self.interaction,
             noise=self.noise,
+            terms=parse_terms(self.terms, clock),
         )
 
 
@@ -92,20 +100,20 @@ def fit_model(
         raise ChronoKrigeError(
             f"The table's time lags are in {sample.time_unit}s; leave TIME_UNIT empty."
         )
-    family, outline = plan_fit(held, anisotropy, fit_noise, sample.time_unit)
-    return _on_scale(least_squares.fit_model(sample, family, outline, feedback), sample, feedback)
+    family, spec = plan_fit(held, anisotropy, fit_noise, sample.time_unit)
+    return _on_scale(least_squares.fit_model(sample, family, spec, feedback), sample, feedback)
 
 
 def plan_fit(
     held: TypedModel, anisotropy: str, fit_noise: bool, time_unit: str | None
-) -> tuple[str, Outline]:
-    """The family and the outline of a fit, checked."""
+) -> tuple[str, ModelSpec]:
+    """The family and the specification of a fit, checked."""
     if fit_noise and held.noise is not None:
         raise ChronoKrigeError("NOISE holds what FIT_NOISE would fit; set only one.")
-    family, noise = held.family or "product-sum", None if fit_noise else held.noise or 0.0
-    outline = replace(held.outline(time_unit), noise=noise, anisotropy=anisotropy)
-    outline.check(family)
-    return family, outline
+    family, noise = held.family_or("product-sum"), None if fit_noise else held.noise or 0.0
+    spec = replace(held.spec(time_unit), noise=noise, anisotropy=anisotropy)
+    spec.check(family)
+    return family, spec
 
 
 def define_model(
@@ -146,8 +154,8 @@ def _define(given: TypedModel, start: Model | None, sample_unit: str | None) -> 
     if start is not None:
         named = start.time_unit is None and given.time_unit
         start = replace(start, time_unit=unit) if named else start.on_clock(Clock(unit))
-    family = given.family or (start.family if start else "product-sum")
-    return typed.define_model(family, given.outline(unit), unit, start)
+    family = given.family_or(start.family if start else "product-sum")
+    return typed.define_model(family, given.spec(unit), unit, start)
 
 
 def _rescale(given: TypedModel, start: Model, sample: SampleVariogram) -> Model:
@@ -158,7 +166,7 @@ def _rescale(given: TypedModel, start: Model, sample: SampleVariogram) -> Model:
         "sill to match this variogram."
     )
     try:
-        model = _define(replace(given, family=given.family or start.family), None, start.time_unit)
+        model = _define(replace(given, family=given.family_or(start.family)), None, start.time_unit)
     except ChronoKrigeError as error:
         raise ChronoKrigeError(f"{conflict} {error}") from None
     if not 1 / FAR < ratio_to_sample(model, sample) < FAR:

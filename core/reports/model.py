@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
 
 import numpy as np
 from matplotlib.figure import Figure
@@ -12,11 +13,11 @@ from ..fitting.expected import class_means
 from ..fitting.notation import spell_model
 from ..fitting.review import fit_statistics
 from ..model.model import Model
-from ..model.structures import Marginal
+from ..model.structures import Marginal, Term
 from ..model.validity import PARTS
 from ..runtime.feedback import Note
 from ..variogram.sample import SampleVariogram
-from .figures import BLUE, INK, ORANGE, distance_unit, label, new_figure, time_unit_name
+from .figures import BLUE, COLOURS, INK, ORANGE, distance_unit, label, new_figure, time_unit_name
 from .page import Page, format_number
 from .variogram_marginals import CURVE, add_marginals
 from .variogram_surface import add_surface, draw_surface
@@ -60,6 +61,8 @@ def add_model(page: Page, model: Model, sample: SampleVariogram | None = None) -
         page.figure(_plot_alone(model), "The model's marginal variograms and its surface.")
     if model.family == "product-sum":
         _add_valid_range(page, model)
+    if len(model.nested) > 1 and model.is_bounded:
+        _add_terms(page, model)
 
 
 def _headline(model: Model) -> dict[str, object]:
@@ -87,9 +90,8 @@ def _length(metres: float) -> str:
 
 def _add_structures(page: Page, model: Model) -> None:
     rows: list[tuple[object, ...]] = []
-    for axis in PARTS[model.family][0]:
-        marginal: Marginal = getattr(model, axis)
-        rows.append((axis.capitalize(), "nugget", "", marginal.nugget, ""))
+    for name, axis, marginal in _variograms(model):
+        rows.append((name, "nugget", "", marginal.nugget, ""))
         for s in marginal.structures:
             lag = f"{format_number(s.range)} {time_unit_name(model.time_unit)}"
             details = [] if s.shape is None else [f"shape {s.shape:.3g}"]
@@ -104,17 +106,73 @@ def _add_structures(page: Page, model: Model) -> None:
         caption += " The period of a hole effect is twice its range."
     if model.family == "gneiting":
         caption += " Here the time variogram has no unit: covariance falls as 1 / (1 + it)."
-    page.table(("Variogram", "Structure", "Range", "Sill", ""), rows, caption)
+    if model.nested:
+        caption += " A term is the product of its covariances, and the model the sum of its terms."
+    page.table(("Variogram", "Structure", "Range", "Partial sill", ""), rows, caption)
+
+
+def _variograms(model: Model) -> Iterator[tuple[str, str, Marginal]]:
+    """The name, axis and structures of each variogram. A term's weight goes into its first."""
+    for axis in PARTS[model.family][0]:
+        yield axis.capitalize(), axis, getattr(model, axis)
+    for number, term in enumerate(model.nested, 1):
+        if term.space:
+            yield f"Term {number}, space", "space", term.space.scaled(term.weight)
+        if term.time:
+            yield f"Term {number}, time", "time", term.time.scaled(1 if term.space else term.weight)
+
+
+def _describe(term: Term, time_unit: str | None) -> str:
+    if term.time is None:
+        return "permanent pattern"
+    main = max(term.time.structures, key=lambda structure: structure.sill, default=None)
+    words = "new at each time"
+    if main is not None:
+        lead, length = (
+            ("cycle of", 2 * main.range) if "hole" in main.type else ("lasts", main.range)
+        )
+        words = f"{lead} {format_number(length, 3)} {time_unit_name(time_unit)}"
+    return words if term.space else f"{words}, the same everywhere"
+
+
+def _add_terms(page: Page, model: Model) -> None:
+    far, late = _reach(model)
+    soon = min((s.range for t in model.terms if t.time for s in t.time.structures), default=late)
+    distances, durations = CURVE * far, np.geomspace(soon / 30, late, 1000)
+    metres, unit = distance_unit(far)
+    figure, (left, right) = new_figure(2, height=3.6)
+    for number, term in enumerate(model.nested, 1):
+        if term.variance:
+            alone, share = replace(model, nested=(term,), noise=0.0), term.variance / model.sill
+            name = f"{number}: {_describe(term, model.time_unit)} ({share:.0%})"
+            colour = COLOURS[(number - 1) % len(COLOURS)]
+            in_space = alone.sill - class_means(alone, distances, 0.0, np.nan, 90.0)
+            left.plot(distances / metres, in_space, color=colour)
+            right.plot(durations, alone.sill - alone.variogram(0, durations), c=colour, label=name)
+    right.set_xscale("log")
+    right.xaxis.set_major_formatter("{x:g}")
+    right.sharey(left)
+    label(left, f"Distance ({unit})", "Covariance", "Terms at one time")
+    label(right, f"Time lag ({time_unit_name(model.time_unit)})", "", "Terms at one place")
+    page.figure(figure, "What each term adds to the covariance, with its share of the variance.")
+
+
+def _reach(model: Model) -> tuple[float, float]:
+    """The distance and the time lag within which every structure has levelled off."""
+    far = [s.range * max(s.ratio, 1) for t in model.terms if t.space for s in t.space.structures]
+    late = [
+        s.range * (3 if "hole" in s.type else 1) / per_time
+        for t in model.terms
+        for factor, per_time in ((t.time, 1.0), (t.space, t.space_per_time))
+        if factor and per_time
+        for s in factor.structures
+    ]
+    return 1.3 * max(far, default=1000), 1.3 * max(late, default=5)
 
 
 def _plot_alone(model: Model) -> Figure:
-    spatial = model.space.structures + model.joint.structures
-    ranges = [s.range for s in model.time.structures]
-    ranges += [s.range / (model.space_per_time or 1) for s in model.joint.structures]
-    far = 1.3 * max((s.range * max(s.ratio, 1) for s in spatial), default=1000)
-    late = 1.3 * max(ranges, default=5)
-    if any("hole" in s.type for s in model.time.structures):
-        late *= 3
+    spatial = [s for term in model.terms if term.space for s in term.space.structures]
+    far, late = _reach(model)
     figure, (left, middle, right) = new_figure(3, height=3.4)
     metres, unit = distance_unit(far)
     turned = [s.azimuth for s in spatial if not s.is_isotropic]

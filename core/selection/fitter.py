@@ -11,11 +11,11 @@ from scipy import optimize
 
 from ..data.observations import Observations
 from ..fitting.least_squares import fit_model
-from ..fitting.outline import Axis, Outline, Term
 from ..fitting.reml.deviance import deviance
 from ..fitting.reml.likelihood import fit_likelihood, lag_covariances, start_deviance
 from ..fitting.reml.parameters import scaled
 from ..fitting.reml.subsets import Blocks, cut_blocks
+from ..fitting.specification import MarginalSpec, ModelSpec, StructureSpec
 from ..model.model import Model
 from ..model.recipe import Transform
 from ..model.settings import Settings
@@ -139,10 +139,10 @@ class Fitter:
     def _fit_least_squares(self, candidate: Candidate) -> Model:
         alone = candidate.family == EACH_TIME_ALONE
         family = "product" if alone else candidate.family
-        space = Axis((Term(candidate.space_structure),))
-        time = Axis(() if alone else (Term(candidate.time_structure),))
+        space = MarginalSpec((StructureSpec(candidate.space_structure),))
+        time = MarginalSpec(() if alone else (StructureSpec(candidate.time_structure),))
         axes: dict[str, Any] = {key: time if key == "time" else space for key in PARTS[family][0]}
-        return fit_model(self.sample(candidate), family, Outline(**axes), self.feedback)
+        return fit_model(self.sample(candidate), family, ModelSpec(**axes), self.feedback)
 
     def _fit_in_stages(
         self, candidate: Candidate, residuals: Observations, start: Model, blocks: Blocks

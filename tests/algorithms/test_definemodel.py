@@ -55,6 +55,16 @@ def test_one_value_of_a_model_is_changed_and_drawn_over_the_sample(define, tmp_p
     assert "over 111 classes" in (tmp_path / "r.html").read_text()
 
 
+def test_terms_make_a_nested_model_whose_report_names_them(define, tmp_path):
+    terms = (
+        "space(nugget(1) + spherical(5, 9 km)) * time(gaussian(range=6 hours)) + space(nugget(2))"
+    )
+    model = define(TERMS=terms, OUTPUT_HTML=tmp_path / "r.html")
+    assert (model.family, model.time_unit) == ("nested", "hour")
+    assert model.variogram([0, 9e3], [99, 0]) == pytest.approx([6, 8])
+    assert "Term 2, space" in (tmp_path / "r.html").read_text()
+
+
 def test_weak_models_are_warned_of(define):
     define(FAMILY="sum", SPACE_STRUCTURES="gaussian(1, 9 km)", TIME_STRUCTURES="linear(1, 5)")
     unit, gaussian = define.result.warnings

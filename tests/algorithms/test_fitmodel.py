@@ -51,7 +51,7 @@ def test_held_values_are_converted_to_the_units_of_the_table(run, tmp_path):
     assert "<dt>Global sill</dt><dd>130</dd>" in (tmp_path / "report.html").read_text()
 
 
-@pytest.mark.parametrize("family", ["product-sum", "product", "metric", "gneiting"])
+@pytest.mark.parametrize("family", ["product-sum", "product", "metric", "gneiting", "nested"])
 def test_the_log_can_be_typed_into_definemodel(run, tmp_path, family):
     log = run("fitmodel", INPUT=REFERENCE, FAMILY=family, OUTPUT_MODEL=tmp_path / "fit.json").log
     line = next(line for line in log.splitlines() if line.startswith("FAMILY="))
@@ -78,6 +78,7 @@ def test_a_table_of_plain_numbers_takes_a_time_unit(run, tmp_path):
         ({"INPUT": samples.PM10_FORTNIGHT}, "not a sample variogram"),
         ({"ANISOTROPY": "geometric"}, "several directions"),
         ({"SPACE_STRUCTURES": "exponental"}, "did you mean exponential"),
+        ({"TERMS": "space * time"}, "set FAMILY to nested"),
         ({"FIT_NOISE": True, "NOISE": 1}, "only one"),
         ({"TIME_UNIT": "hour"}, "are in days"),
     ],

@@ -6,15 +6,17 @@ import samples
 from chronokrige.core.choices import FAMILIES
 from chronokrige.core.data.clock import Clock, Duration
 from chronokrige.core.errors import CancelledError, ChronoKrigeError
-from chronokrige.core.fitting.assembly import Assembly
-from chronokrige.core.fitting.cube import Cube
 from chronokrige.core.fitting.least_squares import fit_model
-from chronokrige.core.fitting.outline import AXES, Axis, Outline, Term
-from chronokrige.core.fitting.preparation import scales_of
+from chronokrige.core.fitting.notation import parse_terms
+from chronokrige.core.fitting.parameter_vector import ParameterVector
+from chronokrige.core.fitting.parametrisation import Parametrisation
+from chronokrige.core.fitting.preparation import extent_of
+from chronokrige.core.fitting.specification import AXES, MarginalSpec, ModelSpec, StructureSpec
 from chronokrige.core.fitting.starts import starting_groups
 from chronokrige.core.model.correlations import STRUCTURES
 from chronokrige.core.model.covariance import between
 from chronokrige.core.model.model import Model
+from chronokrige.core.model.structures import Term
 from chronokrige.core.model.validity import PARTS
 from chronokrige.core.runtime.feedback import Feedback
 from chronokrige.core.variogram.lags import Lags
@@ -29,22 +31,31 @@ MODELS = {
     "metric": Model("metric", joint=JOINT, space_per_time=15_000),
     "sum-metric": Model("sum-metric", SPACE, TIME, JOINT, space_per_time=30_000),
     "gneiting": Model("gneiting", SPACE, marginal(0, ("power", 8, 12, 1.4)), interaction=0.6),
+    "nested": Model(
+        "nested",
+        nested=(
+            Term(marginal(1, ("exponential", 9, 200e3)), marginal(0, ("exponential", 1, 3))),
+            Term(marginal(0.5, ("exponential", 3, 90e3)), marginal(0, ("exponential", 1, 20))),
+            Term(marginal(2, ("exponential", 2, 40e3))),
+        ),
+    ),
 }
 COMPASS = (0.0, 45.0, 90.0, 135.0)
 
 
 def types_of(model, **held):
-    """An outline that names a model's structures and none of their values."""
+    """An spec that names a model's structures and none of their values."""
     axes = {
-        name: Axis(tuple(Term(s.type) for s in getattr(model, name).structures))
+        name: MarginalSpec(tuple(StructureSpec(s.type) for s in getattr(model, name).structures))
         for name in PARTS[model.family][0]
     }
-    return Outline(**{**axes, **held})
+    return ModelSpec(**{**axes, **held})
 
 
 def numbers(model):
     found = [model.global_sill, model.space_per_time, model.interaction, model.noise]
-    for axis in (getattr(model, name) for name in AXES):
+    factors = [factor for term in model.nested for factor in term.factors]
+    for axis in (*(getattr(model, name) for name in AXES), *factors):
         found.append(axis.nugget)
         for s in axis.structures:
             found += [STRUCTURES.index(s.type), s.sill, s.range, s.shape, s.azimuth, s.ratio]
@@ -93,7 +104,7 @@ def test_nested_structures_are_recovered_whichever_is_the_short_one(ranges):
     space = marginal(1, ("spherical", 4, ranges[0]), ("exponential", 6, ranges[1]))
     time = marginal(0, ("spherical", 5, 3.5), ("spherical", 4, 10))
     truth = Model("product-sum", space, time, global_sill=14)
-    model = fit_model(exact_sample(truth), outline=types_of(truth))
+    model = fit_model(exact_sample(truth), spec=types_of(truth))
     time = replace(
         model.time, structures=tuple(sorted(model.time.structures, key=lambda s: s.range))
     )
@@ -104,19 +115,19 @@ def test_nested_structures_are_recovered_whichever_is_the_short_one(ranges):
 def test_geometric_anisotropy_is_recovered_through_the_blur_of_wide_sectors(azimuth):
     truth = replace(PRODUCT_SUM, space=marginal(2, ("exponential", 8, 160e3, None, azimuth, 0.3)))
     sample = exact_sample(truth, COMPASS, 22.5, times=8)
-    assert_same(fit_model(sample, outline=types_of(truth, anisotropy="geometric")), truth)
+    assert_same(fit_model(sample, spec=types_of(truth, anisotropy="geometric")), truth)
 
 
 def test_zonal_anisotropy_is_recovered():
     zonal = ("exponential", 3, 60_000, None, 65, 1, True)
     truth = replace(PRODUCT_SUM, space=marginal(2, ("spherical", 6, 90_000), zonal))
-    outline = types_of(truth, space=Axis((Term("spherical"),)), anisotropy="zonal")
-    assert_same(fit_model(exact_sample(truth, COMPASS, 22.5, 8), outline=outline), truth, 0.01)
+    spec = types_of(truth, space=MarginalSpec((StructureSpec("spherical"),)), anisotropy="zonal")
+    assert_same(fit_model(exact_sample(truth, COMPASS, 22.5, 8), spec=spec), truth, 0.01)
 
 
 def test_noise_is_recovered_when_asked_for():
     truth = replace(PRODUCT_SUM, noise=1.5)
-    assert_same(fit_model(exact_sample(truth), outline=types_of(truth, noise=None)), truth)
+    assert_same(fit_model(exact_sample(truth), spec=types_of(truth, noise=None)), truth)
 
 
 def test_a_second_structure_is_added_where_one_will_not_do():
@@ -130,6 +141,26 @@ def test_a_cycle_is_named_and_given_a_wave():
     model, warnings = warnings_of(exact_sample(replace(PRODUCT_SUM, time=time), times=20))
     assert "dips at a lag of 7 days" in warnings
     assert_same(model, replace(PRODUCT_SUM, time=time))
+
+
+def test_a_regional_term_and_a_cycle_are_found_in_a_nested_model():
+    wave = Term(marginal(2, ("exponential", 5, 60e3)), marginal(0, ("dampened-hole", 1, 3.5, 20)))
+    terms = (MODELS["nested"].nested[0], wave, Term(None, marginal(0, ("exponential", 3, 15))))
+    truth = Model("nested", nested=terms)
+    model, warnings = warnings_of(exact_sample(truth, times=20), "nested")
+    assert_same(model, truth)
+    assert not warnings
+
+
+def test_named_terms_are_fitted_in_their_order_around_what_is_held():
+    slow = Term(marginal(0, ("spherical", 4, 70e3)), marginal(0, ("spherical", 1, 11)))
+    fast = Term(marginal(1, ("exponential", 6, 150e3)), marginal(0.2, ("exponential", 0.8, 4)))
+    truth = Model("nested", nested=(Term(marginal(2)), slow, fast))
+    text = "space(nugget) + space(nugget(0) + spherical) * time(spherical) + space * "
+    terms = parse_terms(text + "time(nugget + exponential(range=4 days))", Clock("day"))
+    model = fit_model(exact_sample(truth), "nested", ModelSpec(terms=terms))
+    assert_same(model, truth)
+    assert model.nested[2].time.structures[0].range == 4
 
 
 def test_a_simulated_network_gives_back_its_model():
@@ -172,39 +203,50 @@ def test_the_fit_is_the_same_in_any_units(family, pm10):
 
 
 HELD = [
-    Outline(global_sill=140),
-    Outline(k=0.007),
-    Outline(space=Axis(nugget=0.0), time=Axis((Term("exponential", range=7),))),
-    Outline(space=Axis((Term("spherical", 60),), 20), time=Axis((Term("spherical", 90),))),
-    Outline(space=Axis((Term("spherical", 60),), 20), global_sill=125),
-    Outline(space=Axis((Term("spherical", 60),), 20), time=Axis((Term("spherical", 99),), 0)),
-    Outline(time=Axis((Term("spherical", 99),), 0), k=0.004),
+    ModelSpec(global_sill=140),
+    ModelSpec(k=0.007),
+    ModelSpec(
+        space=MarginalSpec(nugget=0.0), time=MarginalSpec((StructureSpec("exponential", range=7),))
+    ),
+    ModelSpec(
+        space=MarginalSpec((StructureSpec("spherical", 60),), 20),
+        time=MarginalSpec((StructureSpec("spherical", 90),)),
+    ),
+    ModelSpec(space=MarginalSpec((StructureSpec("spherical", 60),), 20), global_sill=125),
+    ModelSpec(
+        space=MarginalSpec((StructureSpec("spherical", 60),), 20),
+        time=MarginalSpec((StructureSpec("spherical", 99),), 0),
+    ),
+    ModelSpec(time=MarginalSpec((StructureSpec("spherical", 99),), 0), k=0.004),
 ]
 
 
 @pytest.mark.parametrize("family", ["product-sum", "product"])
-@pytest.mark.parametrize("outline", HELD)
-def test_held_values_are_kept(outline, family, pm10):
-    model = fit_model(pm10.select(pm10.time_lag < 4), family, outline)
-    pairs = [(outline.global_sill, model.global_sill), (outline.k, model.k[0])]
-    for held, found in ((outline.space, model.space), (outline.time, model.time)):
+@pytest.mark.parametrize("spec", HELD)
+def test_held_values_are_kept(spec, family, pm10):
+    model = fit_model(pm10.select(pm10.time_lag < 4), family, spec)
+    pairs = [(spec.global_sill, model.global_sill), (spec.k, model.k[0])]
+    for held, found in ((spec.space, model.space), (spec.time, model.time)):
         pairs.append((held.nugget, found.nugget))
-        for term, structure in zip(held.terms or (), found.structures):
-            pairs += [(term.sill, structure.sill), (term.range, structure.range)]
+        for structure, structure in zip(held.structures or (), found.structures):
+            pairs += [(structure.sill, structure.sill), (structure.range, structure.range)]
     held, found = zip(*(pair for pair in pairs if pair[0] is not None))
     np.testing.assert_allclose(found, held, rtol=1e-12)
 
 
-@pytest.mark.parametrize("outline", [Outline(), *HELD])
-def test_every_point_of_the_search_is_a_valid_product_sum(outline, pm10):
-    named = {a: getattr(outline, a) for a in ("space", "time")}
-    named = {a: replace(v, terms=v.terms or (Term("matern"),)) for a, v in named.items()}
-    outline, sample = replace(outline, **named), pm10.filled()
-    scales = scales_of(sample)
-    guess = starting_groups(sample, "product-sum", outline, scales)[0][0]
+@pytest.mark.parametrize("spec", [ModelSpec(), *HELD])
+def test_every_point_of_the_search_is_a_valid_product_sum(spec, pm10):
+    named = {a: getattr(spec, a) for a in ("space", "time")}
+    named = {
+        a: replace(v, structures=v.structures or (StructureSpec("matern"),))
+        for a, v in named.items()
+    }
+    spec, sample = replace(spec, **named), pm10.filled()
+    extent = extent_of(sample)
+    start = starting_groups(sample, "product-sum", spec, extent)[0][0]
     random = np.random.default_rng(3)
     for point in np.clip(random.uniform(-0.5, 1.5, (150, 12)), 0, 1):
-        model = Assembly("product-sum", outline, scales, guess, Cube(point)).model()
+        model = Parametrisation("product-sum", spec, extent, start, ParameterVector(point)).model()
         assert model.k[0] > 0
         assert max(model.space.sill, model.time.sill) <= model.global_sill * (1 + 1e-12)
 
@@ -261,20 +303,32 @@ def test_one_time_or_one_station_gives_the_marginal_that_is_there(family):
 
 
 @pytest.mark.parametrize(
-    ("family", "outline", "words"),
+    ("family", "spec", "words"),
     [
-        ("product-sum", Outline(anisotropy="geometric"), "several directions"),
-        ("product-sum", Outline(space=Axis((Term("linear"),))), "no sill"),
-        ("product-sum", Outline(space=Axis((Term("hole-effect"),))), "one direction only"),
-        ("product-sum", Outline(space=Axis(nugget=30), global_sill=20), "at most the global sill"),
-        ("product-sum", Outline(global_sill=20, k=0.1), "only one"),
-        ("metric", Outline(global_sill=20), "no use for GLOBAL_SILL"),
-        ("gneiting", Outline(space=Axis((Term("spherical"),))), "not valid in a Gneiting"),
+        ("product-sum", ModelSpec(anisotropy="geometric"), "several directions"),
+        ("product-sum", ModelSpec(space=MarginalSpec((StructureSpec("linear"),))), "no sill"),
+        (
+            "product-sum",
+            ModelSpec(space=MarginalSpec((StructureSpec("hole-effect"),))),
+            "one direction only",
+        ),
+        (
+            "product-sum",
+            ModelSpec(space=MarginalSpec(nugget=30), global_sill=20),
+            "at most the global sill",
+        ),
+        ("product-sum", ModelSpec(global_sill=20, k=0.1), "only one"),
+        ("metric", ModelSpec(global_sill=20), "no use for GLOBAL_SILL"),
+        (
+            "gneiting",
+            ModelSpec(space=MarginalSpec((StructureSpec("spherical"),))),
+            "not valid in a Gneiting",
+        ),
     ],
 )
-def test_impossible_requests_are_explained(family, outline, words):
+def test_impossible_requests_are_explained(family, spec, words):
     with pytest.raises(ChronoKrigeError, match=words):
-        fit_model(exact_sample(PRODUCT_SUM), family, outline)
+        fit_model(exact_sample(PRODUCT_SUM), family, spec)
 
 
 def test_a_fit_can_be_cancelled():

@@ -1,9 +1,19 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from chronokrige.core.data.clock import Clock
 from chronokrige.core.errors import ChronoKrigeError
-from chronokrige.core.fitting.notation import parse_axis, parse_speed
-from chronokrige.core.fitting.outline import Axis, Term
+from chronokrige.core.fitting.notation import (
+    first_time_unit,
+    parse_marginal,
+    parse_space_per_time,
+    parse_terms,
+    spell_model,
+)
+from chronokrige.core.fitting.specification import MarginalSpec, ModelSpec, StructureSpec
+from chronokrige.core.fitting.typed import define_model
+from simulations import MODELS
 
 HOURS = Clock("hour")
 
@@ -11,22 +21,38 @@ HOURS = Clock("hour")
 @pytest.mark.parametrize(
     ("text", "axis", "expected"),
     [
-        ("", "space", Axis()),
-        ("nugget(0)", "space", Axis(None, 0)),
-        ("none", "time", Axis(())),
-        ("Spherical, Matérn", "time", Axis((Term("spherical"), Term("matern")))),
-        ("nugget(1e+1)+gaussian(2.5e+2,3km)", "space", Axis((Term("gaussian", 250, 3000),), 10)),
-        ("hole effect(?, 0.5 days)", "time", Axis((Term("hole-effect", None, 12),))),
-        ("power(range=P1D, shape=1.2)", "time", Axis((Term("power", None, 24, 1.2),))),
+        ("", "space", MarginalSpec()),
+        ("nugget(0)", "space", MarginalSpec(None, 0)),
+        ("none", "time", MarginalSpec(())),
+        (
+            "Spherical, Matérn",
+            "time",
+            MarginalSpec((StructureSpec("spherical"), StructureSpec("matern"))),
+        ),
+        (
+            "nugget(1e+1)+gaussian(2.5e+2,3km)",
+            "space",
+            MarginalSpec((StructureSpec("gaussian", 250, 3000),), 10),
+        ),
+        (
+            "hole effect(?, 0.5 days)",
+            "time",
+            MarginalSpec((StructureSpec("hole-effect", None, 12),)),
+        ),
+        (
+            "power(range=P1D, shape=1.2)",
+            "time",
+            MarginalSpec((StructureSpec("power", None, 24, 1.2),)),
+        ),
         (
             "linear(1, 100 ft, azimuth=-30°, zonal)",
             "joint",
-            Axis((Term("linear", 1, 30.48, azimuth=-30, zonal=True),)),
+            MarginalSpec((StructureSpec("linear", 1, 30.48, azimuth=-30, zonal=True),)),
         ),
     ],
 )
 def test_structures_are_read(text, axis, expected):
-    assert parse_axis(text, axis, HOURS) == expected
+    assert parse_marginal(text, axis, HOURS) == expected
 
 
 @pytest.mark.parametrize(
@@ -46,12 +72,46 @@ def test_structures_are_read(text, axis, expected):
 )
 def test_mistakes_are_explained(text, axis, words):
     with pytest.raises(ChronoKrigeError, match=words):
-        parse_axis(text, axis, HOURS)
+        parse_marginal(text, axis, HOURS)
 
 
 @pytest.mark.parametrize("text", ["48 km per day", "12km/6 hours", "2000"])
 def test_speeds_are_read_in_metres_per_time_unit(text):
-    assert parse_speed(text, HOURS) == pytest.approx(2000)
+    assert parse_space_per_time(text, HOURS) == pytest.approx(2000)
+
+
+@pytest.mark.parametrize("name", ["nested", "large k2 and k3"])
+def test_terms_are_read_as_they_are_spelt(name):
+    model = define_model("nested", ModelSpec(), "day", start=MODELS[name])
+    text = spell_model(model)["TERMS"]
+    assert first_time_unit(None, None, text) == "day"
+    typed = define_model("nested", ModelSpec(terms=parse_terms(text, Clock("day"))), "day")
+    assert spell_model(typed)["TERMS"] == text
+    h, u = np.meshgrid([0, 1e4, 9e4], [0, 1, 3, 50])
+    expected = replace(MODELS[name], noise=0.0).variogram(h, u)
+    assert typed.variogram(h, u) == pytest.approx(expected, rel=1e-5)
+
+
+def test_a_product_needs_only_one_sill():
+    terms = parse_terms("Time(gaussian(range=1 day)) × space(nugget(3)); time(nugget(2))", HOURS)
+    model = define_model("nested", ModelSpec(terms=terms), "hour")
+    assert model.variogram([0, 1], [24, 0]) == pytest.approx([5 - 3 * np.exp(-3), 3])
+
+
+@pytest.mark.parametrize(
+    ("text", "words"),
+    [
+        ("exponential(1, 2 km)", "write it like space"),
+        ("space(spherical(1, 2)) * space(nugget(1))", "two factors in space"),
+        ("space(spherical(1, 2)) *", "cannot be read"),
+        ("space(spherical(1, 2)) time(nugget(1))", "cannot be read"),
+        ("space(spherical(1, 2)", "cannot be read"),
+        ("time(spherical(1, 2 km))", "not a duration"),
+    ],
+)
+def test_mistakes_in_terms_are_explained(text, words):
+    with pytest.raises(ChronoKrigeError, match=words):
+        parse_terms(text, HOURS)
 
 
 def test_random_text_ends_in_structures_or_a_clear_error():
@@ -60,7 +120,7 @@ def test_random_text_ends_in_structures_or_a_clear_error():
     for _ in range(4000):
         inside = "".join(random.choice([*pieces.split(), " "], random.integers(6)))
         try:
-            parse_axis(f"matern({inside})", random.choice(["space", "time"]), HOURS)
+            parse_marginal(f"matern({inside})", random.choice(["space", "time"]), HOURS)
             read += 1
         except ChronoKrigeError as error:
             assert "; " in str(error)

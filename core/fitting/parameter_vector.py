@@ -5,14 +5,14 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 
-_INSET = 0.01  # a search starts this far inside its bounds
+_INSET = 0.01  # a search starts this far inside its bounds, on which its steps would vanish
 
 
-class Cube:
+class ParameterVector:
     """A point in the unit cube, read off one unknown at a time.
 
     An interval may depend on the values read before it, so that every point of the cube is a
-    valid model, in any units. Without a point, the cube records the one that gives the wanted
+    valid model, in any units. Without a point, it records the one that gives the wanted
     values.
     """
 
