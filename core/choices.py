@@ -28,5 +28,6 @@ ANISOTROPIES = ("none", "geometric", "zonal")
 SPACE_UNITS = {"metre": 1.0, "kilometre": 1000.0, "foot": 0.3048}  # in metres
 FITTINGS = ("likelihood", "space-first", "jack-knife", "least-squares")
 OUTLIERS = ("exclude", "keep")
+SIMULATION_ALGORITHMS = ("term-by-term", "sequential")
 SIMULATION_SCALES = ("normal-score", "none")
 BAND_EDGES = "chronokrige/band_edges"  # a custom property in the style of a stack

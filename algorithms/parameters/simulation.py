@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING
 
-from ...core.choices import SIMULATION_SCALES
+from ...core.choices import SIMULATION_ALGORITHMS, SIMULATION_SCALES
 from ..framework.form import Form, tr
 from ..framework.job import Job
 
@@ -107,6 +107,17 @@ def _define_scale(form: Form) -> None:
 
 
 def _define_path(form: Form) -> None:
+    form.choice(
+        "ALGORITHM",
+        tr("Algorithm"),
+        tr(
+            "term-by-term draws each term of the model on its own and conditions the sum by "
+            "kriging, which is faster and keeps slow terms. sequential draws each node given the "
+            "stations and earlier nodes. Empty: term-by-term wherever it is possible."
+        ),
+        SIMULATION_ALGORITHMS,
+        advanced=True,
+    )
     form.number(
         "NODES",
         tr("Earlier nodes used"),
@@ -149,5 +160,6 @@ def read_options(job: Job) -> Options:
         maximum=job.number("MAXIMUM"),
         decluster_size=job.number("DECLUSTER_SIZE"),
         batch_size=job.integer("BATCH_SIZE"),
+        algorithm=job.choice("ALGORITHM"),
         **{key: count for key, count in counts.items() if count is not None},
     )

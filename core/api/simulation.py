@@ -43,6 +43,7 @@ def simulate(
     minimum: float | None = None,
     maximum: float | None = None,
     decluster_size: float | None = None,
+    algorithm: str | None = None,
     nodes: int = Options.nodes,
     batch_size: int | None = None,
     scheduler: str | None = None,
@@ -69,6 +70,7 @@ def simulate(
         minimum: The lowest possible value, in the units of the values.
         maximum: The highest possible value.
         decluster_size: The side in metres of the cells that weight the histogram; 0 is none.
+        algorithm: "term-by-term" or "sequential". None takes the first wherever it is possible.
         nodes: How many values already simulated each new one is conditioned on.
         batch_size: The number of realisations that share a path.
         scheduler: The address of a Dask scheduler to run on, such as "tcp://host:8786".
@@ -89,6 +91,7 @@ def simulate(
         minimum=minimum,
         maximum=maximum,
         decluster_size=decluster_size,
+        algorithm=algorithm,
         nodes=nodes,
         batch_size=batch_size,
     )

@@ -66,7 +66,7 @@ def plan_kriging(
 ) -> Plan:
     """Fill in what ``settings`` leaves open. The model must be on the data's clock."""
     may_widen, settings = settings.window is None, settings.over(model.settings)
-    method = _choose_method(observations, model, settings, feedback)
+    method = choose_method(observations, model, settings, feedback)
     drift = plan_drift(observations, method, settings.drift or ("x", "y"), feedback)
     neighbourhood, in_patches = _choose_neighbourhood(observations, model, settings)
     if neighbourhood.is_global and not in_patches:
@@ -105,9 +105,10 @@ def describe(rules: Neighbourhood, observations: Observations, in_patches: bool 
     return words + (f", at least {rules.least}" if rules.least > 1 else "")
 
 
-def _choose_method(
-    observations: Observations, model: Model, settings: Settings, feedback: Feedback
+def choose_method(
+    observations: Observations, model: Model | None, settings: Settings, feedback: Feedback
 ) -> str:
+    """The method that is named, or else the one that uses what is given."""
     has_mean = settings.mean is not None or observations.mean is not None
     has_covariates = bool(observations.covariate_columns)
     implied = (("universal", settings.drift), ("external-drift", has_covariates))
@@ -115,12 +116,12 @@ def _choose_method(
         (name for name, given in (*implied, ("simple", has_mean)) if given), "ordinary"
     )
     if method == "external-drift" and not has_covariates:
-        wanted = f" ({', '.join(model.covariates)})" if model.covariates else ""
+        wanted = f" ({', '.join(model.covariates)})" if model and model.covariates else ""
         raise ChronoKrigeError(
             f"External-drift kriging needs covariates{wanted}; give COVARIATE_FIELDS or "
             "COVARIATE_RASTERS, or choose another METHOD."
         )
-    if method == "simple" and not model.is_bounded:
+    if method == "simple" and model and not model.is_bounded:
         raise ChronoKrigeError(
             "Simple kriging needs a sill, which power and linear structures lack; choose "
             "ordinary kriging or another model."

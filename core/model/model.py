@@ -120,14 +120,6 @@ class Model:
         """The model as the functions of `covariance` take it."""
         return covariance.pack(self.terms, self.white_noise, self.ceiling)
 
-    @property
-    def splits(self) -> bool:
-        return self.family in ("product-sum", "product", "sum")
-
-    @cached_property
-    def packed_marginals(self) -> tuple[np.ndarray, np.ndarray]:
-        return covariance.pack([Term(self.space)]), covariance.pack([Term(None, self.time)])
-
     @cached_property
     def sill(self) -> float:
         """The variance of one reading, noise included."""

@@ -51,7 +51,7 @@ def simulation_report(result: Result, feedback: Feedback) -> str:
 
 def _scale(result: Result) -> str:
     kind = result.simulation.model.transform.kind
-    trended = result.simulation.scale.trend is not None
+    trended = result.simulation.back.trend is not None
     names = {"none": "residuals" if trended else "values", "normal-score": "normal scores"}
     return names.get(kind, f"{kind} transform")
 

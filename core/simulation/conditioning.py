@@ -14,18 +14,16 @@ from .nodes import Nodes
 from .path import SCREEN, LatticePath, ScatteredPath
 
 _CORNER_SCREEN = 6  # as SCREEN, for a station's readings at the times of a node's neighbours
-_CORNER_STATIONS = 16
+_CORNER_STATIONS = 16  # the most at each of those times, which bounds the size of a system
 
 
 @dataclass(frozen=True, eq=False)
-class Data:
-    """The conditioning values, how they are found, and those that lie on nodes."""
+class ConditioningData:
+    """The observations that realisations honour, and how those around a node are found."""
 
     values: np.ndarray
     search: Search
     most: int  # observations in the largest neighbourhood
-    honoured: np.ndarray  # the nodes that lie on an observation, ascending
-    sources: np.ndarray  # those observations
     nearest: np.ndarray  # metres from each place to its nearest station
 
     def around(
@@ -37,12 +35,12 @@ class Data:
         in front of it is passed over, since they already carry what it knows.
         """
         if isinstance(path, ScatteredPath):
-            return self._within(nodes, some, np.full(len(some), np.inf))
+            return self.within(nodes, some, np.full(len(some), np.inf))
         places, place = np.unique(nodes.place[some], return_inverse=True)
         near = path.near_places[places, : SCREEN + 1]
         offsets = nodes.positions[near] - nodes.positions[places, None]
         distances = np.where(near < 0, np.inf, np.linalg.norm(offsets, axis=2))
-        found = self._within(nodes, some, distances.max(axis=1)[place])
+        found = self.within(nodes, some, distances.max(axis=1)[place])
         if self.search.observations.is_panel and math.isfinite(self.search.neighbourhood.window):
             close = distances[:, : _CORNER_SCREEN + 1].max(axis=1)[place]
             found = np.hstack([found, self._corners(nodes, some, path, close)])
@@ -63,12 +61,12 @@ class Data:
         others, first, which = np.unique(others, return_index=True, return_inverse=True)
         stations = min(self.search.neighbourhood.stations or _CORNER_STATIONS, _CORNER_STATIONS)
         reach = reach[np.nonzero(used)[0][first]]
-        readings = self._within(nodes, others, reach, window=0.0, stations=stations)
+        readings = self.within(nodes, others, reach, window=0.0, stations=stations)
         corners = np.full((*moments.shape, readings.shape[1]), -1)
         corners[used] = readings[which]
         return corners.reshape(len(some), -1)
 
-    def _within(
+    def within(
         self, nodes: Nodes, some: np.ndarray, reach: np.ndarray, **changes: Any
     ) -> np.ndarray:
         """The neighbours of some nodes that lie within the ``reach`` of each."""

@@ -6,7 +6,7 @@ import numpy as np
 
 from ..data.observations import Observations
 
-_ORIGINS = 5  # the cell grid is shifted this many times, and the weights averaged
+_ORIGINS = 5  # shifts of the cell grid to average over, so that no one cell edge decides
 
 
 def even_spacing(observations: Observations) -> float:

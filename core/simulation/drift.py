@@ -12,12 +12,12 @@ from .nodes import Nodes
 
 
 @dataclass(frozen=True, eq=False)
-class Level:
+class PriorDrift:
     """The least-squares mean, and the terms of the local drift, at the nodes and then the data.
 
     The local constant is unknown, as in ordinary kriging. A local slope has a prior variance
-    around the least-squares one. Without it, a covariate that hardly varies among a few close
-    nodes would give a wild slope, and every later node would inherit the result.
+    around the least-squares one, as in Bayesian kriging. Without it, a covariate that hardly varies
+    among a few close nodes would give a wild slope, and every later node would inherit it.
     """
 
     mean: np.ndarray
@@ -25,12 +25,15 @@ class Level:
     precision: np.ndarray
 
 
-def constant_level(points: int, mean: float) -> Level:
-    return Level(np.full(points, mean), np.empty((points, 0)), np.empty(0))
+def no_drift(points: int) -> PriorDrift:
+    """For simple kriging about zero."""
+    return PriorDrift(np.zeros(points), np.empty((points, 0)), np.empty(0))
 
 
-def fitted_level(observations: Observations, nodes: Nodes, drift: Drift, sill: float) -> Level:
+def fit_drift(observations: Observations, nodes: Nodes, drift: Drift, sill: float) -> PriorDrift:
     """A slope's prior lets one standard deviation of its term, or one class, be worth √sill."""
+    if not len(drift):
+        return no_drift(len(nodes) + len(observations))
     terms = np.ones((len(nodes) + len(observations), len(drift)))
     at_nodes, at_data = terms[: len(nodes)], terms[len(nodes) :]
     polynomial, covariates = slice(len(drift.powers)), slice(len(drift.powers), None)
@@ -50,4 +53,4 @@ def fitted_level(observations: Observations, nodes: Nodes, drift: Drift, sill: f
     terms[:, 1:] /= np.where(spread[1:] > 0, spread[1:], np.inf)
     coefficients = np.linalg.lstsq(at_data, observations.value, rcond=None)[0]
     precision = np.append(0.0, np.full(len(drift) - 1, 1 / sill))
-    return Level(terms @ coefficients, terms, precision)
+    return PriorDrift(terms @ coefficients, terms, precision)

@@ -1,135 +1,167 @@
-"""Sequential Gaussian simulation of a field with mean zero (Deutsch and Journel 1998).
-
-Each node in turn is kriged from the observations and the earlier nodes around it, and is given a
-draw from the normal distribution with that estimate and variance.
-"""
+"""Sets up the Gaussian field: how it is drawn, and which observations serve each node."""
 
 from __future__ import annotations
 
-from dataclasses import dataclass
-from functools import partial
+import math
+from dataclasses import replace
+from typing import Union
 
 import numpy as np
+from scipy.spatial import cKDTree
 
+from ..data.observations import Observations
+from ..errors import ChronoKrigeError
+from ..kriging.neighbourhood import Neighbourhood
+from ..kriging.plan import SMALLER, space_time_anisotropy, window_length
+from ..kriging.search import Search
+from ..model.model import Model
+from ..model.settings import Settings
 from ..runtime.feedback import Feedback
-from ..runtime.jit import kernel
-from ..runtime.parallel import run_chunks
-from .conditioning import Data
-from .heap import Heap
-from .metric import Metric
+from ..runtime.limits import MAX_NEIGHBOURS, require_within
+from ..runtime.packages import require_numba
+from .conditioning import ConditioningData
+from .drift import PriorDrift
+from .dual import DualKriging
+from .multigrid import anisotropy_matrix
 from .nodes import Nodes
-from .path import LatticePath, ScatteredPath, draw_path
-from .weights import find_weights
+from .options import Options
+from .sequential import SequentialField
+from .termwise import TermwiseField, components_of
+from .weights import number_points
 
-_LEG_NODES = 4096  # the path is prepared in legs of at most this many nodes
-_LEG_WEIGHTS = 500_000
-_NOISY_NODES = 16_384
-PATH, RESIDUALS, NOISE, TREND = range(4)  # what random numbers are drawn for
+GaussianField = Union[SequentialField, TermwiseField]
 
-
-@dataclass(frozen=True)
-class Batch:
-    """Realisations that share one path. ``first`` counts from 0."""
-
-    seed: int
-    first: int
-    size: int
-
-    def random(self, *purpose: int) -> np.random.Generator:
-        """A stream of its own for each purpose, so that no draw depends on who makes it or when."""
-        return np.random.default_rng(
-            np.random.SeedSequence(self.seed, spawn_key=(self.first, *purpose))
-        )
-
-    def normal(self, purpose: int, start: int, rows: int) -> np.ndarray:
-        """Standard normal float32 numbers, with a column for each realisation."""
-        return self.random(purpose, start).standard_normal((rows, self.size), np.float32)
+MAX_SYSTEM = 2_000  # observations in the system of one node, which then takes a second
+_STATIONS = 16  # two rings around a node; twice as many where places are read only once
+_SHARED_SYSTEM = 1_000  # readings in a window, up to which all stations are quicker than a search
+_STATIONS_BY_TIMES = 1_000_000  # drawn for data that fill little of it; half a default grid
+_AVERAGED_TIMES = 400  # a station's mean over more times would hardly be steadier
+_ALL = Neighbourhood()
 
 
-@dataclass(frozen=True, eq=False)
-class GaussianField:
-    """``count`` is the number of earlier nodes to use, and ``scale`` multiplies all variances.
+def choose_algorithm(
+    nodes: Nodes,
+    observations: Observations | None,
+    model: Model,
+    settings: Settings,
+    options: Options,
+) -> str:
+    """Term by term where that is possible, but for a search radius, whose edge it would show."""
+    obstacle = ""
+    if not model.is_separable:
+        obstacle = f"the {model.family} model is not a sum of products"
+    elif not nodes.is_lattice:
+        obstacle = "the targets share too few of their times"
+    elif observations is not None and not observations.is_panel:
+        size = observations.site_count * len(observations.times)
+        obstacle = "the observations share too few of their times" * (size > _STATIONS_BY_TIMES)
+    if obstacle and options.algorithm == "term-by-term":
+        raise ChronoKrigeError(f"ALGORITHM cannot be term-by-term, as {obstacle}; leave it empty.")
+    return options.algorithm or ("sequential" if obstacle or settings.radius else "term-by-term")
 
-    ``noise`` is the variance of what is added to each node after the sequential draws.
+
+def default_neighbours(
+    observations: Observations, settings: Settings, algorithm: str | None
+) -> int:
+    """The stations that serve a node; 0 is all."""
+    if algorithm == "term-by-term" and observations.is_panel and not settings.max_per_sector:
+        gap = np.median(np.diff(observations.times))
+        window = window_length(settings, observations)
+        times = min(1 + 2 * (1 if window is None else window / gap), len(observations.times))
+        if times * observations.site_count <= _SHARED_SYSTEM:
+            return 0
+    count = _STATIONS if observations.is_panel or observations.is_revisited else 2 * _STATIONS
+    return max(count, settings.min_neighbours or 0)
+
+
+def make_field(
+    nodes: Nodes,
+    model: Model,
+    options: Options,
+    drift: PriorDrift,
+    *,
+    filter_nugget: bool,
+    observations: Observations | None = None,
+    neighbourhood: Neighbourhood = _ALL,
+    station_means: bool = False,
+) -> GaussianField:
+    """The field about the mean of ``drift``. Without ``observations`` it is unconditional.
+
+    ``station_means`` lets each station's mean over the whole series serve beside the window.
     """
-
-    nodes: Nodes
-    heap: Heap
-    metric: Metric
-    count: int
-    data: Data | None = None
-    noise: float = 0.0
-    scale: float = 1.0
-
-    def simulate(self, batch: Batch, feedback: Feedback) -> np.ndarray:
-        """The realisations of a batch, as a float32 array of nodes by realisations."""
-        path = draw_path(self.nodes, self.metric, self.count, batch.random(PATH), feedback)
-        field = np.zeros((len(self.nodes), batch.size), dtype=np.float32)
-        values = np.empty(0) if self.data is None else self.data.values
-        terms = np.zeros(self.count + 5, np.uint64), np.zeros(self.count + 5, np.float32)
-        legs = range(0, len(self.nodes), self._leg)
-        for _, leg in run_chunks(partial(self.prepare, path, batch), legs, feedback):
-            _draw(field, values, *leg, *terms)
-        if self.noise:
-            starts = range(0, len(self.nodes), _NOISY_NODES)
-            for _ in run_chunks(partial(self._add_noise, field, batch), starts, feedback.quiet()):
-                pass
-        if self.data is not None:
-            field[self.data.honoured] = values[self.data.sources, None]
-        return field
-
-    def prepare(
-        self, path: LatticePath | ScatteredPath, batch: Batch, start: int
-    ) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
-        """The nodes of one leg of the path, their neighbours and weights, and their residuals."""
-        nodes, earlier = path.visit(start, min(start + self._leg, len(self.nodes)))
-        found = np.full((len(nodes), 0), -1)
-        if self.data is not None:
-            found = self.data.around(self.nodes, nodes, path)
-        neighbours, weights, deviation = find_weights(self.heap, nodes, found, earlier)
-        residuals = batch.normal(RESIDUALS, start, len(nodes))
-        residuals *= (deviation * np.sqrt(self.scale)).astype(np.float32)[:, None]
-        return nodes, neighbours, weights, residuals
-
-    def _add_noise(self, field: np.ndarray, batch: Batch, start: int) -> None:
-        part = field[start : start + _NOISY_NODES]
-        part += batch.normal(NOISE, start, len(part)) * np.float32(np.sqrt(self.noise * self.scale))
-
-    @property
-    def _leg(self) -> int:
-        size = self.count + (0 if self.data is None else self.data.most)
-        return min(_LEG_NODES, _LEG_WEIGHTS // size)
+    sequential, data, dual = options.algorithm == "sequential", None, None
+    shared = observations is not None and neighbourhood.is_global and not sequential
+    if sequential or (observations is not None and not shared):
+        require_numba("Simulation with a search for neighbours")
+    speed = 0.0 if observations is None else space_time_anisotropy(observations, model)
+    if observations is not None:
+        windows = neighbourhood.windows(observations.times, nodes.times, np.zeros(1))
+        most = _largest_system(observations, neighbourhood, windows)
+        limit = MAX_NEIGHBOURS if shared else MAX_SYSTEM
+        require_within(most, limit, "The system of a node", "observations", SMALLER)
+        values = observations.value - drift.mean[len(nodes) :]
+        if not sequential:  # only the observations that are used need to be drawn
+            stride = math.ceil(len(observations.times) / _AVERAGED_TIMES)
+            averaged = (observations.time_index % stride == 0) & shared & station_means
+            used = averaged | _within(observations.time, windows)
+            observations, values = observations.select(used), values[used]
+            drift = replace(drift, terms=drift.terms[np.append(np.ones(len(nodes), bool), used)])
+        nearest = cKDTree(observations.sites.positions).query(nodes.positions)[0]
+        data = ConditioningData(values, Search(observations, neighbourhood), most, nearest)
+    points = number_points(nodes, observations, model, drift, filter_nugget=filter_nugget)
+    if shared:
+        dual = DualKriging(
+            nodes,
+            points,
+            model,
+            windows=windows,
+            averaged=averaged[used],
+            filter_nugget=filter_nugget,
+        )
+    anisotropy = anisotropy_matrix(model, metres_per_time=speed or _aspect(nodes))
+    if sequential:
+        noise = 0.0 if filter_nugget else model.white_noise
+        return SequentialField(nodes, points, data, anisotropy, count=options.nodes, noise=noise)
+    return TermwiseField(
+        nodes,
+        points,
+        data,
+        anisotropy,
+        count=options.nodes,
+        components=components_of(model),
+        filter_nugget=filter_nugget,
+        dual=dual,
+    )
 
 
-@kernel
-def _draw(
-    field: np.ndarray,
-    data: np.ndarray,
-    nodes: np.ndarray,
-    neighbours: np.ndarray,
-    weights: np.ndarray,
-    residuals: np.ndarray,
-    rows: np.ndarray,
-    factors: np.ndarray,
-) -> None:
-    """Set each node in turn to its kriging estimate plus its residual, in every realisation."""
-    for step in range(len(nodes)):
-        known, count = 0.0, 0
-        for k in range(weights.shape[1]):
-            other = neighbours[step, k]
-            if other >= len(field):
-                known += weights[step, k] * data[other - len(field)]
-            elif other >= 0:
-                rows[count], factors[count] = other, weights[step, k]
-                count += 1
-        for k in range(count, count + 3):
-            factors[k] = 0.0
-        for k in range(0, count, 4):  # four at a time, as this loop alone cannot be shared out
-            a, b, c, d = rows[k], rows[k + 1], rows[k + 2], rows[k + 3]
-            of_a, of_b, of_c, of_d = factors[k], factors[k + 1], factors[k + 2], factors[k + 3]
-            for r in range(field.shape[1]):
-                first_two = of_a * field[a, r] + of_b * field[b, r]
-                residuals[step, r] += first_two + of_c * field[c, r] + of_d * field[d, r]
-        node = np.uint64(nodes[step])
-        for r in range(field.shape[1]):
-            field[node, r] = residuals[step, r] + np.float32(known)
+def with_enough_stations(nodes: Nodes, search: Search, feedback: Feedback) -> Nodes:
+    """Nodes that find fewer stations than the search needs are no longer wanted."""
+    wanted = nodes.wanted.copy()
+    for some in nodes.in_chunks():
+        for run in search.around(nodes.query(some)):
+            feedback.check()
+            wanted[some][run.targets] &= run.readings > 0
+    if not wanted.any():
+        raise ChronoKrigeError("No node has MIN_NEIGHBOURS stations; lower it, or widen RADIUS.")
+    if lost := np.count_nonzero(nodes.wanted & ~wanted):
+        feedback.warn(f"{lost:,} nodes have fewer than MIN_NEIGHBOURS stations, and are no-data.")
+    return replace(nodes, wanted=wanted)
+
+
+def _largest_system(observations: Observations, rules: Neighbourhood, windows: np.ndarray) -> int:
+    most = np.diff(np.searchsorted(observations.time, windows), axis=0).max()
+    if rules.stations:
+        times = rules.per_station or np.diff(np.searchsorted(observations.times, windows), axis=0)
+        most = min(most, rules.stations * min(np.max(times), np.bincount(observations.site).max()))
+    return int(most)
+
+
+def _within(times: np.ndarray, windows: np.ndarray) -> np.ndarray:
+    """Which times lie in any window: more windows have begun by then than have ended."""
+    begun, ended = (np.searchsorted(np.sort(edges), times) for edges in windows)
+    return begun > ended
+
+
+def _aspect(nodes: Nodes) -> float:
+    """Metres per unit of time that make the nodes as long as they are wide."""
+    return float(np.ptp(nodes.positions, axis=0).max() or 1) / (np.ptp(nodes.times) or 1)

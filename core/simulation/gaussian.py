@@ -14,74 +14,59 @@ from ..model import transforms
 from ..model.model import Model
 from ..model.recipe import NORMAL_SCORE, Transform
 from ..model.validity import warn_of_long_lags, warn_of_other_trend
+from ..prediction.chain import Chain
 from ..runtime.feedback import Feedback
-from ..trend.field import TrendField
-from ..trend.fit import fit_cycles
-from ..trend.trend import Trend
 from ..validation.jackknife import jackknife
 from ..variogram.residuals import residuals
 from ..variogram.sample import sample_variogram
 from .declustering import declustering_weights, even_spacing
 from .options import Options
+from .request import Request, uses_scores
 from .scores import NormalScores, normal_scores, tail_bounds
 
-_FEWEST_FOR_SCORES = 10
+_FEWEST_FOR_SCORES = 10  # with fewer, the tails would hold over a tenth of the probability
 _CALIBRATION_VALUES = {True: 10_000, False: 2_000}  # for station data, and for other data
 
 
 @dataclass(frozen=True, eq=False)
-class Gaussian:
+class GaussianData:
     """The readings on the scale that is simulated, and the model that belongs to that scale."""
 
     observations: Observations
     model: Model
-    trend: TrendField | None
+    chain: Chain
     scores: NormalScores | None = None
     weights: np.ndarray | None = None  # of declustering
 
 
-def uses_scores(model: Model | None, options: Options) -> bool:
-    """Whether to simulate normal scores. Unless told, the model decides."""
-    belongs_to_scores = model is None or model.transform.kind == NORMAL_SCORE
-    if model is not None and belongs_to_scores and options.transform == "none":
-        raise ChronoKrigeError(
-            "The model belongs to normal scores, but TRANSFORM is none; leave TRANSFORM empty, "
-            "or give a model of the values."
-        )
-    return belongs_to_scores if options.transform is None else options.transform == NORMAL_SCORE
-
-
-def to_gaussian(
-    observations: Observations,
-    model: Model | None,
-    trend: Trend | None,
-    options: Options,
-    feedback: Feedback,
-) -> Gaussian:
-    """Take off the known mean and the trend, transform, and fit a model if there is none."""
+def to_gaussian(observations: Observations, request: Request, feedback: Feedback) -> GaussianData:
+    """Take off the known mean and the trend, transform, and choose a model if there is none."""
+    model, trend, options = request.model, request.trend, request.options
     scored = uses_scores(model, options)
-    _check_use(observations, model, trend, options, scored)
+    _check_use(observations, options, scored)
     if model is not None:
         harm = "the realisations may vary too little in time; leave MODEL empty to fit one for them"
         warn_of_long_lags(model, harm, feedback)
         warn_of_other_trend(model, trend.recipe.method if trend else None, feedback)
     transform = Transform() if scored or model is None else model.transform
-    values = transforms.forward(transform, observations.value)
-    if observations.mean is not None:
-        values = values - transforms.forward(transform, observations.mean)
-    rest = replace(observations, value=values, mean=None)
-    if trend is None and model is not None and model.cycles:
-        trend = fit_cycles(rest, model.cycles)
-    field = None if trend is None else TrendField(trend, rest, feedback)
-    rest = rest if field is None else field.residuals
+    chain = Chain(
+        observations,
+        transform,
+        model.cycles if model else (),
+        trend,
+        mean=request.settings.mean,
+        centre=request.settings.method == "simple" and not scored,
+        feedback=feedback,
+    )
+    rest = chain.residuals
     if not scored:
         kind = "" if transform.kind == "none" else f" on their {transform.kind} scale"
         feedback.info(f"The values are simulated{kind}, with no normal-score transform.")
         harm = "only normal scores reproduce that share; leave MODEL and TRANSFORM empty"
         transforms.warn_of_zeros(observations, harm, feedback)
-        return Gaussian(rest, model or _fit(rest, feedback), field)
+        return GaussianData(rest, model or _fit(rest, feedback), chain)
     weights = _decluster(observations, options, feedback)
-    is_whole = field is None and observations.mean is None
+    is_whole = chain.field is None and not chain.mean_varies
     bounds = tail_bounds(rest.value, *((options.minimum, options.maximum) if is_whole else ()))
     feedback.info(
         f"The normal scores of the {'values' if is_whole else 'residuals'} are simulated; "
@@ -89,26 +74,15 @@ def to_gaussian(
     )
     scores = normal_scores(rest, weights, bounds, feedback)
     rest = rest.with_values(scores.scores)
-    return Gaussian(rest, _model_of_scores(rest, model, options, feedback), field, scores, weights)
+    model = _model_of_scores(rest, model, options, feedback)
+    return GaussianData(rest, model, chain, scores=scores, weights=weights)
 
 
-def _check_use(
-    observations: Observations,
-    model: Model | None,
-    trend: Trend | None,
-    options: Options,
-    scored: bool,
-) -> None:
+def _check_use(observations: Observations, options: Options, scored: bool) -> None:
     if scored and len(observations) < _FEWEST_FOR_SCORES:
         raise ChronoKrigeError(
             f"{len(observations)} values are too few for a histogram; give at least "
             f"{_FEWEST_FOR_SCORES}, or give a MODEL of the values and leave TRANSFORM empty."
-        )
-    own = model is not None and (model.transform.kind not in ("none", NORMAL_SCORE) or model.cycles)
-    if trend is not None and own:
-        raise ChronoKrigeError(
-            "The model records its own transform or cycles, so it does not describe the residuals "
-            "of TREND; leave out TREND or MODEL."
         )
     low, high = observations.value.min(), observations.value.max()
     if options.minimum is not None and low < options.minimum:
@@ -187,7 +161,7 @@ def _calibrate(scores: Observations, model: Model, feedback: Feedback) -> float:
 
 
 def value_bounds(
-    observations: Observations | None, gaussian: Gaussian | None, model: Model, options: Options
+    observations: Observations | None, gaussian: GaussianData | None, model: Model, options: Options
 ) -> tuple[float, float]:
     """Limits on the simulated values. With normal scores, non-negative data stay non-negative."""
     low = model.minimum if options.minimum is None else options.minimum

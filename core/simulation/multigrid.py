@@ -8,17 +8,37 @@ from functools import partial
 import numpy as np
 from scipy.spatial import cKDTree
 
+from ..model.model import Model
 from ..runtime.feedback import Feedback
 from ..runtime.parallel import run_chunks
 
-_QUERIES = 1_000  # points searched in one block
+_QUERIES = 1_000  # points searched at once: some milliseconds of work for a thread
 _LEVELS = 15  # four axes of this many bits fit one integer
 
 
+def anisotropy_matrix(model: Model, metres_per_time: float) -> np.ndarray:
+    """Takes rows of (east, north, up, time) to where the nearest are the best correlated.
+
+    In space it undoes the geometric anisotropy of the structure with the largest variance.
+    """
+    matrix, largest = np.diag([1.0, 1.0, 1.0, metres_per_time]), 0.0
+    for term in model.terms:
+        for structure in term.space.structures if term.space else ():
+            variance = term.variance * structure.sill / term.factors[0].sill
+            if variance > largest and not structure.zonal:
+                angle, largest = math.radians(structure.azimuth), variance
+                along, across = (
+                    (math.sin(angle), math.cos(angle)),
+                    (math.cos(angle), -math.sin(angle)),
+                )
+                matrix[:2, 0], matrix[:2, 1] = along, np.divide(across, structure.ratio)
+    return matrix
+
+
 def multigrid_order(
-    points: np.ndarray, generator: np.random.Generator, feedback: Feedback, shuffle: bool = True
+    points: np.ndarray, generator: np.random.Generator, feedback: Feedback, ranks: np.ndarray
 ) -> np.ndarray:
-    """The points from coarse to fine, and in random order within each level if ``shuffle``.
+    """The points from coarse to fine, and within each level in the order of their ``ranks``.
 
     A level takes the point nearest to each crossing of a grid, which starts at a random point and
     halves until it has the spacing of the points. Long ranges are settled first, by few nodes.
@@ -38,7 +58,7 @@ def multigrid_order(
             kept = _nearest_to_crossings(scaled)
             chosen, scaled = chosen[kept], scaled[kept]
             level[chosen] += 1
-    return np.argsort(shuffle * generator.random(len(points)) - level, kind="stable")
+    return np.lexsort((ranks, -level))
 
 
 def earlier_neighbours(

@@ -13,7 +13,10 @@ from ..data.frame import SAME_PLACE
 from ..data.observations import Observations, Targets
 from ..kriging.estimates import Query
 
-_FULLNESS = 0.2  # targets that fill this share of their places by their times become a lattice
+# Targets that fill this share of their places by their times become a lattice, whose nodes are at
+# least five times as quick to draw as scattered ones.
+_FULLNESS = 0.2
+_AT_ONCE = 200_000  # nodes whose temporary arrays take megabytes, and a fraction of a second
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,7 +52,10 @@ class Nodes:
         """The first node of each place, and last the number of nodes."""
         return np.searchsorted(self.place, np.arange(len(self.positions) + 1))
 
-    def query(self, some: np.ndarray) -> Query:
+    def in_chunks(self) -> list[slice]:
+        return [slice(start, start + _AT_ONCE) for start in range(0, len(self), _AT_ONCE)]
+
+    def query(self, some: np.ndarray | slice) -> Query:
         """Some nodes as targets of a search."""
         positions, times = self.positions[self.place[some]], self.times[self.moment[some]]
         return Query(positions, times, self.covariates[some])

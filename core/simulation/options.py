@@ -6,11 +6,11 @@ import math
 import re
 from dataclasses import dataclass
 
-from ..choices import SIMULATION_SCALES
+from ..choices import SIMULATION_ALGORITHMS, SIMULATION_SCALES
 from ..errors import ChronoKrigeError
 
-MAX_REALISATIONS = 1_000_000
-NODES_RANGE = (4, 256)
+MAX_REALISATIONS = 1_000_000  # beyond this, float32 running sums stop gaining digits
+NODES_RANGE = (4, 256)  # from one on each side, to where a node takes a millisecond
 
 
 @dataclass(frozen=True)
@@ -20,7 +20,8 @@ class Options:
     ``transform`` is "normal-score", or "none" for the scale that the model belongs to. ``nodes``
     is the number of earlier nodes that each node is conditioned on, and ``batch_size`` the number
     of realisations that share a path. ``quantiles`` are shares, and ``max_count`` is the number of
-    time steps that a place may spend above ``threshold``.
+    time steps that a place may spend above ``threshold``. ``algorithm`` is "term-by-term" or
+    "sequential".
     """
 
     realisations: int = 100
@@ -35,6 +36,7 @@ class Options:
     decluster_size: float | None = None
     nodes: int = 32
     batch_size: int | None = None
+    algorithm: str | None = None
 
     def __post_init__(self) -> None:
         for key, (least, most) in {
@@ -60,10 +62,11 @@ class Options:
             raise ChronoKrigeError(
                 "Every quantile must lie above 0 and below 100 %; give QUANTILES such as 5, 50, 95."
             )
-        if self.transform not in (None, *SIMULATION_SCALES):
-            raise ChronoKrigeError(
-                f"TRANSFORM cannot be '{self.transform}'; use {' or '.join(SIMULATION_SCALES)}."
-            )
+        for key, names in (("transform", SIMULATION_SCALES), ("algorithm", SIMULATION_ALGORITHMS)):
+            if getattr(self, key) not in (None, *names):
+                raise ChronoKrigeError(
+                    f"{key.upper()} cannot be '{getattr(self, key)}'; use {' or '.join(names)}."
+                )
 
 
 def parse_quantiles(text: str) -> tuple[float, ...]:

@@ -1,6 +1,6 @@
 """The order in which nodes are visited, and the earlier nodes that each is conditioned on.
 
-The k2 and k3 terms of a product-sum model never decay along one axis, so the nearest nodes in
+A term that lacks a factor never decays along that axis, so the nearest nodes in
 any one space-time distance are the wrong ones. What a node needs is its own place at other times,
 its own time at other places, and the corners that complete those rectangles:
 
@@ -13,17 +13,16 @@ through the places and one through the times, on which those corners have always
 from __future__ import annotations
 
 from dataclasses import dataclass
-from functools import partial
 
 import numpy as np
 
 from ..runtime.feedback import Feedback
 from ..runtime.jit import kernel
-from .metric import Metric, searches
 from .multigrid import earlier_neighbours, multigrid_order
 from .nodes import Nodes
 
 SCREEN = 16  # a station is passed over when this many earlier places are nearer
+_AXIS_WEIGHT = 1e3  # enough for a search along one axis to ignore the other
 
 
 @dataclass(frozen=True, eq=False)
@@ -73,16 +72,22 @@ class ScatteredPath:
 
 
 def draw_path(
-    nodes: Nodes, metric: Metric, count: int, generator: np.random.Generator, feedback: Feedback
+    nodes: Nodes,
+    anisotropy: np.ndarray,
+    count: int,
+    generator: np.random.Generator,
+    feedback: Feedback,
 ) -> LatticePath | ScatteredPath:
     """A random path on which each node has up to ``count`` neighbours."""
     if not nodes.is_lattice:
-        return _scattered_path(nodes, metric, count, generator, feedback)
-    places = multigrid_order(nodes.positions, generator, feedback)
+        points = np.column_stack([nodes.positions[nodes.place], nodes.time]) @ anisotropy
+        return _scattered_path(points, count, generator, feedback)
+    lots = generator.random(len(nodes.positions))
+    places = multigrid_order(nodes.positions, generator, feedback, ranks=lots)
     # In order within a level, times meet the same few patterns of lags, and so share weights.
-    times = multigrid_order(nodes.times[:, None], generator, feedback, shuffle=False)
+    times = multigrid_order(nodes.times[:, None], generator, feedback, ranks=nodes.times)
     # Cells at equal distances are chosen by lot, so that no direction is favoured.
-    plane = metric.space(nodes.positions)
+    plane = nodes.positions @ anisotropy[:3, :3]
     plane += 1e-7 * np.ptp(plane, axis=0).max() * generator.random(plane.shape)
     # Of two times at equal lags the earlier is always taken, for the same reason.
     line = nodes.times + 1e-4 * np.square(nodes.times - nodes.times[0]) / (np.ptp(nodes.times) + 1)
@@ -95,7 +100,13 @@ def draw_path(
         following = times[step + 1 : count + 1]
         near_times[time, step + 1 : step + 1 + len(following)] = following
     return LatticePath(
-        places, times, near_places, near_times, earlier_times, _template(searched, count), count
+        places=places,
+        times=times,
+        near_places=near_places,
+        near_times=near_times,
+        earlier_times=earlier_times,
+        template=_template(searched, count),
+        count=count,
     )
 
 
@@ -133,12 +144,14 @@ def _follow_template(
 
 
 def _scattered_path(
-    nodes: Nodes, metric: Metric, count: int, generator: np.random.Generator, feedback: Feedback
+    points: np.ndarray, count: int, generator: np.random.Generator, feedback: Feedback
 ) -> ScatteredPath:
-    points = partial(metric.space_time, nodes.positions[nodes.place], nodes.time)
-    order = multigrid_order(points(1.0), generator, feedback)
+    """Half the neighbours are the nearest in space and time, a quarter the nearest in each."""
+    order = multigrid_order(points, generator, feedback, ranks=generator.random(len(points)))
+    quarter = count // 4
+    shares = {1.0: count - 2 * quarter, 1 / _AXIS_WEIGHT: quarter, _AXIS_WEIGHT: quarter}
     found = [
-        earlier_neighbours(points(weight), order, share, feedback)[:, 1:]
-        for weight, share in searches(count)
+        earlier_neighbours(points * [1, 1, 1, weight], order, share, feedback)[:, 1:]
+        for weight, share in shares.items()
     ]
     return ScatteredPath(order, np.hstack(found))

@@ -1,4 +1,4 @@
-"""What a simulation starts from, and the method and neighbourhood that it gets by default."""
+"""What a simulation starts from, and the kriging method that it gets by default."""
 
 from __future__ import annotations
 
@@ -7,14 +7,13 @@ from dataclasses import dataclass, replace
 
 from ..data.observations import Observations
 from ..errors import ChronoKrigeError
+from ..kriging.plan import choose_method
 from ..model.model import Model
+from ..model.recipe import NORMAL_SCORE
 from ..model.settings import Settings
 from ..runtime.feedback import Feedback
 from ..trend.trend import Trend
-from .gaussian import uses_scores
 from .options import Options
-
-_STATIONS = 16  # by default; twice as many where places are read only once
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,6 +30,17 @@ class Request:
     def uses_covariates(self) -> bool:
         method = self.settings.over(recorded_settings(self.model)).method
         return method not in ("simple", "ordinary")
+
+
+def uses_scores(model: Model | None, options: Options) -> bool:
+    """Whether to simulate normal scores. Unless told, the model decides."""
+    belongs_to_scores = model is None or model.transform.kind == NORMAL_SCORE
+    if model is not None and belongs_to_scores and options.transform == "none":
+        raise ChronoKrigeError(
+            "The model belongs to normal scores, but TRANSFORM is none; leave TRANSFORM empty, "
+            "or give a model of the values."
+        )
+    return belongs_to_scores if options.transform is None else options.transform == NORMAL_SCORE
 
 
 def check_request(has_observations: bool, model: Model | None, options: Options) -> None:
@@ -60,31 +70,23 @@ def recorded_settings(model: Model | None) -> Settings:
     return replace(settings, neighbours=settings.neighbours or None, window=window)
 
 
-def choose_settings(
-    observations: Observations,
-    model: Model | None,
-    settings: Settings,
-    options: Options,
-    feedback: Feedback,
+def settle_method(
+    request: Request, observations: Observations, feedback: Feedback
 ) -> tuple[Observations, Settings]:
-    """The method and neighbourhood, and the observations without what the method does not use."""
-    scored = uses_scores(model, options)
-    knows_mean = scored or settings.mean is not None or observations.mean is not None
-    method = "simple" if knows_mean or not options.conditional else "ordinary"
-    method = "external-drift" if observations.covariate_columns else method
-    method = settings.method or ("universal" if settings.drift else method)
-    if observations.covariate_columns and method in ("simple", "ordinary"):
-        feedback.warn(f"The {method} method does not use the covariates; external-drift does.")
+    """The settings with kriging's choice of method, and the observations less what it leaves out.
+
+    Normal scores have a known mean, and so have unconditional fields.
+    """
+    settings = request.settings.over(recorded_settings(request.model))
+    method = choose_method(observations, request.model, settings, feedback)
+    scored = uses_scores(request.model, request.options)
+    if not settings.method and method == "ordinary" and (scored or not request.options.conditional):
+        method = "simple"
+    if method in ("simple", "ordinary"):
         bare = observations.covariates[:, :0]
         observations = replace(observations, covariates=bare, covariate_columns=())
-    if observations.mean is not None and method != "simple":
-        feedback.warn(f"The {method} method does not use the given mean; METHOD=simple does.")
-        observations = replace(observations, mean=None)
     if scored and settings.mean is not None:
         feedback.warn("MEAN is not used: normal scores have a mean of 0, and keep the data's mean.")
-        settings = replace(settings, mean=None)
-    if settings.neighbours is None:
-        revisited = observations.is_panel or observations.is_revisited
-        count = _STATIONS if revisited else 2 * _STATIONS
-        settings = replace(settings, neighbours=max(count, settings.min_neighbours or 0))
-    return observations, replace(settings, method=method)
+    mean = settings.mean if method == "simple" and not scored else None
+    observations = observations if method == "simple" else replace(observations, mean=None)
+    return observations, replace(settings, method=method, mean=mean)

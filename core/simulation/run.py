@@ -11,17 +11,18 @@ import numpy as np
 
 from ..runtime.feedback import Feedback
 from ..runtime.parallel import run_chunks
-from .field import TREND, Batch, GaussianField
+from .backtransform import BackTransform
+from .batch import TREND, Batch
+from .field import GaussianField
 from .options import Options
 from .plan import Simulation
 from .sample import Sample, watched_nodes
-from .scale import Scale
 from .size import batch_size
 from .summaries import Tally
 
-_VALUES_AT_ONCE = 250_000
+_VALUES_AT_ONCE = 250_000  # a megabyte, which stays in the cache while it is tallied
 _FEW_NODES = 20_000  # a path this short cannot keep the cores busy, so each takes a batch
-_SAMPLED = 12  # realisations kept, at a few nodes, for the report
+_SAMPLED = 12  # realisations kept at a few nodes: as many curves as a report can show
 
 Receiver = Callable[[int, np.ndarray], None]  # a realisation's number from 1, and its values
 
@@ -44,7 +45,7 @@ def run_simulation(
 ) -> Result:
     """Simulate, and hand each realisation to ``receiver`` in turn. It must not keep the array."""
     nodes, options = simulation.nodes, simulation.options
-    size = batch_size(len(nodes), options)
+    size = batch_size(len(simulation.field), options)
     batches = [
         Batch(options.seed, first, min(size, options.realisations - first))
         for first in range(0, options.realisations, size)
@@ -52,10 +53,12 @@ def run_simulation(
     sharing = "each on its own path" if size == 1 else f"up to {size} on one path"
     feedback.info(
         f"Simulating {options.realisations:,} realisations of {len(nodes):,} nodes with seed "
-        f"{options.seed}, {sharing}; each node also uses {options.nodes} earlier ones."
+        f"{options.seed}, {sharing}."
     )
     watched = watched_nodes(nodes)
-    task = _Task(simulation.field, simulation.scale, options, watched, receiver is not None)
+    task = _Task(
+        simulation.field, simulation.back, options, watched, keeps_values=receiver is not None
+    )
     tally, samples = Tally.zeros(nodes, options, 0), []
     for batch, outcome in _outcomes(task, batches, feedback, scheduler):
         tally.absorb(outcome.tally)
@@ -65,7 +68,7 @@ def run_simulation(
             if receiver:
                 receiver(batch.first + column + 1, outcome.values[:, column])
         del outcome  # before the next batch is made
-    by_node = tally.by_node(nodes, simulation.scale, options)
+    by_node = tally.by_node(nodes, simulation.back, options)
     sample = Sample(watched, *np.concatenate(samples, axis=2))
     _warn_of_negatives(simulation, sample, feedback)
     return Result(simulation, by_node, tally.by_place(nodes, options), sample)
@@ -83,7 +86,7 @@ class _Task:
     """Turns a batch into its outcome, here or on a worker of a cluster."""
 
     field: GaussianField
-    scale: Scale
+    back: BackTransform
     options: Options
     watched: np.ndarray
     keeps_values: bool
@@ -91,6 +94,7 @@ class _Task:
     def __call__(self, batch: Batch, feedback: Feedback | None = None) -> _Outcome:
         feedback, nodes = feedback or Feedback(), self.field.nodes
         values = self.field.simulate(batch, feedback.part(0, 0.85))
+        values[self.back.honoured] = self.back.at_honoured[:, None]
         sampled = max(_SAMPLED - batch.first, 0)
         before = values[self.watched, :sampled]
         tally = Tally.zeros(nodes, self.options, batch.size)
@@ -107,12 +111,12 @@ class _Task:
         nodes, options, places = self.field.nodes, self.options, slice(*span)
         rows = slice(*nodes.first_of_place[list(span)].tolist())
         shift = None
-        if self.scale.trend_error is not None:  # one error for each place, kept through time
-            errors = batch.normal(TREND, span[0], span[1] - span[0])[nodes.place[rows] - span[0]]
-            shift = errors * self.scale.trend_error[rows, None]
+        if self.back.trend_error is not None:  # one error for each place, kept through time
+            errors = batch.normal(span[1] - span[0], TREND, span[0])[nodes.place[rows] - span[0]]
+            shift = errors * self.back.trend_error[rows, None]
         if options.quantiles:
             tally.field.measure(rows, field[rows])
-        values = self.scale.values(field[rows], rows.start, shift)
+        values = self.back.values(field[rows], rows.start, shift)
         tally.values.measure(rows, values)
         values[~nodes.wanted[rows]] = np.nan
         field[rows] = values

@@ -8,6 +8,7 @@ import numpy as np
 
 from .nodes import Nodes
 
+# Enough pairs for smooth variograms, and few enough for a dozen of them to take a second.
 _MOST_NODES = 60_000
 _MOST_PLACES = 400
 _MOST_TIMES = 400

@@ -12,11 +12,11 @@ from ..data.observations import Observations
 from ..errors import ChronoKrigeError
 from ..runtime.feedback import Feedback
 
-_LARGEST_SCORE = 8.0
-_STEPS_PER_SCORE = 1024
+_LARGEST_SCORE = 8.0  # its probability is the last that a double can tell from 1
+_STEPS_PER_SCORE = 1024  # a step then spans under 0.04 % of the data
 _TAIL = 0.1  # by default each tail reaches this share of the data's range beyond them
-_SURROUNDINGS = 16  # observations whose values break a tie
-_QUERIES = 50_000  # ties broken between two checks for cancellation
+_SURROUNDINGS = 16  # observations whose values break a tie: a ring in space and time
+_QUERIES = 50_000  # ties broken in the fraction of a second between two checks for cancellation
 
 
 @dataclass(frozen=True, eq=False)

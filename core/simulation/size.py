@@ -2,22 +2,21 @@
 
 from __future__ import annotations
 
-import os
 import shutil
-from contextlib import suppress
 from pathlib import Path
 
 from ..errors import ChronoKrigeError
 from ..runtime.limits import require_within
+from ..runtime.memory import machine_memory
 from .options import Options
 
-MAX_NODES = 2_000_000_000
-DEFAULT_NODES = 2_000_000  # about the most that default cells give
-_BATCH = 100  # realisations on one path by default, if they fit in _BATCH_BYTES
-_BATCH_BYTES = 320_000_000
+MAX_NODES = 2_000_000_000  # paths number them with 32 bits
+DEFAULT_NODES = 2_000_000  # about the most that default cells give: a run of under a minute
+_BATCH = 100  # realisations on one path by default; by then the weights are a small part
+_BATCH_BYTES = 240_000_000  # a batch and its working copy leave a run within a gigabyte
 _NODE_BYTES = 110  # its place and time, the trend, the tallies and the summaries
 _TERM_BYTES = 32  # for each covariate or term of drift
-_USABLE = 0.8  # of the machine's memory
+_USABLE = 0.8  # of the machine's memory; the rest is for QGIS and the system
 _FEWER = "use a larger PIXEL_SIZE, a smaller EXTENT, fewer targets or fewer times"
 
 
@@ -30,7 +29,7 @@ def batch_size(nodes: int, options: Options) -> int:
 def memory_needed(nodes: int, places: int, terms: int, options: Options) -> int:
     """Bytes. The number of realisations counts only up to one batch."""
     per_node = _NODE_BYTES + _TERM_BYTES * terms + 8 * len(options.quantiles)
-    return nodes * (per_node + 4 * batch_size(nodes, options)) + places * (4 * options.nodes + 200)
+    return nodes * (per_node + 8 * batch_size(nodes, options)) + places * (4 * options.nodes + 200)
 
 
 def require_memory(nodes: int, places: int, terms: int, options: Options) -> None:
@@ -53,18 +52,3 @@ def require_disk(folder: Path, realisations: int, bytes_each: int) -> None:
             f"disk has {free / 1e9:,.1f} GB free; leave OUTPUT_FOLDER empty to keep only the "
             "summaries, or ask for fewer REALISATIONS."
         )
-
-
-def machine_memory() -> int | None:
-    """The bytes of memory that the machine, or its container, has; None if that is unknown."""
-    sizes = []
-    with suppress(AttributeError, ValueError, OSError):
-        sizes.append(os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES"))
-    with suppress(ValueError, OSError):
-        sizes.append(int(Path("/sys/fs/cgroup/memory.max").read_text()))
-    if not sizes:
-        with suppress(ImportError):
-            import psutil
-
-            sizes.append(psutil.virtual_memory().total)
-    return min(sizes, default=None)

@@ -7,11 +7,9 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import ndtri
 
+from .backtransform import BackTransform
 from .nodes import Nodes
 from .options import Options, quantile_name
-from .scale import Scale
-
-_AT_ONCE = 500_000  # nodes in one temporary array
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,7 +68,7 @@ class Tally:
         self.too_often += other.too_often
         self.realisations += other.realisations
 
-    def by_node(self, nodes: Nodes, scale: Scale, options: Options) -> dict[str, np.ndarray]:
+    def by_node(self, nodes: Nodes, back: BackTransform, options: Options) -> dict[str, np.ndarray]:
         """`mean`, `stddev`, and as asked `exceedance` and quantiles. NaN where not wanted."""
         fields = {"mean": self.values.mean.copy(), "stddev": self.values.stddev(self.realisations)}
         if options.threshold is not None:
@@ -78,8 +76,8 @@ class Tally:
         mean, stddev = self.field.mean, self.field.stddev(self.realisations)
         for share in options.quantiles:
             parts = [
-                scale.quantile(mean[i : i + _AT_ONCE], stddev[i : i + _AT_ONCE], ndtri(share), i)
-                for i in range(0, len(nodes), _AT_ONCE)
+                back.quantile(mean[some], stddev[some], ndtri(share), some.start)
+                for some in nodes.in_chunks()
             ]
             fields[quantile_name(share)] = np.concatenate(parts, dtype=np.float32)
         for values in fields.values():

@@ -1,4 +1,4 @@
-"""The kriging weights of nodes.
+"""The kriging weights of nodes that each have their own neighbours.
 
 Weights depend on places and times alone. They can therefore be found on many threads at once,
 ahead of the draws, and can serve many realisations.
@@ -7,218 +7,232 @@ ahead of the draws, and can serve many realisations.
 from __future__ import annotations
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
 from ..data.clock import SAME_TIME
+from ..data.observations import Observations
+from ..kriging.algebra import COLLINEAR, RIDGE, backward, cholesky, forward, whiten
+from ..model.covariance import WORK_ROWS, fill_covariances, off_station, pack
+from ..model.model import Model
 from ..runtime.jit import inner, kernel
 from ..runtime.parallel import checkpoint
-from .heap import Heap, Scratch, fill_system, new_scratch
+from .drift import PriorDrift
+from .nodes import Nodes
 
-_REDUNDANT = 1e-7  # a neighbour with less than this share of its variance unexplained is left out
-_OPERATIONS = 2e8  # between two checks for cancellation
-_REMEMBERED = 4096  # systems kept for reuse; a power of two
+_OPERATIONS = 2e8  # a tenth of a second between two checks for cancellation
+_REMEMBERED = 4096  # slots of the hash tables, about one for each node at once; a power of two
+_WEIGHTS = 500_000  # held at once by one thread, in a few megabytes
+_PAIRS = 1024  # covariances evaluated at once: long loops that still fit the cache
+
+
+class Points(NamedTuple):
+    """The nodes and after them the observations, as the compiled code takes them."""
+
+    places: np.ndarray  # rows of east, north, up, 0 and the factor on the nuggets
+    place: np.ndarray  # of each point
+    time: np.ndarray
+    drift: np.ndarray  # (points, terms); no terms for simple kriging
+    precision: np.ndarray  # what is known of each term's coefficient, as 1 / variance
+    nodes: int
+    among_data: np.ndarray  # the packed model
+    with_nodes: np.ndarray  # the same without the white noise
+    ridge: float  # keeps a system regular in which some neighbours determine another
+
+
+def number_points(
+    nodes: Nodes,
+    observations: Observations | None,
+    model: Model,
+    drift: PriorDrift,
+    *,
+    filter_nugget: bool,
+) -> Points:
+    """A station that lies on one of the nodes' places shares that place."""
+    positions, place, time = nodes.positions, nodes.place, nodes.time
+    factors = np.ones(len(positions))
+    if observations is not None:
+        site_place = nodes.place_of(observations.sites.positions)
+        beyond = len(positions) + np.arange(len(site_place))
+        site_place = np.where(site_place < 0, beyond, site_place).astype(np.int32)
+        positions = np.concatenate([positions, observations.sites.positions])
+        place = np.concatenate([place, site_place[observations.site]])
+        time = np.concatenate([time, observations.time])
+        factors = np.ones(len(positions))
+        factors[site_place] = model.noise_factors(observations)
+    signal = pack(model.terms)
+    return Points(
+        places=np.column_stack([positions, np.zeros(len(positions)), factors]),
+        place=place,
+        time=time,
+        drift=np.ascontiguousarray(drift.terms),
+        precision=drift.precision,
+        nodes=len(nodes),
+        among_data=model.packed,
+        with_nodes=off_station(signal) if filter_nugget else signal,
+        ridge=RIDGE * model.sill,
+    )
+
+
+def nodes_at_once(neighbours: int) -> int:
+    """How many nodes with so many neighbours to give `find_weights`."""
+    return min(_REMEMBERED, _WEIGHTS // neighbours)
 
 
 def find_weights(
-    heap: Heap, nodes: np.ndarray, observations: np.ndarray, earlier: np.ndarray
+    points: Points, nodes: np.ndarray, observations: np.ndarray, earlier: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """The neighbours, their weights and the kriging standard deviation of each node.
 
     The rows of ``observations`` and of ``earlier`` nodes may have repeats and -1 anywhere.
     """
-    twin, counts = np.empty((2, len(nodes)), dtype=np.int64)
-    neighbours = np.full((len(nodes), observations.shape[1] + earlier.shape[1] + 1), -1, np.int32)
-    _gather(observations, earlier, heap.nodes, neighbours, counts, np.full(_REMEMBERED, -1))
-    size = int(counts.max())
-    _find_twins(
-        heap.place, heap.time, heap.drift, nodes, neighbours, counts, twin, np.full(_REMEMBERED, -1)
-    )
+    offered = np.hstack([np.where(observations < 0, -1, observations + points.nodes), earlier])
+    neighbours = np.full((len(nodes), offered.shape[1] + 1), -1)
+    same, counts = np.empty((2, len(nodes)), dtype=np.int64)
+    _list_systems(points, nodes, offered, neighbours, counts, same, np.full((2, _REMEMBERED), -1))
+    size, terms = int(counts.max()), len(points.precision)
     weights, variance = np.zeros((len(nodes), size)), np.empty(len(nodes))
-    rows = size + 1 + heap.drift.shape[1]
-    factor, inverse, members = np.zeros((rows, rows)), np.zeros(rows), np.full(rows, -1)
-    work = (factor, inverse, members, new_scratch(size + 1))
-    stride = math.ceil(_OPERATIONS / (rows**3 / 6))
-    for start in range(0, len(nodes), stride):
+    systems = np.zeros((size + 1 + terms, size + 1)), np.eye(terms), np.eye(terms)
+    scratch = [np.zeros((rows, _PAIRS + size + 1)) for rows in (5, 5, 1, WORK_ROWS)]
+    distinct = np.flatnonzero(same == np.arange(len(nodes)))
+    for steps in np.array_split(distinct, math.ceil(len(distinct) * size**3 / 6 / _OPERATIONS) + 1):
         checkpoint()
-        steps = (start, min(start + stride, len(nodes)))
-        _solve(heap, nodes, neighbours, counts, twin, steps, *work, weights, variance)
-    return neighbours, weights, np.sqrt(np.maximum(variance, 0))
+        _solve(points, steps, neighbours, counts, *systems, tuple(scratch), weights, variance)
+    neighbours[np.arange(len(nodes)), counts] = -1
+    return neighbours, weights[same], np.sqrt(np.maximum(variance[same], 0))
 
 
 @kernel
-def _gather(
-    observations: np.ndarray,
-    earlier: np.ndarray,
-    nodes: int,
-    neighbours: np.ndarray,
-    counts: np.ndarray,
-    seen: np.ndarray,
-) -> None:
-    """List each step's points from the front of its row, observations first and none twice."""
-    width = observations.shape[1]
-    for step in range(len(neighbours)):
-        count = 0
-        for k in range(width + earlier.shape[1]):
-            point = observations[step, k] if k < width else earlier[step, k - width]
-            if point < 0:
-                continue
-            point += nodes if k < width else 0
-            mark, slot = point * len(neighbours) + step, point & (_REMEMBERED - 1)
-            if seen[slot] != mark:
-                seen[slot], neighbours[step, count] = mark, point
-                count += 1
-        if count % 2:  # `_factorise` takes two at a time, and gives a repeat no weight
-            neighbours[step, count] = neighbours[step, count - 1]
-        counts[step] = count + count % 2
-
-
-@kernel
-def _find_twins(
-    place: np.ndarray,
-    time: np.ndarray,
-    drift: np.ndarray,
+def _list_systems(
+    points: Points,
     nodes: np.ndarray,
-    neighbours: np.ndarray,
+    offered: np.ndarray,
+    members: np.ndarray,
     counts: np.ndarray,
-    twin: np.ndarray,
-    remembered: np.ndarray,
+    same: np.ndarray,
+    tables: np.ndarray,
 ) -> None:
-    """For each step, the first with the same system: the same places at the same time lags."""
+    """Fill each step's row with its ``counts`` distinct neighbours, and then the node itself.
+
+    ``same`` gets the first step with the same system: the same places at the same time lags.
+    """
+    place, time, drift = points.place, points.time, points.drift
     for step in range(len(nodes)):
-        node, count = nodes[step], counts[step]
+        node, count = nodes[step], 0
         key = np.int64(place[node])
-        for k in range(count):
-            point = neighbours[step, k]
-            lag = np.int64((time[point] - time[node]) * 1009 + 0.37)
-            key = (key * 31 + place[point] * 7 + lag) & 0xFFFFFFFF
+        for point in offered[step]:
+            mark, slot = point * len(nodes) + step, point & (_REMEMBERED - 1)
+            if point >= 0 and tables[0, slot] != mark:
+                tables[0, slot], members[step, count] = mark, point
+                lag = np.int64((time[point] - time[node]) * 1009 + 0.37)  # any hash would do
+                key = (key * 31 + place[point] * 7 + lag) & 0xFFFFFFFF
+                count += 1
+        members[step, count], counts[step] = node, count
         slot = (key ^ key >> 12) & (_REMEMBERED - 1)
-        first = remembered[slot]
-        same = first >= 0 and counts[first] == count
-        k = 0
-        while same and k <= count:
-            ours = neighbours[step, k] if k < count else node
-            theirs = neighbours[first, k] if k < count else nodes[first]
+        first = tables[1, slot]
+        equal, k = first >= 0 and counts[first] == count, 0
+        while equal and k <= count:
+            ours, theirs = members[step, k], members[first, k]
             shift = time[ours] - time[node] - (time[theirs] - time[nodes[first]])
-            same = place[ours] == place[theirs] and abs(shift) < SAME_TIME / 10
+            equal = place[ours] == place[theirs] and abs(shift) < SAME_TIME / 10
+            equal &= (ours < points.nodes) == (theirs < points.nodes)
             for term in range(drift.shape[1]):
-                same &= drift[ours, term] == drift[theirs, term]
+                equal &= drift[ours, term] == drift[theirs, term]
             k += 1
-        twin[step] = remembered[slot] = first if same else step
+        same[step] = tables[1, slot] = first if equal else step
 
 
 @kernel
 def _solve(
-    heap: Heap,
-    nodes: np.ndarray,
-    neighbours: np.ndarray,
-    counts: np.ndarray,
-    twin: np.ndarray,
-    steps: tuple[int, int],
-    factor: np.ndarray,
-    inverse: np.ndarray,
+    points: Points,
+    steps: np.ndarray,
     members: np.ndarray,
-    scratch: Scratch,
+    counts: np.ndarray,
+    matrix: np.ndarray,
+    gram: np.ndarray,
+    whitener: np.ndarray,
+    scratch: tuple[np.ndarray, ...],
     weights: np.ndarray,
     variance: np.ndarray,
 ) -> None:
-    """``factor`` has a row for each neighbour, for the node and for each drift term."""
-    for step in range(steps[0], steps[1]):
-        count = counts[step]
-        if twin[step] != step:
-            variance[step] = variance[twin[step]]
-            for k in range(count):
-                weights[step, k] = weights[twin[step], k]
-            continue
-        kept = 0  # rows that the last system left in place, as when every node uses all the data
-        while kept < count and members[kept] == neighbours[step, kept]:
+    """``matrix`` has a row for each neighbour, for the node and for each drift term."""
+    terms, last = len(points.precision), -1
+    for step in steps:
+        count, kept = counts[step], 0
+        # Where nodes use much the same data, the last factor needs only a few more rows.
+        while last >= 0 and kept < min(count, counts[last]):
+            if members[last, kept] != members[step, kept]:
+                break
             kept += 1
-        kept -= kept % 2
-        for k in range(len(members)):
-            members[k] = neighbours[step, k] if k < count else -1
-        members[count] = nodes[step]
-        fill_system(heap, members, kept, count + 1, factor, scratch)
-        members[count] = -1
-        _factorise(factor, inverse, kept, count, count + 1 + len(heap.precision))
-        variance[step] = _explain(factor, heap.precision, count)
-        node = np.uint64(count)
-        for column in range(count - 2, -1, -2):
-            i, j = np.uint64(column), np.uint64(column + 1)
-            second = factor[node, j] * inverse[j]
-            first = (factor[node, i] - second * factor[j, i]) * inverse[i]
-            weights[step, i], weights[step, j] = first, second
-            for k in range(i):
-                factor[node, k] -= first * factor[i, k] + second * factor[j, k]
+        kept, last = kept if 6 * kept > 5 * count else 0, step
+        _fill_system(points, members[step], kept, count + 1, matrix, scratch)
+        if not kept:
+            cholesky(matrix, count)
+        for row in range(kept or count, count + 1 + terms):
+            size = min(row, count)
+            forward(matrix, size, matrix[row])
+            if row <= count:
+                rest = matrix[row, row] - _dot(matrix[row], matrix[row], size)
+                matrix[row, row] = math.sqrt(max(rest, points.ridge)) if row < count else rest
+        # The drift, with the prior precision of its coefficients (Omre and Halvorsen 1989).
+        node, drift, variance[step] = matrix[count], matrix[count + 1 :], matrix[count, count]
+        for i in range(terms):
+            drift[i, count] -= _dot(drift[i], node, count)
+            for j in range(terms):
+                gram[i, j] = _dot(drift[i], drift[j], count) + points.precision[i] * (i == j)
+        whiten(gram, whitener, COLLINEAR)
+        for i in range(terms):
+            error = 0.0
+            for j in range(terms):
+                error += whitener[i, j] * drift[j, count]
+            variance[step] += error**2
+            for j in range(terms):
+                for k in range(count):
+                    node[k] += error * whitener[i, j] * drift[j, k]
+        backward(matrix, count, node)
+        for k in range(count):
+            weights[step, k] = node[k]
 
 
 @inner
-def _factorise(factor: np.ndarray, inverse: np.ndarray, kept: int, count: int, rows: int) -> None:
-    """Cholesky on the first ``count`` columns, which also forward-solves the rows below them.
-
-    A neighbour that the others determine gets a zero column, and so no weight. That is the rule
-    for a node on an observation, and for the corners of a rectangle under the sum model.
-    Two columns by three rows at a time halve the time; ``count`` and ``kept`` are even.
-    """
-    last = rows - 1  # stands in for rows beyond it
-    for column in range(0, count, 2):
-        i, j = np.uint64(column), np.uint64(column + 1)
-        if column >= kept:
-            ii, ij, jj = factor[i, i], factor[j, i], factor[j, j]
-            for k in range(i):
-                ii -= factor[i, k] * factor[i, k]
-                ij -= factor[j, k] * factor[i, k]
-                jj -= factor[j, k] * factor[j, k]
-            inverse[i] = 1 / math.sqrt(ii) if ii > _REDUNDANT * factor[i, i] else 0.0
-            factor[j, i] = ij * inverse[i]
-            jj -= factor[j, i] ** 2
-            inverse[j] = 1 / math.sqrt(jj) if jj > _REDUNDANT * factor[j, j] else 0.0
-        link, by_i, by_j = factor[j, i], inverse[i], inverse[j]
-        for row in range(max(column + 2, kept), rows, 3):
-            a, b, c = np.uint64(row), np.uint64(min(row + 1, last)), np.uint64(min(row + 2, last))
-            ai, bi, ci = factor[a, i], factor[b, i], factor[c, i]
-            aj, bj, cj = factor[a, j], factor[b, j], factor[c, j]
-            for k in range(i):
-                ai -= factor[a, k] * factor[i, k]
-                bi -= factor[b, k] * factor[i, k]
-                ci -= factor[c, k] * factor[i, k]
-                aj -= factor[a, k] * factor[j, k]
-                bj -= factor[b, k] * factor[j, k]
-                cj -= factor[c, k] * factor[j, k]
-            factor[a, i], factor[a, j] = ai * by_i, (aj - ai * by_i * link) * by_j
-            factor[b, i], factor[b, j] = bi * by_i, (bj - bi * by_i * link) * by_j
-            factor[c, i], factor[c, j] = ci * by_i, (cj - ci * by_i * link) * by_j
+def _dot(first: np.ndarray, second: np.ndarray, size: int) -> float:
+    total = 0.0
+    for k in range(size):
+        total += first[k] * second[k]
+    return total
 
 
 @inner
-def _explain(factor: np.ndarray, precision: np.ndarray, count: int) -> float:
-    """The kriging variance. The node's row is corrected for the drift, one term at a time.
-
-    This is modified Gram-Schmidt on the whitened drift, with the terms' prior precisions as
-    further columns. An unknown coefficient, of precision zero, gives the usual constraint.
-    """
-    terms = len(precision)
-    variance = factor[count, count]
-    for k in range(count):
-        variance -= factor[count, k] ** 2
-    for term in range(terms):
-        row = count + 1 + term
-        for k in range(count):
-            factor[row, count] -= factor[row, k] * factor[count, k]
-        for other in range(terms):
-            factor[row, count + 1 + other] = math.sqrt(precision[term]) * (other == term)
-    for row in range(count + 1, count + 1 + terms):
-        norm = 0.0
-        for k in range(count + 1 + terms):
-            norm += factor[row, k] ** 2 if k != count else 0.0
-        if norm == 0:
-            continue
-        variance += factor[row, count] ** 2 / norm
-        for k in range(count):
-            factor[count, k] += factor[row, k] * factor[row, count] / norm
-        for later in range(row + 1, count + 1 + terms):
-            overlap = 0.0
-            for k in range(count + 1 + terms):
-                overlap += factor[row, k] * factor[later, k] if k != count else 0.0
-            for k in range(count + 1 + terms):
-                factor[later, k] -= overlap / norm * factor[row, k]
-    return variance
+def _fill_system(
+    points: Points,
+    members: np.ndarray,
+    row: int,
+    size: int,
+    matrix: np.ndarray,
+    scratch: tuple[np.ndarray, ...],
+) -> None:
+    """The lower triangle of covariances from ``row`` on, and below it the drift terms."""
+    axes, lags, covariances, work = scratch
+    for k in range(size):
+        for axis in range(5):
+            axes[axis, k] = points.places[points.place[members[k]], axis]
+        axes[3, k] = points.time[members[k]]
+        for term in range(points.drift.shape[1]):
+            matrix[size + term, k] = points.drift[members[k], term]
+    while row < size:
+        first, pairs, is_node = row, 0, members[row] < points.nodes
+        while row < size and pairs <= _PAIRS and (members[row] < points.nodes) == is_node:
+            for axis in range(5):
+                origin = axes[axis, row] if axis < 4 else 0.0
+                for k in range(row + 1):
+                    lags[axis, np.uint64(pairs + k)] = axes[axis, k] - origin
+            row, pairs = row + 1, pairs + row + 1
+        model = points.with_nodes if is_node else points.among_data
+        fill_covariances(model, lags, pairs, covariances[0], work)
+        pairs = 0
+        for done in range(first, row):
+            for k in range(done + 1):
+                matrix[done, k] = covariances[0, np.uint64(pairs + k)]
+            matrix[done, done] += points.ridge * (done < size - 1)
+            pairs += done + 1

@@ -12,8 +12,9 @@ from chronokrige.core.model.files import read_model
 from chronokrige.core.model.model import Model
 from chronokrige.core.model.recipe import Transform
 from chronokrige.core.model.settings import ALL_TIMES, Settings
+from chronokrige.core.model.structures import Term
 from chronokrige.core.runtime.feedback import Feedback
-from chronokrige.core.simulation.nodes import nodes_at
+from chronokrige.core.simulation.nodes import lattice, nodes_at
 from chronokrige.core.simulation.options import Options
 from chronokrige.core.simulation.plan import plan_simulation
 from chronokrige.core.simulation.request import Request
@@ -69,32 +70,43 @@ def assert_agrees(values, estimate, covariance):
 EXACT = {"realisations": 4000, "batch_size": 2000, "nodes": 64}
 
 
-@pytest.mark.parametrize("name", MODELS)
-def test_realisations_have_the_mean_and_covariance_of_simple_kriging(name):
+WAYS = [(name, "sequential") for name in MODELS]
+WAYS += [(name, "term-by-term") for name, model in MODELS.items() if model.is_separable]
+BOTH = pytest.mark.parametrize("algorithm", ["sequential", "term-by-term"])
+
+
+@pytest.mark.parametrize(("name", "algorithm"), WAYS)
+def test_realisations_have_the_mean_and_covariance_of_simple_kriging(name, algorithm):
     data, nodes = bare(drawn_from(MODELS[name])), grid_nodes(3, 3, 5, 25e3)
     settings = Settings("simple", 6.0, neighbours=0, window=ALL_TIMES)
-    values = simulate(nodes, data, MODELS[name], settings, **EXACT)[1]
+    values = simulate(nodes, data, MODELS[name], settings, algorithm=algorithm, **EXACT)[1]
     assert_agrees(values, *dense(MODELS[name], data, nodes, 6.0))
 
 
-def test_the_default_neighbourhood_is_close_to_simple_kriging_with_all_data():
-    result = simulate(GERMANY, FORTNIGHT, PM10_MODEL, Settings("simple", 18.0), realisations=500)[0]
+@pytest.mark.parametrize(
+    ("algorithm", "stations"), [("sequential", None), ("term-by-term", None), ("term-by-term", 16)]
+)
+def test_a_usual_neighbourhood_is_close_to_simple_kriging_with_all_data(algorithm, stations):
+    settings, options = Settings("simple", 18.0, neighbours=stations), {"algorithm": algorithm}
+    result = simulate(GERMANY, FORTNIGHT, PM10_MODEL, settings, realisations=500, **options)[0]
     estimate, covariance = dense(PM10_MODEL, FORTNIGHT, GERMANY, 18.0)
     variance = covariance.diagonal()
     assert np.sqrt(np.mean((result.by_node["mean"] - estimate) ** 2 / variance)) < 0.15
     assert np.mean(result.by_node["stddev"] ** 2 / variance) == pytest.approx(1, abs=0.03)
 
 
-def test_ordinary_kriging_adds_the_uncertainty_of_the_mean():
-    model = MODELS["metric"]
+@pytest.mark.parametrize("name", ["metric", "nested"])
+def test_ordinary_kriging_adds_the_uncertainty_of_the_mean(name):
+    model = MODELS[name]
     data, nodes = bare(drawn_from(model, 3, 3)), grid_nodes(3, 3, 4, 60e3)
     values = simulate(nodes, data, model, Settings(window=ALL_TIMES), **EXACT)[1]
     ones = np.ones((len(data), 1)), np.ones((len(nodes), 1))
     assert_agrees(values, *dense(model, data, nodes, terms=ones))
 
 
-def test_external_drift_is_close_to_its_dense_solve():
-    model = MODELS["metric"]
+@pytest.mark.parametrize("name", ["metric", "product"])
+def test_external_drift_is_close_to_its_dense_solve(name):
+    model = MODELS[name]
     data, nodes = drawn_from(model, 30), grid_nodes(3, 3, 4, 30e3)
     nodes = replace(nodes, covariates=np.linspace(-0.5, 1.5, 9)[nodes.place, None])
     _, values, log = simulate(nodes, data, model, Settings(neighbours=0, window=ALL_TIMES), **EXACT)
@@ -111,12 +123,13 @@ def test_universal_kriging_carries_a_slope_beyond_the_data():
     assert result.by_node["mean"] == pytest.approx([106, 206], rel=0.08)
 
 
-def test_filtering_the_nugget_simulates_the_signal_alone():
+@BOTH
+def test_filtering_the_nugget_simulates_the_signal_alone(algorithm):
     model = MODELS["noise"]
     data = bare(drawn_from(model))
     nodes = nodes_at(samples.targets(*data.positions[:12, :2].T, data.time[:12]))[0]
     settings = Settings("simple", 6.0, neighbours=0, window=ALL_TIMES, filter_nugget=True)
-    values = simulate(nodes, data, model, settings, **EXACT)[1]
+    values = simulate(nodes, data, model, settings, algorithm=algorithm, **EXACT)[1]
     estimate, covariance = dense(model, data, nodes, 6.0, targets=off_station(model.packed))
     wanted = nodes.wanted
     assert_agrees(values[wanted], estimate[wanted], covariance[np.ix_(wanted, wanted)])
@@ -132,10 +145,10 @@ def test_scattered_targets_from_scattered_data_agree_with_simple_kriging():
     assert_agrees(values, *dense(model, data, nodes))
 
 
-@pytest.mark.parametrize("name", MODELS)
-def test_unconditional_realisations_reproduce_the_variogram(name):
+@pytest.mark.parametrize(("name", "algorithm"), WAYS)
+def test_unconditional_realisations_reproduce_the_variogram(name, algorithm):
     model = MODELS[name]
-    values = simulate(grid_nodes(14, 14, 18), None, model, realisations=200, batch_size=100)[1]
+    values = simulate(grid_nodes(14, 14, 18), None, model, realisations=200, algorithm=algorithm)[1]
     field = values.reshape(14, 14, 18, -1)
     lags = [(1, 0), (2, 0), (5, 0), (10, 0), (0, 1), (0, 3), (0, 6), (0, 12), (1, 1), (9, 9)]
     for cells, days in lags:
@@ -181,6 +194,42 @@ def test_the_trend_is_added_back():
     assert np.std(result.by_node["mean"] - expected) < FORTNIGHT.value.std()
 
 
+def test_a_known_mean_is_not_added_to_a_trend():
+    trend, far = fit_trend(FORTNIGHT, Recipe("surface"), Feedback()), grid_nodes(3, 3, [900.0], 2e5)
+    far = replace(far, positions=FORTNIGHT.sites.positions[::8], mean=np.full(9, 18.0))
+    expected = TrendField(trend, FORTNIGHT).at_points(far.positions, far.time)[0]
+    for data in (FORTNIGHT, replace(FORTNIGHT, mean=np.full(len(FORTNIGHT), 18.0))):
+        model, settings = MODELS["product"], Settings(mean=18.0)
+        result, _, log = simulate(far, data, model, settings, trend, realisations=400)
+        assert result.by_node["mean"] == pytest.approx(expected, abs=1.5)
+        assert "known mean is not used" in log
+
+
+def test_a_station_keeps_its_offset_and_its_noise_through_an_outage():
+    model = replace(MODELS["nested"], station_noise=(("0", 3.0),))
+    data = bare(drawn_from(model, 4, 40))
+    data = replace(data, sites=replace(data.sites, names=np.array(list("0123"))))
+    nodes = lattice(data.sites.positions[:1], np.arange(24.0, 40))
+    data = data.select((data.site > 0) | (data.time < 20))
+    points = np.column_stack([data.positions, data.time, np.where(data.site == 0, 3.0, 1.0)])
+    sought = np.column_stack([nodes.positions[nodes.place], nodes.time, np.full(16, 3.0)])
+    right = between(model.packed, points, sought)
+    weights = np.linalg.solve(between(model.packed, points, points), right)
+    variance = (between(model.packed, sought, sought) - weights.T @ right).mean()
+    means = simulate(nodes, data, model, Settings("simple", 6.0), **EXACT)[1].mean(axis=0)
+    assert abs(means.mean() - 6 - (weights.T @ (data.value - 6)).mean()) < 0.5 * np.sqrt(variance)
+    assert means.var() == pytest.approx(variance, rel=0.15)
+
+
+def test_means_over_long_series_and_wide_areas_vary_as_the_model_says():
+    slow = Term(marginal("exponential", 6e4, 0.5), marginal("exponential", 400), 0.2)
+    model = replace(MODELS["nested"], nested=(*MODELS["nested"].nested, slow))
+    for nodes in (grid_nodes(1, 1, 1500), grid_nodes(40, 40, 1, 5e3)):
+        points = np.column_stack([nodes.positions[nodes.place], nodes.time])
+        means = simulate(nodes, None, model, realisations=3000, batch_size=3000)[1].mean(axis=0)
+        assert means.var() == pytest.approx(between(model.packed, points, points).mean(), rel=0.09)
+
+
 def test_a_model_is_simulated_on_its_own_scale():
     model = replace(MODELS["product"], transform=Transform("log"))
     values = simulate(grid_nodes(4, 4, 4, 1e5), None, model, Settings(mean=20.0))[1]
@@ -190,7 +239,7 @@ def test_a_model_is_simulated_on_its_own_scale():
 
 def test_a_model_of_the_values_meets_scores_only_on_request_and_with_a_warning():
     result, _, log = simulate(GERMANY, FORTNIGHT, PM10_MODEL, realisations=2)
-    assert result.simulation.scale.scores is None and "no normal-score transform" in log
+    assert result.simulation.back.scores is None and "no normal-score transform" in log
     options = {"transform": "normal-score", "realisations": 2}
     result, values, log = simulate(GERMANY, FORTNIGHT, PM10_MODEL, **options)
     scored = result.simulation.model
@@ -216,13 +265,15 @@ def test_summaries_are_those_of_the_realisations():
         assert np.abs(below - share).max() < 0.07 and abs(below.mean() - share) < 0.005
 
 
+@BOTH
 @pytest.mark.parametrize("columns", [6, 60])
-def test_the_seed_alone_decides_the_result(columns, monkeypatch):
+def test_the_seed_alone_decides_the_result(columns, algorithm, monkeypatch):
     nodes = grid_nodes(columns, 60, FORTNIGHT.times[:6], 10e3, 300e3, 5280e3)
     runs = []
     for threads, seed in ((1, 7), (3, 7), (3, 8)):
         monkeypatch.setenv("CHRONOKRIGE_THREADS", str(threads))
         options = {"realisations": 3, "batch_size": 2, "seed": seed, "nodes": 8}
+        options["algorithm"] = algorithm
         runs.append(simulate(nodes, FORTNIGHT, replace(PM10_MODEL, noise=2.0), **options))
     assert (runs[0][1] == runs[1][1]).all() and (runs[0][1] != runs[2][1]).mean() > 0.99
     assert (runs[0][0].by_node["stddev"] == runs[1][0].by_node["stddev"]).all()
@@ -277,6 +328,7 @@ def test_nodes_with_too_few_stations_are_no_data():
             {"settings": Settings(window=ALL_TIMES)},
             "5,840 observations",
         ),
+        (FORTNIGHT, MODELS["metric"], {"algorithm": "term-by-term"}, "not a sum of products"),
         (FORTNIGHT, None, {"max_count": 35}, "THRESHOLD"),
     ],
 )

@@ -6,14 +6,13 @@ import samples
 from chronokrige.core.errors import ChronoKrigeError
 from chronokrige.core.runtime.feedback import Feedback
 from chronokrige.core.simulation.declustering import declustering_weights, even_spacing
-from chronokrige.core.simulation.metric import metric_of
 from chronokrige.core.simulation.multigrid import earlier_neighbours, multigrid_order
 from chronokrige.core.simulation.nodes import nodes_at
 from chronokrige.core.simulation.options import parse_quantiles, quantile_name
 from chronokrige.core.simulation.path import draw_path
 from chronokrige.core.simulation.scores import normal_scores, tail_bounds
 from scipy.spatial.distance import cdist
-from simulations import MODELS, grid_nodes
+from simulations import grid_nodes
 
 
 def scores_of(data):
@@ -61,7 +60,7 @@ def test_declustering_finds_the_mean_that_a_cluster_hides():
 def test_earlier_neighbours_are_those_of_a_plain_search():
     random = np.random.default_rng(3)
     points = random.random((500, 3)) ** 3
-    order = multigrid_order(points, random, Feedback())
+    order = multigrid_order(points, random, Feedback(), random.random(500))
     found = earlier_neighbours(points, order, 7, Feedback())
     for step, point in enumerate(order):
         expected = order[np.argsort(cdist(points[[point]], points[order[:step]])[0])[:7]]
@@ -70,7 +69,7 @@ def test_earlier_neighbours_are_those_of_a_plain_search():
 
 def test_a_path_settles_the_coarse_grid_first():
     points = grid_nodes(16, 16, 1, 1.0).positions
-    first = points[multigrid_order(points, np.random.default_rng(4), Feedback())[:16]]
+    first = points[multigrid_order(points, np.random.default_rng(4), Feedback(), points[:, 0])[:16]]
     assert np.sort(cdist(first, first), axis=1)[:, 1].min() >= 3
 
 
@@ -79,7 +78,7 @@ def test_a_path_visits_each_node_once_and_after_its_neighbours(scattered):
     random = np.random.default_rng(5)
     nodes = nodes_at(samples.targets(*random.random((3, 300))))[0]
     nodes = nodes if scattered else grid_nodes(7, 5, 11)
-    path = draw_path(nodes, metric_of(MODELS["product"], 1e5, 10), 12, random, Feedback())
+    path = draw_path(nodes, np.eye(4), 12, random, Feedback())
     order, neighbours = path.visit(0, len(nodes))
     assert sorted(order) == list(range(len(nodes)))
     steps = np.where(neighbours < 0, -1, np.argsort(order)[neighbours])

@@ -1,15 +1,15 @@
-"""The way from the readings to a Gaussian field with mean zero, and back.
+"""The way back from a Gaussian field with mean zero to the values.
 
-With normal scores:    value = table(level + field) + trend
-On a model's scale:    value = inverse transform(level + field + trend)
+With normal scores:    value = table(mean + field) + trend
+On a model's scale:    value = inverse transform(mean + field + trend)
 
-The level is the constant mean and the covariates' least-squares line. The trend holds TREND or
+The mean is the known constant or the covariates' least-squares line. The trend holds TREND or
 the model's cycles, and a known mean that varies.
 """
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+import dataclasses
 
 import numpy as np
 
@@ -18,22 +18,23 @@ from ..model.recipe import Transform
 from .scores import NormalScores
 
 
-@dataclass(frozen=True, eq=False)
-class Scale:
+@dataclasses.dataclass(frozen=True, eq=False)
+class BackTransform:
     """Turns simulated deviations into values. Arrays have one entry for each node.
 
     ``trend_error`` is the standard error of a trend that was interpolated between stations. The
-    nodes ``honoured`` take their ``readings`` exactly.
+    nodes ``honoured`` take their ``readings`` exactly, and the field there is ``at_honoured``.
     """
 
     transform: Transform
     scores: NormalScores | None
     bounds: tuple[float, float]
-    level: np.ndarray
-    trend: np.ndarray | None
-    trend_error: np.ndarray | None
-    honoured: np.ndarray
-    readings: np.ndarray
+    mean: np.ndarray
+    trend: np.ndarray | None = None
+    trend_error: np.ndarray | None = None
+    honoured: np.ndarray = dataclasses.field(default_factory=lambda: np.empty(0, dtype=np.int64))
+    at_honoured: np.ndarray = dataclasses.field(default_factory=lambda: np.empty(0))
+    readings: np.ndarray = dataclasses.field(default_factory=lambda: np.empty(0))
 
     def values(self, field: np.ndarray, start: int, shift: np.ndarray | None = None) -> np.ndarray:
         """The values of the nodes from ``start`` on, which are the rows of ``field``.
@@ -54,7 +55,7 @@ class Scale:
         return values
 
     def untrended(self, field: np.ndarray, start: int) -> np.ndarray:
-        gaussian = field + self.level[start : start + len(field), None]
+        gaussian = field + self.mean[start : start + len(field), None]
         return gaussian if self.scores is None else self.scores.values(gaussian)
 
     def quantile(self, mean: np.ndarray, stddev: np.ndarray, z: float, start: int) -> np.ndarray:

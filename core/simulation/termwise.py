@@ -1,0 +1,223 @@
+"""Simulates a sum of separable terms one by one, and conditions the sum by kriging.
+
+On a lattice of places by times, a term Cs(h)·Ct(u) is white noise correlated first along time and
+then through space. Each term keeps its own ranges, however long. The realisation is then
+
+    unconditional field + kriging of (data − unconditional field at the data)
+
+so its departure from the kriged map has just the law of the kriging errors (Journel and
+Huijbregts 1978), whatever the neighbourhood.
+"""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, replace
+from functools import cached_property, partial
+
+import numpy as np
+from scipy.sparse import csr_matrix
+
+from ..model.covariance import pack
+from ..model.model import Model
+from ..model.structures import Marginal, Term
+from ..runtime.feedback import Feedback
+from ..runtime.parallel import run_chunks
+from .batch import PATH, RESIDUALS, Batch
+from .conditioning import ConditioningData
+from .dual import DualKriging
+from .nodes import Nodes
+from .vecchia import Group, draw_groups
+from .weights import Points, find_weights, nodes_at_once
+
+_NUGGET = Marginal(1.0)
+_VALUES_AT_ONCE = 250_000  # a megabyte of noise, which stays in the cache while it is correlated
+_GROUPS_AT_ONCE = 8  # a few milliseconds of work, which repays handing it to a thread
+
+
+@dataclass(frozen=True)
+class Component:
+    """A spatial factor without nugget, or a nugget alone, times a sum of ``time`` terms."""
+
+    space: Marginal | None
+    time: tuple[Term, ...]
+
+    @property
+    def is_permanent(self) -> bool:
+        return self.time[0].time is None
+
+
+def components_of(model: Model) -> list[Component]:
+    """The model's terms, with those that can share their random numbers put together.
+
+    Nuggets and permanent terms stay apart, since a limited neighbourhood blurs what it mixes.
+    """
+    sums: dict[tuple[Marginal | None, bool], list[Term]] = {}
+    for term in (*model.terms, Term(_NUGGET, _NUGGET, model.white_noise)):
+        parts: dict[Marginal | None, float] = {None: 1.0}
+        if term.space is not None:
+            smooth = replace(term.space, nugget=0.0)
+            parts = {smooth: float(not smooth.is_empty), _NUGGET: term.space.nugget}
+        for space, share in parts.items():
+            if share * term.weight:
+                in_time = Term(None, term.time, share * term.weight)
+                sums.setdefault((space, term.time is None), []).append(in_time)
+    return [Component(space, tuple(terms)) for (space, _), terms in sums.items()]
+
+
+@dataclass(frozen=True, eq=False)
+class TermwiseField:
+    """``count`` is the number of earlier places, and of earlier times, that each one uses.
+
+    ``data`` holds what is kriged, by ``dual`` where all places share their neighbours.
+    """
+
+    nodes: Nodes
+    points: Points
+    data: ConditioningData | None
+    anisotropy: np.ndarray
+    count: int
+    components: list[Component]
+    filter_nugget: bool
+    dual: DualKriging | None
+
+    def __len__(self) -> int:
+        """The values held for each realisation: at the nodes, and at the stations at all times."""
+        return len(self.nodes) + len(self._stations) * len(self._times)
+
+    def simulate(self, batch: Batch, feedback: Feedback) -> np.ndarray:
+        """The realisations of a batch, as a float32 array of nodes by realisations."""
+        field, at_data = self._unconditional(batch, feedback.part(0, 0.7))
+        if self.data is not None:
+            residuals = self.data.values[:, None] - at_data
+            if self.dual is not None:
+                self.dual.add_estimates(residuals, field, feedback.part(0.7, 1))
+            else:
+                size = nodes_at_once(self.data.most)
+                add = partial(self._add_local, self.data, residuals.astype("f4"), field, size)
+                for _ in run_chunks(add, range(0, len(self.nodes), size), feedback.part(0.7, 1)):
+                    pass
+        return field.reshape(len(self.nodes), batch.size)
+
+    @cached_property
+    def _stations(self) -> np.ndarray:
+        return np.unique(self.points.place[len(self.nodes) :])
+
+    @cached_property
+    def _times(self) -> np.ndarray:
+        return np.union1d(self.nodes.times, self.points.time[len(self.nodes) :])
+
+    def _unconditional(self, batch: Batch, feedback: Feedback) -> tuple[np.ndarray, np.ndarray]:
+        """The field as (places, times, realisations), and at the observations.
+
+        The stations come first on the path, so they alone need the times that are not nodes'.
+        """
+        nodes, places, stations = self.nodes, self.points.places, self._stations
+        generator, cells = batch.random(PATH), len(nodes.positions)
+        stages = [stations, np.setdiff1d(np.arange(cells), stations)]
+        plane = places[:, :3] @ self.anisotropy[:3, :3]
+        among_stations, elsewhere = draw_groups(plane, stages, self.count, generator, feedback)
+        among_stations = [
+            replace(group, members=np.searchsorted(stations, group.members))
+            for group in among_stations
+        ]
+        station = np.searchsorted(stations, self.points.place[len(nodes) :])
+        sums: dict[tuple[int, ...], np.ndarray] = {}  # by shape: each lacks an axis, or has both
+        at_data = np.zeros((len(station), batch.size))
+        for number, component in enumerate(self.components):
+            part = feedback.part(*np.divide([number, number + 1], len(self.components)))
+            series = partial(self._series, component, batch, feedback=part.quiet())
+            span = slice(1 if component.is_permanent else None)
+            times, node_times = self._times[span], nodes.times[span]
+            at_nodes = np.minimum(np.searchsorted(times, node_times), len(times) - 1)
+            moment = np.searchsorted(times, self.points.time[len(nodes) :]) * (len(times) > 1)
+            if component.space is None:
+                values = series(1, times, (number, 0))
+                at_data += values[0, moment]
+                _add_up(sums, values[:, at_nodes])
+                continue
+            observed = series(len(stations), times, (number, 0))
+            if component.space == _NUGGET:
+                observed *= np.sqrt(places[stations, 4, None, None])
+            else:
+                _correlate(
+                    component.space, places[stations], among_stations, observed, part.quiet()
+                )
+            at_data += observed[station, moment]
+            if component.space != _NUGGET or not self.filter_nugget:
+                values = series(len(places), node_times, (number, 1))
+                values[stations] = observed[:, at_nodes]
+                if component.space != _NUGGET:
+                    _correlate(component.space, places, elsewhere, values, part)
+                _add_up(sums, values[:cells])
+                del values  # before the next are made
+        shape = cells, len(nodes.times), batch.size
+        field = sums.pop(shape) if shape in sums else np.zeros(shape, dtype=np.float32)
+        for values in sums.values():
+            field += values
+        return field, at_data
+
+    def _series(
+        self,
+        component: Component,
+        batch: Batch,
+        count: int,
+        times: np.ndarray,
+        stream: tuple[int, int],
+        feedback: Feedback,
+    ) -> np.ndarray:
+        """Independent series with a component's time covariance: (count, times, realisations)."""
+        points, packed = np.pad(times[:, None], ((0, 0), (3, 0))), pack(component.time)
+        generator, whole = batch.random(PATH, *stream), [np.arange(len(times))]
+        groups = draw_groups(times[:, None], whole, self.count, generator, feedback)[0]
+        factors = [group.factor(packed, points) for group in groups]
+        series = np.empty((count, len(times), batch.size), dtype=np.float32)
+        step = math.ceil(_VALUES_AT_ONCE / (len(times) * batch.size))
+
+        def fill(start: int) -> None:
+            part = series[start : start + step].transpose(1, 0, 2)
+            noise = batch.normal(len(times) * part.shape[1], RESIDUALS, *stream, start)
+            noise = noise.reshape(part.shape)
+            for group, factor in zip(groups, factors):
+                group.draw(factor, noise)
+            part[:] = noise
+
+        for _ in run_chunks(fill, range(0, count, step), feedback):
+            pass
+        return series
+
+    def _add_local(
+        self,
+        data: ConditioningData,
+        residuals: np.ndarray,
+        field: np.ndarray,
+        size: int,
+        start: int,
+    ) -> None:
+        """Add the kriged residuals to some nodes, each from its own nearest stations."""
+        some = np.arange(start, min(start + size, len(self.nodes)))
+        found = data.within(self.nodes, some, np.full(len(some), np.inf))
+        neighbours, weights, _ = find_weights(self.points, some, found, found[:, :0])
+        columns = np.maximum(neighbours[:, : weights.shape[1]] - len(self.nodes), 0)
+        layout = columns.ravel(), np.arange(len(some) + 1) * weights.shape[1]
+        matrix = csr_matrix((weights.astype("f4").ravel(), *layout), (len(some), len(residuals)))
+        field.reshape(len(self.nodes), -1)[start : start + size] += matrix @ residuals
+
+
+def _add_up(sums: dict[tuple[int, ...], np.ndarray], values: np.ndarray) -> None:
+    total = sums.setdefault(values.shape, values)
+    if total is not values:
+        total += values
+
+
+def _correlate(
+    space: Marginal, places: np.ndarray, groups: list[Group], values: np.ndarray, feedback: Feedback
+) -> None:
+    """Give independent rows of ``values`` a spatial covariance. Other threads find the weights."""
+    packed = pack([Term(space)])
+    runs = [groups[at : at + _GROUPS_AT_ONCE] for at in range(0, len(groups), _GROUPS_AT_ONCE)]
+    for run, factors in run_chunks(
+        lambda run: [group.factor(packed, places) for group in run], runs, feedback
+    ):
+        for group, factor in zip(run, factors):
+            group.draw(factor, values)
