@@ -20,6 +20,7 @@ from .importreadings import ImportReadings
 from .interpolate import Interpolate
 from .krige import Krige
 from .krigepoints import KrigePoints
+from .krigezones import KrigeZones
 from .removetrend import RemoveTrend
 from .samplevariogram import SampleVariogram
 from .selectmodel import SelectModel
@@ -38,6 +39,7 @@ ALGORITHMS = (
     SelectModel,
     Krige,
     KrigePoints,
+    KrigeZones,
     Idw,
     Simulate,
     CrossValidate,

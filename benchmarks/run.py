@@ -7,7 +7,7 @@ import importlib
 import sys
 from pathlib import Path
 
-JOBS = ("kriging", "scale", "simulation", "variogram", "milan", "loading", "accuracy")
+JOBS = ("kriging", "means", "scale", "simulation", "variogram", "milan", "loading", "accuracy")
 
 
 def main() -> int:

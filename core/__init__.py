@@ -23,6 +23,7 @@ _MODULES = {
     "import_readings": "reading",
     "interpolate": "estimation",
     "krige_points": "estimation",
+    "krige_zones": "zones",
     "read_model": "models",
     "remove_trend": "exploration",
     "sample_variogram": "exploration",

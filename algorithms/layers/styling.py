@@ -8,11 +8,13 @@ from qgis.core import (
     Qgis,
     QgsExpression,
     QgsFeatureRequest,
+    QgsFillSymbol,
     QgsGraduatedSymbolRenderer,
     QgsMarkerSymbol,
     QgsRasterLayer,
     QgsRendererRange,
     QgsVectorLayer,
+    QgsWkbTypes,
 )
 from qgis.PyQt.QtCore import QDateTime, Qt
 from qgis.PyQt.QtXml import QDomDocument
@@ -92,7 +94,7 @@ def _graduated(layer: QgsVectorLayer, field: str) -> QgsGraduatedSymbolRenderer:
     width = round_size((scale.high - scale.low) / _CLASSES)
     low, high = round_outward(scale.low, scale.high, width)
     count = round((high - low) / width)
-    ranges = []
+    ranges, are_areas = [], layer.geometryType() == QgsWkbTypes.GeometryType.PolygonGeometry
     for index, (_, colour) in enumerate(scale.stops(count)):
         lower, upper = low + index * width, low + (index + 1) * width
         label = f"{lower:.6g} – {upper:.6g}"
@@ -100,9 +102,8 @@ def _graduated(layer: QgsVectorLayer, field: str) -> QgsGraduatedSymbolRenderer:
             lower, label = -_ENDLESS, f"≤ {upper:.6g}"
         if index == count - 1:
             upper, label = _ENDLESS, f"> {low + index * width:.6g}"
-        symbol = QgsMarkerSymbol.createSimple(
-            {"color": colour, "outline_color": "#333333", "outline_width": "0.2", "size": "2.6"}
-        )
+        look = {"color": colour, "outline_color": "#333333", "outline_width": "0.2", "size": "2.6"}
+        symbol = (QgsFillSymbol if are_areas else QgsMarkerSymbol).createSimple(look)
         ranges.append(QgsRendererRange(lower, upper, symbol, label))
     return QgsGraduatedSymbolRenderer(field, ranges)
 

@@ -2,15 +2,12 @@
 
 from __future__ import annotations
 
-import json
 import re
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from qgis.core import (
-    QgsFeatureRequest,
     QgsProcessing,
-    QgsProcessingFeatureSource,
     QgsProcessingParameterCrs,
     QgsProcessingParameterExtent,
     QgsProcessingParameterFeatureSource,
@@ -24,6 +21,7 @@ from ...core.errors import ChronoKrigeError
 from ..framework.form import Form, tr
 from ..framework.job import Job
 from ..layers.crs import crs_text
+from ..layers.polygons import read_polygons
 
 if TYPE_CHECKING:
     from ...core.data.observations import Observations
@@ -262,19 +260,7 @@ def _read_mask(job: Job) -> Mask | None:
 
     if not job.given("MASK"):
         return None
-    source = job.algorithm.parameterAsSource(job.parameters, "MASK", job.context)
-    if source is None:
-        raise ChronoKrigeError(tr("MASK cannot be opened; check its name."))
-    # A ring that crosses itself still says which cells are inside.
-    unchecked = QgsProcessingFeatureSource.Flag.FlagSkipGeometryValidityChecks
-    geometries: list[dict[str, Any]] = []
-    for feature in source.getFeatures(QgsFeatureRequest().setNoAttributes(), unchecked):
-        job.feedback.check()
-        if feature.hasGeometry():
-            geometry = feature.geometry()
-            geometry.convertToStraightSegment()
-            geometries.append(json.loads(geometry.asJson()))
-    crs = crs_text(source.sourceCrs())
+    polygons, crs = read_polygons(job, "MASK")
     if crs is None:
         job.feedback.warn(tr("MASK has no CRS; it is taken to be in that of the maps."))
-    return Mask.from_geojson(geometries, crs)
+    return Mask.joined(polygons)

@@ -25,7 +25,7 @@ class Network:
 
     def __init__(self, observations: Observations, plan: Plan, cache: Cache | None = None) -> None:
         self.observations, self.plan = observations, plan
-        self._systems = Systems(observations, plan, cache or Cache())
+        self.systems = Systems(observations, plan, cache or Cache())
 
     @cached_property
     def _search(self) -> Search:
@@ -39,7 +39,7 @@ class Network:
         if not self.plan.neighbourhood.is_global or self._has_scattered_times(query):
             return self.krige_locally(query)
         path = factorised.krige_crossed if query.crossed else factorised.krige_listed
-        estimates = factorised.count_faults(path(self._systems, query))
+        estimates = factorised.count_faults(path(self.systems, query))
         if query.diagnose and query.crossed:
             rules = self.plan.neighbourhood
             estimates.fields |= describe_crossed(self.observations, rules, query).fields
@@ -57,7 +57,7 @@ class Network:
         if self.plan.neighbourhood.is_global:
             # The closed form holds for a target that shares the nugget of its own station.
             if not self.plan.filter_nugget or holdout.scheme == "station":
-                estimates = factorised.count_faults(closed_form.leave_out(self._systems, holdout))
+                estimates = factorised.count_faults(closed_form.leave_out(self.systems, holdout))
                 rest = np.flatnonzero(np.isnan(estimates["estimate"]))
             if holdout.diagnose:
                 found = self._search.without(holdout)

@@ -38,27 +38,27 @@ class Patches:
         self._centres = cKDTree(centres)
         self._widths = _BLEND * self._centres.query(centres, k=2)[0][:, 1]
         nearest = cKDTree(positions).query(centres, k=min(PATCH, len(sites)))[1]
-        served = {patch: places for patch, places, _ in self._shares(positions)}
+        served = {patch: places for patch, places, _ in self.shares(positions)}
         cache = Cache()
         self._members: list[np.ndarray] = []
-        self._networks: list[Network] = []
+        self.networks: list[Network] = []
         for patch, stations in enumerate(nearest):
             # Every station that a patch has weight at is in it, which keeps the blend exact.
             inside = np.zeros(len(observations.sites), dtype=bool)
             inside[sites[stations]] = inside[sites[served.get(patch, stations)]] = True
             self._members.append(np.flatnonzero(inside[observations.site]))
-            self._networks.append(Network(observations.select(self._members[-1]), plan, cache))
+            self.networks.append(Network(observations.select(self._members[-1]), plan, cache))
 
     def krige(self, query: Query) -> Estimates:
         total = Estimates(query.shape)
-        for patch, places, shares in self._shares(query.positions):
-            _blend(total, places, shares, self._networks[patch].krige(query.select(places)))
+        for patch, places, shares in self.shares(query.positions):
+            _blend(total, places, shares, self.networks[patch].krige(query.select(places)))
         return total
 
     def leave_out(self, holdout: Holdout) -> Estimates:
         total = Estimates(holdout.chosen.shape)
         positions = self.observations.sites.positions[self.observations.site[holdout.chosen]]
-        for patch, places, shares in self._shares(positions):
+        for patch, places, shares in self.shares(positions):
             members = self._members[patch]
             part = replace(
                 holdout,
@@ -67,18 +67,18 @@ class Patches:
                 values=holdout.values[:, members],
                 fold=holdout.fold[members],
             )
-            _blend(total, places, shares, self._networks[patch].leave_out(part))
+            _blend(total, places, shares, self.networks[patch].leave_out(part))
         return total
 
     def weights(self, query: Query) -> sparse.csr_matrix:
         total = sparse.csr_matrix((len(query.times), len(self.observations)))
-        for patch, places, shares in self._shares(query.positions):
-            part = self._networks[patch].weights(query.select(places)).tocoo()
+        for patch, places, shares in self.shares(query.positions):
+            part = self.networks[patch].weights(query.select(places)).tocoo()
             where = (places[part.row], self._members[patch][part.col])
             total += sparse.csr_matrix((part.data * shares[part.row], where), total.shape)
         return total
 
-    def _shares(self, positions: np.ndarray) -> Iterator[tuple[int, np.ndarray, np.ndarray]]:
+    def shares(self, positions: np.ndarray) -> Iterator[tuple[int, np.ndarray, np.ndarray]]:
         """Each patch that has weight at some positions, those positions, and its weights."""
         distances, patches = self._centres.query(positions, k=min(_CANDIDATES, self._centres.n))
         beyond = distances - distances[:, :1]

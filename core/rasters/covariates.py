@@ -76,10 +76,14 @@ class CovariateRasters:
     def cover(self, grid: Grid, feedback: Feedback | None = None) -> None:
         """Refuse a grid on which a covariate is nowhere known, and name where one has no value."""
         feedback = feedback or Feedback()
+        self.follow(grid.period, feedback)
+        for layer in self.layers:
+            report_coverage(layer, grid, feedback)
+
+    def follow(self, period: Period, feedback: Feedback) -> None:
+        """Refuse a covariate that has no raster, and give bands without dates those of a period."""
         self._require_rasters()
-        for place, layer in enumerate(self.layers):
-            self.layers[place] = _ordered(layer, grid.period, "of the maps", feedback)
-            report_coverage(self.layers[place], grid, feedback)
+        self.layers = [_ordered(layer, period, "of the result", feedback) for layer in self.layers]
 
     def at_cells(self, cells: Cells, instants: np.ndarray) -> np.ndarray:
         """(1 or times, cells, columns), with NaN where unknown: 1 if every raster is fixed."""

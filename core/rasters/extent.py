@@ -101,18 +101,34 @@ class Mask:
     crs: str | None = None
 
     @classmethod
-    def from_geojson(cls, geometries: Sequence[dict[str, Any]], crs: str | None = None) -> Mask:
-        """From Polygon and MultiPolygon mappings, such as shapely's ``__geo_interface__``."""
-        polygons = []
-        for geometry in geometries:
-            if geometry["type"] == "Polygon":
-                polygons.append(geometry["coordinates"])
-            elif geometry["type"] == "MultiPolygon":
-                polygons.extend(geometry["coordinates"])
-        rings = [[np.array(ring, float)[:, :2] for ring in p if len(ring) > 3] for p in polygons]
-        if not any(rings):
+    def of(cls, geometry: dict[str, Any] | None, crs: str | None = None) -> Mask | None:
+        """The polygons of a GeoJSON geometry, such as shapely's ``__geo_interface__``, if any."""
+        if not geometry:
+            return None
+        if geometry["type"] == "GeometryCollection":
+            parts = [cls.of(part) for part in geometry["geometries"]]
+            rings = [polygon for part in parts if part for polygon in part.polygons]
+        else:
+            shape = geometry["coordinates"]
+            polygons = {"Polygon": [shape], "MultiPolygon": shape}.get(geometry["type"], ())
+            rings = [[np.array(r, float)[:, :2] for r in p if len(r) > 3] for p in polygons]
+        return cls([polygon for polygon in rings if polygon], crs) if any(rings) else None
+
+    @classmethod
+    def joined(cls, parts: Sequence[Mask | None]) -> Mask:
+        """All the polygons of some features, which share a CRS."""
+        found = [part for part in parts if part]
+        if not found:
             raise ChronoKrigeError("MASK has no polygons; choose a polygon layer with features.")
-        return cls([polygon for polygon in rings if polygon], crs)
+        return cls([polygon for part in found for polygon in part.polygons], found[0].crs)
+
+    @classmethod
+    def from_geojson(cls, geometries: Sequence[dict[str, Any]], crs: str | None = None) -> Mask:
+        return cls.joined([cls.of(geometry, crs) for geometry in geometries])
+
+    @property
+    def corners(self) -> int:
+        return sum(len(ring) for polygon in self.polygons for ring in polygon)
 
     def to(self, crs: str | None) -> Mask:
         """The polygons in another CRS, where long straight sides become curves."""

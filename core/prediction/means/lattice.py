@@ -7,7 +7,7 @@ So thin and ragged zones keep their shape, and a zone's nodes do not depend on t
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -23,7 +23,7 @@ from ...runtime.parallel import checkpoint
 # a few per cent of its limit.
 _FEWEST_NODES, _MOST_NODES = 36, 1_024
 _NODES_FOR_A_STATION = 100  # over the area that each station has to itself
-_FINE = 6  # fine cells along the side of a node's square
+_FINE = 10  # fine cells along the side of a node's square
 _MOST_FINE_CELLS = 2_000_000  # over the rectangle around a zone
 _LIGHT = 1 / 200  # a node with less of the weight is never split
 
@@ -97,6 +97,22 @@ def lay_nodes(
     return Lattice(coordinates, zone.crs, amounts, _group(squares, amounts, max(2 / count, _LIGHT)))
 
 
+def reaches_beyond(zone: Mask | None, raster: Raster) -> bool:
+    """Whether a zone passes the edge of a raster by more than a cell."""
+    if zone is None:
+        return False
+    column, row = _span(zone.to(raster.crs), raster)
+    beyond = -column.min(), -row.min(), column.max() - raster.columns, row.max() - raster.rows
+    return bool(max(beyond) > 1)
+
+
+def _span(zone: Mask, raster: Raster) -> tuple[np.ndarray, np.ndarray]:
+    """The raster's columns and rows at points all over the rectangle around a zone."""
+    x, y = zone.extent().lattice()
+    middle = np.array(x.mean())
+    return locate(raster.affine, x + raster.extent.turned_to(middle) - middle, y)
+
+
 def _area(ring: np.ndarray) -> float:
     x, y = (ring - ring[0]).T
     return abs(float(x[:-1] @ y[1:] - x[1:] @ y[:-1])) / 2
@@ -122,12 +138,7 @@ def _group(places: np.ndarray, weights: np.ndarray, heavy: float) -> np.ndarray:
 
 def _amounts(raster: Raster, zone: Mask, size: float) -> tuple[Affine, np.ndarray]:
     """The weights around a zone, on cells of about ``size`` that line up with the raster's."""
-    box = zone.extent()
-    middle = np.array((box.west + box.east) / 2)
-    turn = float(raster.extent.turned_to(middle) - middle)
-    column, row = locate(
-        raster.affine, *replace(box, west=box.west + turn, east=box.east + turn).lattice()
-    )
+    column, row = _span(zone, raster)
     left, right = np.clip([column.min(), column.max()], 0, raster.columns)
     top, bottom = np.clip([row.min(), row.max()], 0, raster.rows)
     if right <= left or bottom <= top:

@@ -77,12 +77,12 @@ class Weigher:
         if not isinstance(self.engine, Patches):
             yield self.engine, np.arange(len(places)), places
             return
-        for patch, served, blend in self.engine._shares(places.positions):
+        for patch, served, blend in self.engine.shares(places.positions):
             shares = (places.shares[:, served] @ sparse.diags(blend)).tocsr()
             rows = np.flatnonzero(np.diff(shares.indptr))
             if len(rows):
                 part = Places(places.positions[served], places.covariates[:, served], shares[rows])
-                yield self.engine._networks[patch], rows, part
+                yield self.engine.networks[patch], rows, part
 
     def _factorised(
         self, network: Network, places: Places, times: np.ndarray, span: np.ndarray, pooled: bool
@@ -91,7 +91,7 @@ class Weigher:
 
         The rows R of a window are those that remove its gaps from Q, and those of its drift D.
         """
-        systems, plan, observed = network._systems, network.plan, network.observations.times
+        systems, plan, observed = network.systems, network.plan, network.observations.times
         low, high = np.searchsorted(observed, plan.neighbourhood.windows(observed, times, span))
         shifts = times - observed[low]
         for batch in systems.batches(low, high, shifts):

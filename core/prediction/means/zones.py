@@ -16,13 +16,13 @@ from ...rasters.extent import Mask
 from ...rasters.grid import Cells
 from ...rasters.period import Period
 from ...rasters.source import Raster
-from ...reading.table import counted, listed
+from ...reading.table import counted
 from ...reading.targets import warn_if_far
 from ...runtime.feedback import Feedback
 from ...runtime.parallel import run_chunks
 from ..predictor import Predictor
 from .averager import Averager
-from .lattice import Lattice, lay_nodes
+from .lattice import Lattice, lay_nodes, reaches_beyond
 from .regions import Regions, by_length, check_steps
 
 _NODES_AT_ONCE, _TIMES_AT_ONCE = 2_500, 400  # of one block of work
@@ -50,12 +50,12 @@ def lay_zones(
     observations: Observations,
     weights: Raster | None,
     rasters: Rasters,
-    instant: float,
+    period: Period,
     feedback: Feedback,
 ) -> list[Zone]:
     """The nodes of the polygons that have area and weight.
 
-    The part of a zone in which the ``rasters`` have no value at the first ``instant`` is left out.
+    The part of a zone in which the ``rasters`` have no value at the first time is left out.
     """
     longer, shorter = np.sort(np.ptp(observations.sites.positions, axis=0))[:0:-1]
     station_area = longer * max(shorter, longer / 10) / observations.site_count or np.inf
@@ -63,11 +63,15 @@ def lay_zones(
     def lay(number: int) -> Zone | None:
         polygon, frame = polygons[number], observations.frame
         lattice = lay_nodes(polygon, frame, station_area, weights) if polygon else None
-        return _zone(number, lattice, frame, rasters, instant) if lattice else None
+        return _zone(number, lattice, frame, rasters, period.starts[0]) if lattice else None
 
     zones = [zone for _, zone in run_chunks(lay, range(len(polygons)), feedback) if zone]
     needs = ["area", *["weight in WEIGHTS"] * bool(weights), *["raster value"] * any(rasters)]
     _report(zones, len(polygons), "no " + " or no ".join(needs), observations, feedback)
+    if weights and (cut := sum(reaches_beyond(polygons[zone.number], weights) for zone in zones)):
+        feedback.warn(
+            f"WEIGHTS covers only a part of {counted(cut, 'zone')}; the rest has no weight."
+        )
     return zones
 
 
@@ -138,8 +142,10 @@ def _report(
     nodes = np.vstack([zone.positions for zone in zones])
     feedback.info(f"The means of {counted(len(zones), 'zone')} rest on {len(nodes):,} points.")
     if empty := sorted(set(range(count)).difference(zone.number for zone in zones)):
-        rows = listed((str(number + 1) for number in empty), most=5)
-        feedback.warn(f"No estimate is made for a zone with {lack}: row {rows} of ZONES.")
+        feedback.warn(
+            f"No estimate is made for {counted(len(empty), 'zone')} with {lack}, the first being "
+            f"row {empty[0] + 1} of ZONES."
+        )
     if partial := [zone.lacking for zone in zones if zone.lacking > _NOTABLE]:
         feedback.warn(
             f"The rasters have no value in up to {max(partial):.0%} of "
