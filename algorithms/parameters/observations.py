@@ -235,7 +235,7 @@ def read_observations(job: Job) -> Observations:
     listed = {
         name for name, _ in named if fields.stations is not None and fields.stations.find(name)
     }
-    required = [(name, key) for name, key in named if name not in listed or key in keys[:4]]
+    required = [(name, key) for name, key in named if name not in listed or key in keys[:2]]
     source = read_source(job, "INPUT", required, list(listed), fields.x is None, fields.context)
     selection = select_rows(source.table, fields, job.feedback)
     table, station = selection.table, selection.fields.station

@@ -32,7 +32,7 @@ def cut_columns(
     worded = _join_words(spans, sample)
     if header is None:
         named = [(a, b, "") for a, b in worded]
-    elif (found := _under_titles(spans, titles)) and len(found) == len(titles):
+    elif (found := _under_titles(worded, titles)) and len(found) == len(titles):
         named = found
     elif len(worded) == len(titles):  # a header that is not aligned with its columns
         named = [(a, b, title[2]) for (a, b), title in zip(worded, titles)]
@@ -57,7 +57,12 @@ def _join_words(spans: list[tuple[int, int]], sample: Sequence[str]) -> list[tup
         cells = [line[start:end].strip() for line in sample]
         before = [line[start - 2 : start - 1] for line, cell in zip(sample, cells) if cell]
         runs_on = not all(cells) and all(letter.strip() for letter in before)
-        if runs_on and not any(map(is_number, cells)):
+        firsts = [line[slice(*joined[-1])].strip() for line in sample]
+        if (
+            runs_on
+            and not any(map(is_number, cells))
+            and not all(map(is_number, filter(None, firsts)))
+        ):
             joined[-1] = joined[-1][0], end
         else:
             joined.append((start, end))

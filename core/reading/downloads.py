@@ -15,14 +15,14 @@ from ..errors import ChronoKrigeError
 from ..runtime.feedback import Feedback
 from .cleaning import Readings, clean_readings
 from .files import read_parts, stack, unread_note
-from .guessing import filled_rows, find_station, find_value
+from .guessing import filled_rows, find_value, station_field
 from .layouts import unfold
 from .names import LATITUDE, STATION
-from .places import coordinate_fields
+from .places import coordinate_fields, no_points
 from .preamble import labelled_row, listed_stations, upper_rows, with_own_place
 from .readings import Fields, require_rows
 from .stations import count_listed, find_station_field
-from .table import Table, listed, quoted, unused_name
+from .table import MissingFieldError, Table, listed, quoted, report, unused_name
 
 _TIME = "time as read"  # a field of our own while the download's fields keep their names
 
@@ -49,32 +49,27 @@ def import_download(
         raise ChronoKrigeError(
             f"LAYOUT is {quoted(str(layout))}; choose one of {', '.join(LAYOUTS)}."
         )
-    parts, left = (
-        ([source], []) if isinstance(source, Table) else read_parts(source, encoding, feedback)
-    )
+    if isinstance(source, Table):
+        parts, left = [source], []
+    else:
+        parts, left = read_parts(source, encoding, feedback)
     feedback.progress(0.2)
-    groups = _alike(parts, source.name)
-    longs, rest = _unfold_all(groups, fields, layout, feedback)
-    first = longs[0]
-    table, fields = stack([one.table for one in longs], source.name), first.fields
-    table = replace(table, notes=())
-    if fields.stations is not None and any(
-        one.fields.stations is not fields.stations for one in longs
-    ):
-        listings = [one.fields.stations for one in longs if one.fields.stations is not None]
-        fields = replace(
-            fields, stations=replace(stack(listings, f"the headings of {source.name}"), notes=())
-        )
-    if fields.stations is None and not _is_placed(table, fields):
-        listings = [group for group in rest if _is_placed(group, fields)]
-        rest = [group for group in rest if not any(group is one for one in listings[:1])]
-        fields = replace(fields, stations=listings[0] if listings else None)
+    fields = fields.without_listed_station(parts)
+    longs, rest = _unfold_all(_alike(parts, source.name), fields, layout, feedback)
+    table = replace(stack([one.table for one in longs], source.name), notes=())
+    stations = fields.stations
+    if stations is None and not _is_placed(table, fields):
+        headed = [one.fields.stations for one in longs if one.fields.stations is not None]
+        listings = [group for group in rest if _is_placed(group, fields)][:1]
+        if not headed and not listings:
+            raise no_points(table.name, [name for name in table.columns if name != _TIME])
+        stations = replace(stack(headed, source.name), notes=()) if headed else listings[0]
+        rest = [group for group in rest if group is not stations]
     left += [name for group in rest for name in _part_names(group)]
-    Table({}, notes=unread_note(left, source.name)).report(feedback)
+    report(unread_note(left, source.name), feedback)
     feedback.progress(0.4)
-    table, fields = _with_station(table, fields, feedback)
-    spent = {name for one in longs for name in one.spent}
-    return clean_readings(table, fields, spent, feedback)
+    table, fields = _with_station(table, replace(longs[0].fields, stations=stations), feedback)
+    return clean_readings(table, fields, {name for one in longs for name in one.spent}, feedback)
 
 
 def _alike(parts: list[Table], name: str) -> list[Table]:
@@ -82,7 +77,8 @@ def _alike(parts: list[Table], name: str) -> list[Table]:
     groups = defaultdict(list)
     for part in map(with_own_place, [part for part in parts if len(part)] or parts[:1]):
         above = [labelled_row(upper_rows(part), LATITUDE), labelled_row(part.heading[:-1], STATION)]
-        heading = str([row for row in above if len(row) > 1])
+        by_column = any(len(row) > 1 for row in above) and not coordinate_fields(part.columns, True)
+        heading = str(above) if by_column else None
         listing = listed_stations(part)
         stations = None if listing is None or len(listing) == 1 else str(listing.columns)
         groups[frozenset(part.columns), part.delimiter, part.crs, heading, stations].append(part)
@@ -125,9 +121,7 @@ def _unfold_all(
             long = _lengthen(group, wanted, longs[0].layout if longs else layout, trial)
         except ChronoKrigeError as error:
             # A question about the readings must be asked, not evaded by reading a lesser table.
-            if not longs and not re.match(
-                "No field|There is no field|There are no rows", str(error)
-            ):
+            if not longs and not isinstance(error, MissingFieldError):
                 raise
             faults.append(error)
             rest.append(group)
@@ -135,7 +129,7 @@ def _unfold_all(
         if longs and (long.dated, long.table.crs) != (longs[0].dated, longs[0].table.crs):
             rest.append(group)
             continue
-        Table({}, notes=tuple(trial.notes)).report(feedback)
+        report(trial.notes, feedback)
         longs.append(long)
     if not longs:
         raise faults[0]
@@ -153,16 +147,10 @@ def _lengthen(table: Table, fields: Fields, layout: str | None, feedback: Feedba
     if value is None:
         passed = {*spent, *(coordinate_fields(table.columns, True) or ())}
         passed |= {*(coordinate_fields(table.columns, False) or ()), fields.x or "", fields.y or ""}
-        station = table.find(fields.station) if fields.station else None
         if fields.value:
             value = table.column(fields.value, "VALUE_FIELD").name
         else:
-            places = coordinate_fields(table.columns, True) or ()
-            station = (
-                station
-                or next(iter(places), None)
-                or find_station(replace(table, points=None), passed)
-            )
+            station = station_field(table, fields)
             value = find_value(table, {*passed, station or ""}, station)
     if times is None:
         times = found.time_fields.read(

@@ -1,7 +1,4 @@
-"""Chooses rows by a condition in QGIS's expression syntax, on whole columns and without QGIS.
-
-Conditions follow SQL's three-valued logic: 1 is true, 0 is false and NaN is unknown.
-"""
+"""Chooses rows by a condition in QGIS's expression syntax, on whole columns and without QGIS."""
 
 from __future__ import annotations
 
@@ -9,7 +6,6 @@ import operator
 import re
 from collections.abc import Callable, Iterable, Mapping
 from contextlib import suppress
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -17,8 +13,7 @@ import pandas as pd
 
 from ..errors import ChronoKrigeError
 from ..runtime.feedback import Feedback
-from .numbers import is_number, parse_numbers
-from .spellings import WORDED
+from .logic import as_column, either, is_date, is_null, numbers_of, texts_of, truth
 from .table import Column, Table, listed, quoted
 from .times import parse_times
 
@@ -96,7 +91,7 @@ class _Parser:
         result = self._either()
         if self.tokens:
             raise self._fault()
-        return _truth(result)
+        return truth(result)
 
     def _take(self, *wanted: str) -> str:
         return (
@@ -114,46 +109,46 @@ class _Parser:
     def _either(self) -> Column:
         left = self._both()
         while self._take("OR"):
-            left = _column(_or(_truth(left), _truth(self._both())))
+            left = as_column(either(truth(left), truth(self._both())))
         return left
 
     def _both(self) -> Column:
         left = self._negation()
         while self._take("AND"):
-            left = _column(1 - _or(1 - _truth(left), 1 - _truth(self._negation())))
+            left = as_column(1 - either(1 - truth(left), 1 - truth(self._negation())))
         return left
 
     def _negation(self) -> Column:
         if self._take("NOT"):
-            return _column(1 - _truth(self._negation()))
+            return as_column(1 - truth(self._negation()))
         left = self._sum()
         if sign := self._take(*_COMPARISONS):
-            return _column(self._compare(left, _COMPARISONS[sign], self._sum()))
+            return as_column(self._compare(left, _COMPARISONS[sign], self._sum()))
         is_identity, negated = self._take("IS"), self._take("NOT")
         if is_identity:
             right = self._sum()
             same = self._compare(left, operator.eq, right) == 1
-            found = 1.0 * (same | (_is_null(left) & _is_null(right)))
+            found = 1.0 * (same | (is_null(left) & is_null(right)))
         elif word := self._take("IN", "BETWEEN", "LIKE", "ILIKE"):
             found = self._test(left, word)
         elif negated:
             raise self._fault()
         else:
             return left
-        return _column(1 - found if negated else found)
+        return as_column(1 - found if negated else found)
 
     def _test(self, left: Column, word: str) -> np.ndarray:
         if word == "IN":
             self._expect("(")
             found = self._compare(left, operator.eq, self._sum())
             while self._take(","):
-                found = _or(found, self._compare(left, operator.eq, self._sum()))
+                found = either(found, self._compare(left, operator.eq, self._sum()))
             self._expect(")")
             return found
         if word == "BETWEEN":
             below = self._compare(left, operator.lt, self._sum())
             self._expect("AND")
-            return 1 - _or(below, self._compare(left, operator.gt, self._sum()))
+            return 1 - either(below, self._compare(left, operator.gt, self._sum()))
         like = re.escape(self._sum().distinct[1][0])
         like = re.sub(r"\\\\([%_])|(%+)|_", lambda m: m[1] or (".*" if m[2] else "."), like)
         pattern = re.compile(like, re.DOTALL | (re.IGNORECASE if word == "ILIKE" else 0))
@@ -163,33 +158,33 @@ class _Parser:
     def _sum(self) -> Column:
         left = self._product()
         while sign := self._take(*_SUMS):
-            left = _column(_SUMS[sign](_numbers(left), _numbers(self._product())))
+            left = as_column(_SUMS[sign](numbers_of(left), numbers_of(self._product())))
         return left
 
     def _product(self) -> Column:
         left = self._term()
         while sign := self._take(*_PRODUCTS):
-            left = _column(_PRODUCTS[sign](_numbers(left), _numbers(self._term())))
+            left = as_column(_PRODUCTS[sign](numbers_of(left), numbers_of(self._term())))
         return left
 
     def _term(self) -> Column:
         if sign := self._take(*_SUMS):
-            return _column(_SUMS[sign](0, _numbers(self._term())))
+            return as_column(_SUMS[sign](0, numbers_of(self._term())))
         if self._take("("):
             inner = self._either()
             self._expect(")")
             return inner
         if word := self._take(*_CONSTANTS):
-            return _column(np.array([_CONSTANTS[word]]))
+            return as_column(np.array([_CONSTANTS[word]]))
         if self.table.points is not None and (axis := self._take("$X", "$Y")):
-            return _column(self.table.points[:, int(axis == "$Y")])
+            return as_column(self.table.points[:, int(axis == "$Y")])
         if not self.tokens or not re.match(r"""['".].|\w""", self.tokens[-1], re.DOTALL):
             raise self._fault()
         token = self.tokens.pop()
         if token[0] == "'":
-            return _column(np.array([_unquoted(token)], dtype=object))
+            return as_column(np.array([_unquoted(token)], dtype=object))
         if token[0] in "0123456789.":
-            return _column(np.array([float(token)]))
+            return as_column(np.array([float(token)]))
         if token[0] != '"' and self.tokens[-1:] == ["("]:
             return self._call(token.lower())
         return self._field(_unquoted(token))
@@ -210,14 +205,14 @@ class _Parser:
             raise ChronoKrigeError(f"FILTER has no function {quoted(name)}; {_SYNTAX}.")
         argument = self._term()
         if name in _OF_NUMBER:
-            return _column(_OF_NUMBER[name](_numbers(argument)))
+            return as_column(_OF_NUMBER[name](numbers_of(argument)))
         if name in _OF_TEXT:
             codes, texts = argument.distinct
-            return _column(np.array([*map(_OF_TEXT[name], texts)], dtype=object)[codes])
+            return as_column(np.array([*map(_OF_TEXT[name], texts)], dtype=object)[codes])
         stamps = np.round(self._instants(argument) * 1000).astype("datetime64[ms]")
         if name.startswith("to_"):
-            return _column(stamps.astype("datetime64[D]") if name == "to_date" else stamps)
-        return _column(np.asarray(getattr(pd.DatetimeIndex(stamps), name), dtype=float))
+            return as_column(stamps.astype("datetime64[D]") if name == "to_date" else stamps)
+        return as_column(np.asarray(getattr(pd.DatetimeIndex(stamps), name), dtype=float))
 
     def _instants(self, column: Column) -> np.ndarray:
         is_time = column.name == self.table.find(self.aliases.get("time") or "")
@@ -228,58 +223,15 @@ class _Parser:
 
     def _compare(self, left: Column, test: Callable[[Any, Any], Any], right: Column) -> np.ndarray:
         """As times if one side is a date, as numbers where both are numbers, and else as text."""
-        unknown = _is_null(left) | _is_null(right)
-        if _is_date(left) or _is_date(right):
+        unknown = is_null(left) | is_null(right)
+        if is_date(left) or is_date(right):
             with suppress(ChronoKrigeError):
                 one, other = self._instants(left), self._instants(right)
                 return np.where(np.isnan(one + other), np.nan, test(one, other))
-        one, other = _numbers(left), _numbers(right)
+        one, other = numbers_of(left), numbers_of(right)
         found, worded = test(one, other), np.isnan(one + other)
         if (worded & ~unknown).any():
             if test not in (operator.eq, operator.ne):  # "<1" is neither above nor below 5
                 unknown = unknown | (np.isnan(one) != np.isnan(other))
-            found = np.where(worded, test(_texts(left), _texts(right)), found)
+            found = np.where(worded, test(texts_of(left), texts_of(right)), found)
         return np.where(unknown, np.nan, found)
-
-
-def _column(values: np.ndarray) -> Column:
-    return Column("FILTER", values, Table({}))
-
-
-def _numbers(column: Column) -> np.ndarray:
-    codes, texts = column.distinct if column.values.dtype == object else (None, [])
-    truths = [{"true": 1.0, "false": 0.0}.get(text.lower(), np.nan) for text in texts[:3]]
-    if 1 < len(texts) <= 3 and np.isfinite(truths[:-1]).all():
-        return np.array(truths)[codes]
-    if codes is None:
-        return parse_numbers(column, Feedback()).values
-    each = replace(column, values=np.array(texts, dtype=object))
-    return parse_numbers(each, Feedback()).values[codes]
-
-
-def _texts(column: Column) -> np.ndarray:
-    codes, texts = column.distinct
-    return np.array(texts, dtype=object)[codes]
-
-
-def _is_null(column: Column) -> np.ndarray:
-    if column.values.dtype != object:
-        return np.asarray(pd.isna(column.values))
-    codes, texts = column.distinct
-    return np.array([not text for text in texts])[codes]
-
-
-def _is_date(column: Column) -> bool:
-    if column.values.dtype != object or len(column.values) > 1:
-        return column.values.dtype.kind == "M"
-    text = column.distinct[1][0]
-    return not is_number(text) and any(spelling.read(text) for spelling in WORDED)
-
-
-def _truth(column: Column) -> np.ndarray:
-    numbers = _numbers(column)
-    return np.where(np.isnan(numbers), np.nan, numbers != 0)
-
-
-def _or(one: np.ndarray, other: np.ndarray) -> np.ndarray:
-    return np.where((one == 1) | (other == 1), 1.0, one + other)

@@ -3,21 +3,19 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from ..errors import ChronoKrigeError
 from ..runtime.feedback import Feedback
-from ..runtime.limits import MAX_POINTS, require_within
-from .guessing import TimeFields, filled_rows, find_time_fields, holds_numbers, sample
-from .names import FLAG, STATION, UNIT, VALIDITY
-from .places import coordinate_fields
+from .guessing import holds_numbers, recurs, sample, station_field
+from .melting import chosen_run, melt, rows_with_readings
 from .readings import Fields
 from .series import Series, find_series
 from .station_columns import StationColumns, find_station_columns
-from .table import Column, Table, counted, listed, quoted, unused_name
+from .table import MissingFieldError, Table, counted, listed, quoted, unused_name
+from .timefields import TimeFields, find_time_fields
 from .times import Times
 from .wide import date_columns, date_series
 
@@ -58,10 +56,10 @@ def unfold(table: Table, fields: Fields, layout: str | None, feedback: Feedback)
     if layout == "date-columns":
         return _by_date(table, fields, dated, feedback)
     if time is None:
-        raise ChronoKrigeError(
+        raise MissingFieldError(
             f"No field of {table.name} was seen to hold dates; set TIME_FIELD to one of "
-            f"{listed(table.columns, 30)}. If its columns are named by date, set LAYOUT to "
-            "date-columns."
+            f"{listed(table.columns, 30)}, or to several like year;month;day. If its columns "
+            "are named by date, set LAYOUT to date-columns."
         )
     if layout in _NEEDS:
         return _by_part(table, fields, time, str(layout), series, feedback)
@@ -71,15 +69,19 @@ def unfold(table: Table, fields: Fields, layout: str | None, feedback: Feedback)
 def _likely_layout(
     table: Table, fields: Fields, time: TimeFields | None, series: list[Series], dated: bool
 ) -> str:
-    placed = table.points is not None or bool(fields.x or coordinate_fields(table.columns, True))
-    identified = placed or fields.station or any(map(STATION.fits, table.columns))
-    if dated and (time is None or identified):
+    station = station_field(table, fields)
+    identified = station or table.points is not None
+    # Beside dates of their own, columns like pop2010 and pop2020 only describe the stations.
+    repeated = station and recurs(table.columns[station])
+    if dated and (time is None or (identified and not repeated)):
         return "date-columns"
     for one in series if time else ():
         if any(holds_numbers(table.columns[name]) for name in one.numbers):
             if one.stated_layout and (one.layout or one.counted_layout or len(one.numbers) > 5):
                 return one.stated_layout
-            if one.counted_layout and (identified or table.origins is not None):
+            if one.counted_layout and (
+                identified or table.origins is not None or (time and time.parts)
+            ):
                 return one.counted_layout
             if one.counted_layout:
                 raise ChronoKrigeError(
@@ -92,12 +94,16 @@ def _likely_layout(
 def _by_station(
     table: Table, fields: Fields, time: TimeFields, found: StationColumns, feedback: Feedback
 ) -> Unfolded:
-    long, value, row, at = _stacked(table, found.values, found.companions, time.names)
+    if fields.value and not found.quantities:
+        feedback.unused("each column is a station", value_field=fields.value)
+    long, value, row, at = melt(table, found.values, found.companions, time.names)
     station = unused_name("station", long.columns)
     added = {station: np.array(found.ids, dtype=object)[at]}
     if found.quantities:
         added[unused_name("parameter", long.columns)] = np.array(found.quantities, object)[at]
-    times = time.read(table, fields, _usable(long, value, row, len(table), found.facts), feedback)
+    times = time.read(
+        table, fields, rows_with_readings(long, value, row, len(table), found.facts), feedback
+    )
     feedback.info(
         f"{table.name} has a column for each station: {listed(dict.fromkeys(found.ids), 6)}."
     )
@@ -114,14 +120,14 @@ def _by_date(
     runs = {stem.replace("*", "").strip(" _-."): names for stem, names in dated.items()}
     if not runs:  # named by step, as t1 and t2 are
         runs = {one.stem: list(one.numbers) for one in find_series(table.columns)}
-    chosen = runs[_chosen_run(table, fields, runs)] if runs else ()
+    chosen = runs[chosen_run(table, fields, runs)] if runs else ()
     names, times = date_columns(table, chosen, fields.time_format, feedback)
     companions = {}
     for stem, run in runs.items():
         if run is not chosen and len(run) == len(names):
             companions[stem] = date_columns(table, run, fields.time_format, Feedback())[0]
     others = [name for run in runs.values() for name in run]
-    long, value, _, at = _stacked(table, names, companions, others)
+    long, value, _, at = melt(table, names, companions, others)
     feedback.info(
         f"{table.name} has a column for each date, from {quoted(names[0])} to {quoted(names[-1])}."
     )
@@ -148,7 +154,7 @@ def _by_part(
     longest = max(len(one.numbers) for one in runs.values())
     runs = {stem: one for stem, one in runs.items() if 2 * len(one.numbers) > longest}
     chosen = runs[
-        _chosen_run(table, fields, {stem: list(one.numbers) for stem, one in runs.items()})
+        chosen_run(table, fields, {stem: list(one.numbers) for stem, one in runs.items()})
     ]
     names, companions = list(chosen.numbers), {}
     for stem, one in runs.items():
@@ -156,10 +162,10 @@ def _by_part(
         if one is not chosen:
             companions[stem] = [by_number.get(chosen.numbers[name]) for name in names]
     time = replace(time, hour=None, minute=None) if unit == "hour" else time
-    long, value, row, at = _stacked(table, names, companions, ())
+    long, value, row, at = melt(table, names, companions, ())
     if unit == "day" and time.field and not fields.time_format:
         fields = replace(fields, time_format=_format_of_firsts(table.columns[time.field]))
-    starts = time.read(table, fields, _usable(long, value, row, len(table)), feedback)
+    starts = time.read(table, fields, rows_with_readings(long, value, row, len(table)), feedback)
     number, base = np.array(list(chosen.numbers.values()))[at], starts.instants[row]
     period = {"hour": "D", "day": "M", "month": "Y"}[unit]
     first = base.astype("datetime64[s]").astype(f"datetime64[{period}]")
@@ -199,68 +205,3 @@ def _format_of_firsts(dates: np.ndarray) -> str | None:
         if found and all(one and int(one[at]) == 1 for one in found) and found[0]:
             return form.replace("/", found[0][2])
     return None
-
-
-def _chosen_run(table: Table, fields: Fields, runs: Mapping[str, list[str]]) -> str:
-    """The run of columns that VALUE_FIELD names, or the only one of measurements."""
-    wanted = (fields.value or "").casefold()
-    for stem, names in runs.items():
-        if wanted and wanted in map(str.casefold, (stem, *names)):
-            return stem
-    numeric = [
-        s for s, names in runs.items() if any(holds_numbers(table.columns[n]) for n in names)
-    ]
-    found = [
-        s for s in numeric if not any(r.mentions(s) for r in (FLAG, VALIDITY, UNIT))
-    ] or numeric
-    if len(found) == 1 and wanted in ("", "value"):
-        return found[0]
-    raise ChronoKrigeError(
-        f"Set VALUE_FIELD to the first of the columns of {table.name} that hold the values: "
-        f"{listed(runs[stem][0] for stem in found or runs)}."
-    )
-
-
-def _stacked(
-    table: Table,
-    names: Sequence[str],
-    companions: Mapping[str, Sequence[str | None]],
-    dropped: Sequence[str],
-) -> tuple[Table, str, np.ndarray, np.ndarray]:
-    """A row for each filled cell of the columns ``names``, with the cells that accompany it.
-
-    Also the name of the new field of values, and each cell's row and column.
-    """
-    require_within(
-        len(table) * len(names), MAX_POINTS, "The long table", "rows", "import it in parts"
-    )
-
-    def cells(run: Sequence[str | None]) -> np.ndarray:
-        blank = np.full(len(table), None)
-        return np.column_stack([table.columns[n] if n else blank for n in run]).ravel()
-
-    stacked = Column("value", cells(names), table)
-    codes, texts = stacked.distinct
-    filled = np.flatnonzero(np.array([*map(bool, texts)])[codes])
-    row, at = np.divmod(filled, len(names))
-    gone = {*names, *(name for run in companions.values() for name in run)}
-    kept = {name: values for name, values in table.columns.items() if name not in gone | {*dropped}}
-    long = replace(table, columns=kept).take(row)
-    value = unused_name("value", kept)
-    columns = {**long.columns, value: stacked.values[filled]}
-    for stem, run in companions.items():
-        beside = cells(run)[filled]
-        letters = (
-            len(stem) < 3 and not holds_numbers(beside) and all(len(t) < 3 for t in sample(beside))
-        )
-        is_flag = letters or (FLAG.mentions(stem) and not FLAG.fits(stem))
-        columns[unused_name("flag" if is_flag or not stem else stem, columns)] = beside
-    return replace(long, columns=columns), value, row, at
-
-
-def _usable(long: Table, value: str, row: np.ndarray, count: int, skipped: int = 0) -> np.ndarray:
-    """A mask of the wide rows that have a reading."""
-    usable = np.zeros(count, dtype=bool)
-    usable[row[filled_rows(long.column(value, value))]] = True
-    usable[:skipped] = False
-    return usable

@@ -51,7 +51,7 @@ STATION = Role(
     "stations? stn sta sites? wells? sensors? locations? monitor gauge gage borehole piezometer "
     "samplingpoint point estacion estacao stazione messstelle posto poste indicativo "
     ".*站.* .*监测点.* 観測所.* 地点.* 측정소.* станция",
-    f"{_CODE} air quality monitoring sampling eoi eo i local",
+    f"{_CODE} index air quality monitoring sampling eoi eo i local",
 )
 IDENTIFIER = Role(f"{_CODE} fid objectid index row", "field unnamed")
 TIME = Role(
@@ -69,6 +69,7 @@ HOUR = Role(
 )
 MINUTE = Role("minute mi mn min minuto minuut 分")
 SECOND = Role("second sec ss sekunde segundo seconde 秒")
+ZONE = Role("tz timezone zone zeitzone", "time code cd utc")
 VALUE = Role(
     "value val v va result concentration conc measurement reading wert messwert valor valeur "
     "valore waarde 浓度 值 値 значение",

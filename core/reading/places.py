@@ -97,14 +97,18 @@ def warn_of_no_crs(table: Table, feedback: Feedback) -> None:
         )
 
 
+def no_points(owner: str, names: Iterable[str]) -> ChronoKrigeError:
+    return ChronoKrigeError(
+        f"There are no points in {owner}; set X_FIELD and Y_FIELD to the two of its fields "
+        f"({listed(names)}) that hold the coordinates, and INPUT_CRS. If the places are in another "
+        "table, give that as STATIONS; if they stand above the header, run importreadings."
+    )
+
+
 def _detect(table: Table, crs: str | None, feedback: Feedback) -> tuple[str, str]:
     pair = coordinate_fields(table.columns, crs is not None and not parse_crs(crs).is_geographic)
     if pair is None:
-        raise ChronoKrigeError(
-            f"There are no points in {table.name}; set X_FIELD and Y_FIELD to the two of its "
-            f"fields ({listed(table.whole().columns)}) that hold the coordinates, and INPUT_CRS. "
-            "If the places are in another table, give that as STATIONS."
-        )
+        raise no_points(table.name, table.whole().columns)
     feedback.info(
         f"The coordinates of {table.name} were taken from the fields {listed(pair)}; "
         "X_FIELD and Y_FIELD choose others."

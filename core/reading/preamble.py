@@ -23,7 +23,7 @@ def with_own_place(table: Table) -> Table:
     lines = ["\t".join(filter(None, map(str.strip, row))) for row in table.heading[:-1]]
     if not lines or table.points is not None or coordinate_fields(table.columns, True):
         return table
-    if any(len(labelled_row(table.heading[:-1], role)) > 1 for role in (LATITUDE, STATION)):
+    if is_row_of_numbers(labelled_row(table.heading[:-1], LATITUDE)):
         return table
     found: dict[str, str] = {}
     for line in lines:
@@ -70,6 +70,10 @@ def upper_rows(table: Table) -> list[Sequence[str]]:
     """The heading and the first rows below it, any of which may describe the columns."""
     top = zip(*(values[:_LEADING_ROWS] for values in table.columns.values()))
     return [*table.heading, *([as_text(cell) for cell in row] for row in top)]
+
+
+def is_row_of_numbers(cells: dict[int, str]) -> bool:
+    return len(cells) > 1 and all(re.search(r"\d", cell) for cell in cells.values())
 
 
 def labelled_row(rows: Sequence[Sequence[str]], role: Role) -> dict[int, str]:

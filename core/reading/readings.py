@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 
@@ -14,11 +15,11 @@ from .censored import read_measurements
 from .filters import filter_fields, matching_rows
 from .flags import flag_fields, invalid_rows, mark_censored, unpack_flags
 from .hours import add_hours
-from .names import LIMIT, QUANTITY, UNIT, describing, named, station_names
-from .places import locate
+from .names import LIMIT, QUANTITY, UNIT, ZONE, describing, named, station_names
+from .places import coordinate_fields, locate, no_points
 from .quantities import require_one_quantity
 from .stations import find_station_field, join_stations, locate_stations, warn_of_unlisted
-from .table import Column, Table, counted, quoted
+from .table import Column, Table, counted, listed, quoted, report
 from .times import Times, parse_times
 from .units import Conversion, find_conversion
 
@@ -46,6 +47,16 @@ class Fields:
     def codes(self) -> tuple[float, ...]:
         return () if self.nodata is None else tuple(np.atleast_1d(self.nodata).astype(float))
 
+    def without_listed_station(self, tables: Iterable[Table]) -> Fields:
+        """A ``station`` that only the stations have names their ids; the readings' are found."""
+        if self.station and self.stations is not None and self.stations.find(self.station):
+            return (
+                self
+                if any(one.find(self.station) for one in tables)
+                else replace(self, station=None)
+            )
+        return self
+
     def settled(self, table: Table) -> set[str]:
         """The fields that the user has chosen rows by, or treats as covariates."""
         return set(filter(None, map(table.find, [*filter_fields(self.filter), *self.covariates])))
@@ -65,6 +76,7 @@ class Fields:
         return [
             *filter_fields(self.filter),
             *named(names, QUANTITY),
+            *filter(_is_zone, names),
             *flag_fields(self.value, names),
             *describing(self.value, names, UNIT),
             *describing(self.value, names, LIMIT),
@@ -100,11 +112,15 @@ def select_rows(
     The stations give only the fields that are needed, unless ``every_field`` is asked for.
     """
     require_rows(table, feedback)
+    fields = fields.without_listed_station([table])
     if table.find(fields.value):
         table = unpack_flags(table, fields.value, feedback)
-    kept, listed, placed = np.ones(len(table), dtype=bool), None, False
+    kept, known, placed = np.ones(len(table), dtype=bool), None, False
     if fields.stations is not None:
         stations = locate_stations(fields.stations, fields.x, fields.y, fields.crs, feedback)
+        own = table.points is not None or fields.x or coordinate_fields(table.columns, True)
+        if stations.points is None and not own:
+            raise no_points(stations.name, stations.columns)
         table = table if fields.station else table.whole()
         station = fields.station or find_station_field(
             table, stations, feedback, fields.used(table)
@@ -113,7 +129,7 @@ def select_rows(
         table, at = join_stations(
             table, station, stations, None if every_field else needed, feedback
         )
-        fields, listed, placed = (
+        fields, known, placed = (
             replace(fields, station=station),
             at >= 0,
             stations.points is not None,
@@ -122,10 +138,10 @@ def select_rows(
         aliases = {"value": fields.value, "time": fields.time, "station": fields.station}
         kept = matching_rows(table, fields.filter, aliases, fields.time_format)
         feedback.info(f"FILTER kept {counted(kept.sum(), 'row')} of {len(table):,}.")
-    if listed is not None:
+    if known is not None:
         ids = table.column(station, "STATION_FIELD")
-        warn_of_unlisted(ids, kept & ~listed, stations.name, feedback)
-        kept = kept & listed
+        warn_of_unlisted(ids, kept & ~known, stations.name, feedback)
+        kept = kept & known
         if not kept.any():
             raise ChronoKrigeError(
                 f"{stations.name} lists no station of the rows that pass FILTER; add them to it."
@@ -172,7 +188,19 @@ def read_times(table: Table, fields: Fields, usable: np.ndarray, feedback: Feedb
         feedback.info("The times are dates, so TIME_UNIT was not needed.")
     if fields.hour:
         times = add_hours(times, table.column(fields.hour, "HOUR_FIELD"), feedback, usable)
+    for name in [name for name in table.columns if _is_zone(name)][:1]:
+        index, zones = table.column(name, name).labels()
+        zones = zones[np.unique(index[usable & (index >= 0)])]
+        if len(zones) > 1 and times.dated and (times.instants % 86_400 > 0).any():
+            feedback.warn(
+                f"The field {quoted(name)} has several time zones ({listed(zones, 4)}); it was not "
+                "used, so times without a UTC offset are taken as written."
+            )
     return times
+
+
+def _is_zone(name: str) -> bool:
+    return ZONE.mentions(name) and bool(re.search("tz|time|zeit", name, re.IGNORECASE))
 
 
 def require_rows(table: Table, feedback: Feedback) -> None:
@@ -182,7 +210,7 @@ def require_rows(table: Table, feedback: Feedback) -> None:
             f"There are no rows in {table.name}, so it is empty; choose a layer with features, "
             "or clear its filter or selection."
         )
-    table.report(feedback)
+    report(table.notes, feedback)
 
 
 def complete_rows(

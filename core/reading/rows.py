@@ -47,7 +47,8 @@ def table_below(
         text = f"Skipped line {rows.pop()[0]} of {name}, a row of totals."
         notes.append(Note(text, warning=True))
     width, named = len(names), filled_width(names)
-    if short := [line for line, row in rows if 1 < len(row) < named and row[0][:1] != "#"]:
+    rows = [one for one in rows if len(one[1]) == width or not one[1][0].startswith("#")]
+    if short := [line for line, row in rows if 1 < len(row) < named]:
         outcome = "the last fields there were taken as empty"
         if delimiter == " ":
             outcome, lost = (
@@ -102,8 +103,6 @@ def _without_headers(rows: list[Row], names: list[str], name: str) -> list[Row]:
 
 
 def _fitted(row: list[str], width: int, line: int, delimiter: str | None, name: str) -> list[str]:
-    if row[0].startswith("#"):
-        return [""] * width
     if filled_width(row) > width:
         cause = "a decimal comma or a comma in a name" if delimiter == "," else "a stray delimiter"
         raise ChronoKrigeError(

@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 import re
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from ..errors import ChronoKrigeError
-from .guessing import TimeFields, holds_numbers, sample
+from .guessing import holds_numbers, sample, station_field
 from .names import (
     EASTING,
     FLAG,
@@ -23,11 +24,11 @@ from .names import (
     VALIDITY,
     Role,
 )
-from .places import coordinate_fields
-from .preamble import labelled_row, upper_rows
+from .preamble import is_row_of_numbers, labelled_row, upper_rows
 from .readings import Fields
 from .stations import station_key
-from .table import Table, as_text, listed
+from .table import Table, as_text, listed, require_name
+from .timefields import TimeFields
 
 _ROLES = {"status": FLAG, "validity": VALIDITY, "unit": UNIT}
 
@@ -48,43 +49,29 @@ def find_station_columns(
     table: Table, fields: Fields, time: TimeFields, insist: bool
 ) -> StationColumns | None:
     """The stations' columns, if the heading or the table of stations shows that they are such."""
-    names, rows = list(table.columns), upper_rows(table)
-    facts = 0
+    names, rows, facts = list(table.columns), upper_rows(table), 0
     while facts < len(rows) - len(table.heading) and _is_fact(table, time, facts):
         facts += 1
     rows = rows[: len(table.heading) + facts]
-    places = {
-        n: labelled_row(rows, r) for n, r in (("longitude", LONGITUDE), ("latitude", LATITUDE))
-    }
-    if not all(places.values()):
-        places = {n: labelled_row(rows, r) for n, r in (("x", EASTING), ("y", NORTHING))}
-    placed = all(
-        len(cells) > 1 and not any(map(_is_title, cells.values())) for cells in places.values()
-    )
-    own = fields.station or table.points is not None or fields.x or coordinate_fields(names, True)
-    if not (insist or placed) and (own or any(map(STATION.fits, names))):
+    places, above = _places(rows), labelled_row(rows, STATION)
+    sure = insist or bool(places)
+    if not sure and (table.points is not None or station_field(table, fields)):
         return None
-    values = [
-        name
-        for name in names
-        if name not in (*time.names, "file")
-        and not any(
-            role.fits(_bare(name)) for role in (*_ROLES.values(), TIME, QUANTITY, IDENTIFIER)
-        )
-        and (holds_numbers(table.columns[name][facts:]) or not sample(table.columns[name][facts:]))
-    ]
-    values = [n for n in values if _owner(n, values) is None]
-    above = labelled_row(rows, STATION)
+    values = _value_columns(table, time, facts)
+    header = [cell.strip() for cell in table.heading[-1]] if table.heading else []
+    titled = above and len(header) >= len(names) and not set(above.items()) & set(enumerate(header))
+    quantities = [header[names.index(name)] for name in values] if titled else []
+    companions = _companions(names, values)
+    if quantities and fields.value:
+        wanted = require_name(fields.value, dict.fromkeys(quantities), "VALUE_FIELD", table.name)
+        kept = [at for at, quantity in enumerate(quantities) if quantity == wanted]
+        values, quantities = [values[at] for at in kept], [wanted] * len(kept)
+        companions = {name: [run[at] for at in kept] for name, run in companions.items()}
     ids = [_spanning(above, names.index(name)) or name for name in values]
     if fields.stations is not None:
-        ids = _as_listed(ids, fields.stations) or ([] if not (insist or placed) else ids)
-    elif not (insist or placed):
-        if (
-            len(values) > 2
-            and len(set(ids)) > 2
-            and not table.find(fields.value or "\0")
-            and table.origins is None
-        ):
+        ids = _as_listed(ids, fields.stations) or (ids if sure else [])
+    elif not sure:
+        if len(set(ids)) > 2 and not fields.value and table.origins is None:
             raise ChronoKrigeError(
                 f"There are no places in {table.name}. If {listed(ids, 3)} are stations, give the "
                 "table of their places as STATIONS; if two fields hold coordinates, set X_FIELD "
@@ -93,31 +80,40 @@ def find_station_columns(
         return None
     if not ids:
         return None
-    stations = None
-    if placed:
-        firsts = {id: names.index(name) for id, name in reversed(list(zip(ids, values)))}
-        columns = {"station": list(firsts)}
-        columns |= {
-            n: [_spanning(row, at, above) for at in firsts.values()] for n, row in places.items()
-        }
-        arrays = {name: np.array(cells, dtype=object) for name, cells in columns.items()}
-        stations = Table(arrays, name=f"the heading of {table.name}", delimiter=table.delimiter)
-    header = table.heading[-1] if table.heading else ()
-    titled = (
-        above
-        and len(header) >= len(names)
-        and not any(above.get(at) == h.strip() for at, h in enumerate(header))
-    )
-    quantities = [header[names.index(name)].strip() for name in values] if titled else []
-    return StationColumns(values, ids, _companions(names, values), quantities, stations, facts)
+    firsts = {id: names.index(name) for id, name in reversed(list(zip(ids, values)))}
+    columns = {
+        n: [_spanning(row, at, above) for at in firsts.values()] for n, row in places.items()
+    }
+    arrays = {
+        n: np.array(cells, dtype=object) for n, cells in {"station": [*firsts], **columns}.items()
+    }
+    stations = Table(arrays, name=f"the heading of {table.name}", delimiter=table.delimiter)
+    return StationColumns(values, ids, companions, quantities, stations if places else None, facts)
 
 
-def _is_title(cell: str) -> bool:
-    return not re.search(r"\d", cell)
+def _places(rows: Sequence[Sequence[str]]) -> dict[str, dict[int, str]]:
+    """The two coordinates above each column, if the heading has them."""
+    for roles in ({"longitude": LONGITUDE, "latitude": LATITUDE}, {"x": EASTING, "y": NORTHING}):
+        found = {name: labelled_row(rows, role) for name, role in roles.items()}
+        if all(map(is_row_of_numbers, found.values())):
+            return found
+    return {}
+
+
+def _value_columns(table: Table, time: TimeFields, facts: int) -> list[str]:
+    other = (*_ROLES.values(), TIME, QUANTITY, IDENTIFIER)
+    found = [
+        name
+        for name, cells in table.columns.items()
+        if name not in time.names
+        and not any(role.fits(_bare(name)) for role in other)
+        and (holds_numbers(cells[facts:]) or not sample(cells[facts:]))
+    ]
+    return [name for name in found if _owner(name, found) is None]
 
 
 def _is_fact(table: Table, time: TimeFields, row: int) -> bool:
-    return _is_title(as_text(table.columns[time.names[0]][row]))
+    return not re.search(r"\d", as_text(table.columns[time.names[0]][row]))
 
 
 def _bare(name: str) -> str:

@@ -12,7 +12,7 @@ from ..errors import ChronoKrigeError
 from ..runtime.feedback import Feedback
 from .names import STATION, station_names
 from .places import coordinate_fields, locate
-from .table import Column, Table, counted, listed, quoted
+from .table import Column, Table, counted, listed, quoted, report, unused_name
 
 _ZEROS = re.compile(r"^0+(?=\d+$)")
 # Two places of one station count as one within this share of the network's extent: rounding,
@@ -43,7 +43,7 @@ def locate_stations(
         raise ChronoKrigeError(
             f"There are no rows in {stations.name}; give STATIONS a row for each station."
         )
-    stations.report(feedback)
+    report(stations.notes, feedback)
     if x and y and stations.find(x) and stations.find(y):
         return locate(stations, x, y, crs, feedback)
     if not x and (stations.points is not None or coordinate_fields(stations.columns, True)):
@@ -69,10 +69,11 @@ def find_station_field(
         if score > most and (found > 1 or STATION.mentions(name)):
             best, most = name, score
     if best is None:
+        others = [name for name in table.columns if name not in passed]
         raise ChronoKrigeError(
             f"No field of {table.name} was seen to hold the ids of {stations.name}; set "
-            f"STATION_FIELD to the one that does ({listed(table.columns)}). If the table "
-            "has a column for each station, run importreadings first."
+            f"STATION_FIELD to the one that does ({listed(others)}). A table with a column for "
+            "each station needs importreadings, with LAYOUT station-columns."
         )
     feedback.info(f"The station ids were taken from {quoted(best)}; STATION_FIELD chooses others.")
     return best
@@ -94,13 +95,16 @@ def join_stations(
         for name in coordinate_fields(columns, True) or ():
             del columns[name]
     names = stations.columns if wanted is None else filter(None, map(stations.find, wanted))
+    copies = {}
     for name in dict.fromkeys([*names, *stations.coordinate_fields]):
-        if name != key.name and Table(columns).find(name) is None:
-            columns[name] = _gathered(stations.columns[name], rows)
+        copy = copies[name] = unused_name(name, columns)
+        if name in stations.coordinate_fields or (copy == name and name != key.name):
+            columns[copy] = _gathered(stations.columns[name], rows)
     table = replace(table, columns=columns)
     if stations.points is None:
         return table, rows
-    points, placed = _gathered(stations.points, rows), stations.coordinate_fields
+    points = _gathered(stations.points, rows)
+    placed = tuple(copies[name] for name in stations.coordinate_fields)
     return replace(table, points=points, crs=stations.crs, coordinate_fields=placed), rows
 
 

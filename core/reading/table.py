@@ -21,6 +21,10 @@ MISSING = frozenset(
 )
 
 
+class MissingFieldError(ChronoKrigeError):
+    """A table lacks a field, so may not be the one of a download that was meant."""
+
+
 @dataclass(frozen=True, eq=False)
 class Table:
     """Named columns of numbers, datetime64 or objects, and a point for each row if it has one."""
@@ -79,11 +83,6 @@ class Table:
             return self
         return replace(self, columns={**self.unread(), **self.columns}, unread=None)
 
-    def report(self, feedback: Feedback) -> None:
-        """Pass on what was assumed in reading the table."""
-        for note in self.notes:
-            (feedback.warn if note.warning else feedback.info)(note.text)
-
 
 @dataclass(frozen=True, eq=False)
 class Column:
@@ -113,6 +112,12 @@ class Column:
         """The first row of a mask, such as ``'<0.5' in line 7``."""
         row = int(np.argmax(rows))
         return f"{quoted(as_text(self.values[row]))} in {self.table.where(row)}"
+
+
+def report(notes: Iterable[Note], feedback: Feedback) -> None:
+    """Pass on what was assumed in reading a table."""
+    for note in notes:
+        (feedback.warn if note.warning else feedback.info)(note.text)
 
 
 def as_array(cells: list[object]) -> np.ndarray:
@@ -162,7 +167,7 @@ def require_name(name: str, names: Iterable[str], key: str, owner: str) -> str:
     names = list(names)
     found = find_name(name, names)
     if found is None:
-        raise ChronoKrigeError(
+        raise MissingFieldError(
             f"There is no field {quoted(name)} in {owner}; "
             f"set {key} to one of its fields ({listed(names) or 'it has none'})."
         )

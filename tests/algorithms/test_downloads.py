@@ -204,3 +204,25 @@ def test_the_remedies_of_widetolong_work(read, tmp_path):
         assert rows.time.tolist() == ["2015-01-01T00:00:00", "2015-01-02T00:00:00"]
     with pytest.raises(QgsProcessingException, match="run importreadings"):
         read(CASES / "madrid.csv", "widetolong")
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "v > 2 AND kind = 'a' OR v < 2",
+        "NOT (v >= 3) or kind is null",
+        "\"kind\" NOT IN ('a', 'it''s')",
+        "kind != 'a' AND v IN (1, 4, 5)",
+        "kind ILIKE 'A%' OR kind LIKE '_t%'",
+        "-v * 2 + 1 <= -5 AND v % 2 = 1",
+        "kind IS NOT 'a' AND $x < 5",
+        "upper(kind) > 'B' OR day(date) = 1",
+    ],
+)
+def test_a_filter_chooses_what_qgis_chooses(read, tmp_path, text):
+    rows = {"x": range(1, 7), "y": 9, "date": pd.date_range("2005", periods=6), "v": range(1, 7)}
+    rows["kind"] = ["a", "Ab", "a", None, "it's", "c"]
+    pd.DataFrame(rows).to_csv(tmp_path / "in.csv", index=False)
+    layer = open_layer(convert(tmp_path / "in.csv", tmp_path / "in.shp"))
+    expected = [feature["v"] for feature in layer.getFeatures(text)]
+    assert read(tmp_path / "in.shp", FILTER=text)[0].value.tolist() == expected
