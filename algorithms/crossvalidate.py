@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
-
 from ..core.choices import METHODS, SCHEMES
 from .framework.base import Algorithm
 from .framework.form import Form, tr
@@ -13,9 +11,6 @@ from .parameters.grid import define_covariate_rasters
 from .parameters.kriging import define_kriging, define_power, read_idw, read_inputs, read_model
 from .parameters.observations import define_observations
 from .parameters.scores import define_scores, set_scores
-
-if TYPE_CHECKING:
-    from ..core.jobs.inputs import Idw, Kriging
 
 
 class CrossValidate(Algorithm):
@@ -30,7 +25,7 @@ class CrossValidate(Algorithm):
             "Holds out each part of the data in turn, estimates it from the rest, and scores the "
             "errors and the intervals.\n\nLeave out stations to judge maps, observations to judge "
             "gap filling, times to judge outages, and everything after a date to judge forecasts. "
-            "The method idw needs no model."
+            "Without a model file, one is chosen as in Interpolate. The method idw needs none."
         )
 
     def define(self, form: Form) -> None:
@@ -61,16 +56,28 @@ class CrossValidate(Algorithm):
     def check(self, job: Job) -> None:
         from ..core.jobs.assessment import check_cutoff
 
-        _read_method(job)
+        read_model(job)
+        read_idw(job)
         check_cutoff(job.choice("SCHEME") or "station", job.text("CUTOFF"))
 
     def execute(self, job: Job) -> None:
-        from ..core.jobs.assessment import cross_validate
+        from ..core.jobs.assessment import choose_method, cross_validate
         from ..core.reports.tables import station_columns, validation_columns
 
-        method = _read_method(job)
         scheme, cutoff = job.choice("SCHEME") or "station", job.text("CUTOFF")
-        observations, progress = read_inputs(job).observations, job.feedback.part(0, 0.7)
+        observations, model = read_inputs(job).observations, read_model(job)
+        by_idw = job.choice("METHOD") == "idw"
+        chosen_at = 0.0 if by_idw or model else 0.5
+        method = choose_method(
+            observations,
+            model,
+            read_idw(job),
+            job.feedback.part(0, chosen_at),
+            by_idw=by_idw,
+            scheme=scheme,
+            cutoff=cutoff,
+        )
+        progress = job.feedback.part(chosen_at, 0.7)
         validation = cross_validate(observations, method, scheme, cutoff, progress)
         observations = validation.observations
         write_table(
@@ -94,10 +101,3 @@ class CrossValidate(Algorithm):
 
         job.write_text("OUTPUT_HTML", report)
         set_scores(job, validation.scores)
-
-
-def _read_method(job: Job) -> Kriging | Idw:
-    from ..core.jobs.assessment import choose_method
-
-    model = read_model(job)
-    return choose_method(job.choice("METHOD") == "idw", model, read_idw(job), job.feedback)

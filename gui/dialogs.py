@@ -51,8 +51,7 @@ def _preselect(wrappers: dict[str, Any]) -> None:
         if chosen is not None and seen != [chosen.id()]:
             seen[:] = [chosen.id()]
             for key, name in guess_fields(chosen).items():
-                if key != "STATION_FIELD":  # a wrong one would merge stations
-                    wrappers[key].setParameterValue(name, context)
+                wrappers[key].setParameterValue(name, context)
 
     # QGIS offers the active layer, which may be the mask or a result.
     layers = [layer(), *QgsProject.instance().layerTreeRoot().layerOrder()]

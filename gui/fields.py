@@ -1,4 +1,4 @@
-"""Which fields of a layer look like the value, the time and the station, to preselect them."""
+"""Which fields of a layer look like the value and the time, to preselect them."""
 
 from __future__ import annotations
 
@@ -8,18 +8,17 @@ from typing import Any
 from qgis.core import QgsFeatureRequest, QgsProject, QgsVectorLayer, QgsWkbTypes
 
 from ..algorithms.framework.runs import Run
+from ..core.reading import names as roles
 
 _ROWS = 50  # that are looked at, for times and numbers which are stored as text
 _DATE = re.compile(r"\d{1,4}[-/.]\d{1,2}([-/.]\d{1,4}|$)")
 _NUMBER = re.compile(r"[<>]?\s*-?\d+([.,]\d+)?([eE][-+]?\d+)?$")
-_TIME = re.compile(r"date|time|datum|fecha|^(t|day|week|month|year|step)$")
-_STATION = re.compile(
-    r"^(station|site|well|sensor|location|borehole|estacion)[ _]?(id|code|name)?$"
-)
-_VALUE = re.compile(r"value|conc|result|reading|level")
-_NOT_VALUE = re.compile(
-    r"^(x|y|z|lon|long|lng|lat|hour|minute|fid|objectid|id|code|flag)$"
-    r"|[ _](id|code|flag|x|y)$|longitude|latitude|easting|northing|altitude|elevation"
+_TIMES = (roles.TIME, roles.YEAR, roles.DAY, roles.MONTH, roles.Role("t step week"))
+_HEIGHT = roles.Role("z alt altitude elev elevation height")
+_NO_VALUES = (
+    *_TIMES,
+    *(roles.HOUR, roles.MINUTE, roles.STATION, roles.IDENTIFIER, roles.FLAG, roles.LIMIT, _HEIGHT),
+    *(roles.LONGITUDE, roles.LATITUDE, roles.EASTING, roles.NORTHING),
 )
 
 
@@ -42,22 +41,19 @@ def guess_fields(layer: Any) -> dict[str, str]:
                 found.append(field.name())
         return found
 
-    def named(pattern: re.Pattern[str], names: list[str]) -> list[str]:
-        return [name for name in names if pattern.search(name.lower())]
-
     names, written = layer.fields().names(), holding(_NUMBER)
-    dates = [field.name() for field in fields if field.isDateOrTime()]
-    dates += [name for name in holding(_DATE) if name not in written]
-    times, stations = dates + named(_TIME, names), named(_STATION, names)
+    times = [field.name() for field in fields if field.isDateOrTime()]
+    times += [name for name in holding(_DATE) if name not in written]
+    times += [name for role in _TIMES for name in roles.named(names, role)]
     # Decimals are likelier readings than whole numbers are, and readings tend to come last.
     numeric = sorted(
         (field for field in reversed(fields) if field.isNumeric() or field.name() in written),
         key=lambda field: "int" in field.typeName().lower(),
     )
-    numbers = [field.name() for field in numeric if field.name() not in times + stations]
-    likely = [name for name in numbers if name not in named(_NOT_VALUE, numbers)]
-    values = named(_VALUE, likely) + likely + numbers
-    guesses = {"VALUE_FIELD": values, "TIME_FIELD": times, "STATION_FIELD": stations}
+    numbers = [field.name() for field in numeric if field.name() not in times]
+    likely = [name for name in numbers if not any(role.fits(name) for role in _NO_VALUES)]
+    values = roles.named(likely, roles.VALUE) + likely + numbers
+    guesses = {"VALUE_FIELD": values, "TIME_FIELD": times}
     for run in map(Run.on, QgsProject.instance().layerTreeRoot().layerOrder()[::-1]):
         if run is not None and run.layer_id("INPUT") == layer.id():
             for key, found in guesses.items():
@@ -73,4 +69,4 @@ def holds_readings(layer: Any) -> bool:
         kinds.NullGeometry,
     ):
         return False
-    return {"VALUE_FIELD", "TIME_FIELD"} <= set(guess_fields(layer))
+    return len(guess_fields(layer)) == 2

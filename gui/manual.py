@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import re
 from collections.abc import Iterator
+from pathlib import Path
 from typing import Any
 
 from qgis.PyQt.QtCore import Qt, QUrl
@@ -31,7 +32,7 @@ class Manual(QDialog):
         self.setAttribute(Qt.WidgetAttribute.WA_DeleteOnClose)
         self.resize(_WIDTH, 760)
         self._visited: list[QUrl] = []
-        self.browser = QTextBrowser(self)
+        self.browser = QTextBrowser(self, objectName="ChronoKrigeManual")
         self.browser.setOpenLinks(False)
         self.browser.anchorClicked.connect(
             lambda link: self.visit(self._visited[-1].resolved(link))
@@ -47,12 +48,15 @@ class Manual(QDialog):
         self.visit(url)
 
     def visit(self, url: QUrl) -> None:
-        if not url.path().endswith(".md"):
+        if not (url.path().endswith(".md") and Path(url.toLocalFile()).is_file()):
             QDesktopServices.openUrl(url)
             return
         self._visited.append(url)
         self._back.setEnabled(len(self._visited) > 1)
-        self.browser.setSource(QUrl.fromLocalFile(url.toLocalFile()))
+        page = Path(url.toLocalFile())
+        self.browser.setSearchPaths([str(page.parent)])
+        # Qt drops the paragraphs that follow an HTML comment.
+        self.browser.setMarkdown(re.sub("<!--.*?-->", "", page.read_text(encoding="utf-8")))
         self._lay_out(url)
         for block in self._blocks():
             anchor = re.sub(r"[^\w -]", "", block.text().lower()).replace(" ", "-")
@@ -81,7 +85,7 @@ class Manual(QDialog):
                 look = table.format()
                 look.setCellPadding(4)
                 look.setBorderCollapse(True)
-                look.setWidth(QTextLength(QTextLength.Type.PercentageLength, 100))
+                look.setWidth(QTextLength(QTextLength.Type.PercentageLength, 98))
                 table.setFormat(look)
         for block in self._blocks():
             cursor, spacing = QTextCursor(block), block.blockFormat()

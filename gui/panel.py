@@ -11,6 +11,7 @@ from qgis.PyQt.QtWidgets import QFormLayout, QTabWidget, QWidget
 
 from ..algorithms.framework.form import tr
 from ..algorithms.framework.runs import Run
+from ..core.choices import BAND_EDGES
 from .fields import guess_fields, holds_readings
 from .series import SeriesTab
 from .study import Study
@@ -120,5 +121,5 @@ def _likeliest_layer(active: Any) -> Any:
     layers = [active, *root.checkedLayers(), *root.layerOrder()]
     rasters = [layer for layer in layers if isinstance(layer, QgsRasterLayer)]
     ranked = [layer for layer in rasters if Run.on(layer)]
-    ranked += [layer for layer in rasters if layer.temporalProperties().isActive()]
+    ranked += [layer for layer in rasters if layer.customProperty(BAND_EDGES)]
     return next(iter(ranked), None) or next(filter(holds_readings, layers), None)

@@ -37,7 +37,7 @@ def cross_validate(
     """Estimate each part of the data from the rest: the algorithm crossvalidate.
 
     Args:
-        model: A model, or the path of a model file. The method "idw" needs none.
+        model: A model, or the path of a model file. None chooses one, unless the method is "idw".
         scheme: What to leave out: each "station", "observation" or "time", or as a "forecast"
             everything after ``cutoff``.
         cutoff: The last time that a forecast knows. None forecasts the last tenth of the times.
@@ -50,9 +50,12 @@ def cross_validate(
     feedback, by_idw = logged(), method.method == "idw"
     settings = (replace(method, method=None) if by_idw else method).settings()
     idw = Idw(Weighting(power, settings), as_trend(method.trend))
-    chosen = assessment.choose_method(by_idw, as_model(model) if model else None, idw, feedback)
+    given, cutoff = as_model(model) if model else None, as_text(cutoff)
     observations = reading.inputs(points, value, time, feedback, method).observations
-    validation = assessment.cross_validate(observations, chosen, scheme, as_text(cutoff), feedback)
+    chosen = assessment.choose_method(
+        observations, given, idw, feedback, by_idw=by_idw, scheme=scheme, cutoff=cutoff
+    )
+    validation = assessment.cross_validate(observations, chosen, scheme, cutoff, feedback)
     write_report(report, "validation", validation, chosen.model, scheme, feedback.notes)
     rows = validation.observations.row[validation.held]
     return validation.scores, indexed(validation_columns(validation), points, rows)

@@ -11,8 +11,9 @@ from ..rasters import aggregation
 from ..rasters.period import read_step
 from ..rasters.stack import StoredStack
 from ..runtime.feedback import Feedback
-from ..validation.jackknife import jackknife, jackknife_idw
+from ..validation.jackknife import jackknife, jackknife_idw, split_at
 from ..validation.scores import Validation
+from .automatic import automatic_kriging
 from .inputs import Idw, Kriging, OpenStack
 
 
@@ -24,7 +25,6 @@ def cross_validate(
     feedback: Feedback,
 ) -> Validation:
     """Jack-knife kriging, or inverse distance weighting. A forecast starts after ``cutoff``."""
-    check_cutoff(scheme, cutoff)
     how = (scheme, method.trend, cutoff, feedback)
     if isinstance(method, Idw):
         settings = method.weighting.settings
@@ -43,15 +43,32 @@ def cross_validate(
     return validation
 
 
-def choose_method(by_idw: bool, model: Model | None, idw: Idw, feedback: Feedback) -> Kriging | Idw:
-    """``idw``, or else kriging with its settings and trend."""
+def choose_method(
+    observations: Observations,
+    model: Model | None,
+    idw: Idw,
+    feedback: Feedback,
+    *,
+    by_idw: bool,
+    scheme: str,
+    cutoff: str | None,
+) -> Kriging | Idw:
+    """``idw``, or else kriging with its settings and trend.
+
+    Without a model one is chosen, for a forecast from what was known at the cut-off.
+    """
+    check_cutoff(scheme, cutoff)
     if by_idw:
         feedback.unused("METHOD is idw", model=model)
         return idw
-    if model is None:
-        raise ChronoKrigeError("Kriging needs a MODEL; make one with Select model.")
     feedback.unused("METHOD is not idw", power=idw.weighting.power != Weighting.power)
-    return Kriging(model, idw.weighting.settings, idw.trend)
+    settings, trend = idw.weighting.settings, idw.trend
+    if model is None:
+        feedback.info("No MODEL was given, so one is chosen as selectmodel would.")
+        if scheme == "forecast":
+            observations, _, trend = split_at(observations, cutoff, trend, None, feedback)
+        model = automatic_kriging(observations, settings, trend, feedback).model
+    return Kriging(model, settings, idw.trend)
 
 
 def check_cutoff(scheme: str, cutoff: str | None) -> None:

@@ -48,7 +48,7 @@ def draw_series(figure: Figure, series: Series) -> None:
 class VariogramPlot:
     """A sample variogram as dots, by distance and by time lag, under curves that can be moved.
 
-    Each side shows the marginal, the next class and the last, since the global sill and the
+    Each side shows the marginal, a nearer class and the last, since the global sill and the
     joint terms of a model show only where both lags are above zero.
     """
 
@@ -107,7 +107,7 @@ class VariogramPlot:
 
 def _some(lags: np.ndarray) -> np.ndarray:
     distinct = np.unique(lags)
-    return np.unique([*distinct[:2], distinct[-1]])
+    return np.unique(distinct[[0, (len(distinct) + 1) // 4, -1]])
 
 
 def _length(metres: float) -> str:

@@ -49,7 +49,7 @@ def jackknife(
     """
     feedback = feedback or Feedback()
     if scheme == "forecast":
-        earlier, rows, trend = _split_at(observations, cutoff, trend, chosen, feedback)
+        earlier, rows, trend = split_at(observations, cutoff, trend, chosen, feedback)
         predictor = Predictor(earlier, model, settings, trend, feedback)
         estimates = _forecast(predictor, observations, rows, diagnose, feedback)
     else:
@@ -94,7 +94,7 @@ def jackknife_idw(
     """Cross-validate inverse distance weighting, which has no intervals."""
     feedback = feedback or Feedback()
     if scheme == "forecast":
-        earlier, rows, trend = _split_at(observations, cutoff, trend, chosen, feedback)
+        earlier, rows, trend = split_at(observations, cutoff, trend, chosen, feedback)
         weigher = InverseDistance(earlier, weighting, trend, feedback)
         estimates = _forecast(weigher, observations, rows, diagnose, feedback)
         return _validation(observations, rows, estimates)
@@ -167,7 +167,7 @@ def _run(
     return estimates
 
 
-def _split_at(
+def split_at(
     observations: Observations,
     cutoff: str | float | None,
     trend: Trend | None,

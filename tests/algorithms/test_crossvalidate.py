@@ -52,7 +52,7 @@ def test_a_forecast_holds_the_later_rows_only(run):
 
 @pytest.mark.parametrize(
     ("how", "message"),
-    [({}, "needs a MODEL"), ({"MODEL": MODEL, "CUTOFF": "2005-03-05"}, "SCHEME=forecast")],
+    [({"MODEL": MODEL, "CUTOFF": "2005-03-05"}, "SCHEME=forecast")],
 )
 def test_mistakes_are_caught(run, how, message):
     with pytest.raises(QgsProcessingException, match=message):
@@ -68,3 +68,14 @@ def test_a_model_of_residuals_remembers_its_trend(run, tmp_path):
     assert "residuals of a median-polish trend but is used on the values" in forgotten
     assert "understates these errors" in forgotten
     assert "is used on" not in run("crossvalidate", **FORTNIGHT, MODEL=model, TREND=trend).log
+
+
+def test_without_a_model_a_forecast_chooses_one_from_the_past_alone(run, tmp_path):
+    table = pd.read_csv(samples.PM10_FORTNIGHT)
+    table = table[table.station.isin(table.station.unique()[:12])]
+    table[table.date <= "2005-01-30"].to_csv(tmp_path / "past.csv", index=False)
+    table.to_csv(tmp_path / "all.csv", index=False)
+    run("selectmodel", **FIELDS, INPUT=tmp_path / "past.csv", OUTPUT_MODEL=tmp_path / "m.json")
+    job = {**FORTNIGHT, "INPUT": tmp_path / "all.csv", "SCHEME": "forecast", "CUTOFF": "2005-01-30"}
+    expected = run("crossvalidate", **job, MODEL=tmp_path / "m.json")["RMSE"]
+    assert run("crossvalidate", **job)["RMSE"] == pytest.approx(expected, rel=1e-4)

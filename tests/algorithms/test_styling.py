@@ -138,3 +138,24 @@ def test_points_show_at_their_own_time_in_any_time_zone(run, tmp_path, zone, out
     colours = [drawn(date, (WEST, NORTH)) for date in ("2005-02-28", *COLOURS, "2005-03-04")]
     assert colours[:2] + colours[3:] == ["#ffffff", "#440154", "#fde725", "#ffffff"]
     assert len(set(colours)) == 4
+
+
+@pytest.mark.parametrize(
+    ("asked", "shown"),
+    [
+        ({}, "pm10 mean (simulation)"),
+        ({"THRESHOLD": 20}, "probability of pm10 above 20 (simulation)"),
+        (
+            {"THRESHOLD": 20, "MAX_COUNT": 1},
+            "probability of pm10 above 20 over 1 times (simulation)",
+        ),
+    ],
+)
+def test_a_simulation_shows_the_risk_that_was_asked_for(run, asked, shown):
+    fields = {"VALUE_FIELD": "pm10", "TIME_FIELD": "date", "INPUT_CRS": "EPSG:32632"}
+    small = {"MODEL": MODEL, "PIXEL_SIZE": 300_000, "END": "2005-01-26", "REALISATIONS": 2}
+    keys = ("MEAN", "STDDEV", "EXCEEDANCE", "COUNT", "COUNT_RISK")
+    outputs = {f"OUTPUT_{key}": "TEMPORARY_OUTPUT" for key in keys}
+    run("simulate", INPUT=samples.PM10_FORTNIGHT, **fields, **small, **asked, **outputs, load=True)
+    layers = QgsProject.instance().layerTreeRoot().checkedLayers()
+    assert [layer.name() for layer in layers] == [shown]

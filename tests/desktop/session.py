@@ -124,13 +124,9 @@ def graphical_model():
 def help_button():
     window = Dialog("simulate").window
     window.buttonBox().button(QDialogButtonBox.StandardButton.Help).click()
-    (browser,) = [
-        b
-        for b in iface.mainWindow().findChildren(QTextBrowser)
-        if "algorithms.md" in b.source().path()
-    ]
+    browser = iface.mainWindow().findChild(QTextBrowser, "ChronoKrigeManual")
     photograph(FOLDER / "help.png", browser.window())
-    top = browser.cursorForPosition(QPoint(30, 8)).block().text()
+    top = browser.toPlainText()[browser.cursorForPosition(QPoint(0, 8)).block().position() :][:70]
     browser.window().close()
     window.close()
     return top
