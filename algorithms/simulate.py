@@ -23,7 +23,12 @@ from .parameters.kriging import (
     read_model,
     read_settings,
 )
-from .parameters.observations import define_observations, define_targets, read_targets
+from .parameters.observations import (
+    define_observations,
+    define_targets,
+    read_input_crs,
+    read_targets,
+)
 from .parameters.realisations import (
     check_outputs,
     define_outputs,
@@ -94,6 +99,9 @@ class Simulate(Algorithm):
         from ..core.model.files import model_to_json
 
         inputs = read_inputs(job) if job.given("INPUT") else None
+        if inputs is None:
+            reading = {key: job.text(key) for key in ("TIME_FORMAT", "TIME_UNIT", "NODATA")}
+            job.feedback.unused(tr("there is no INPUT"), **reading, input_crs=read_input_crs(job))
         request, area = _read_request(job), read_grid(job)
         how = job.feedback, job.text("SCHEDULER")
         if inputs is not None and job.given("TARGETS"):

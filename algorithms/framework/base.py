@@ -135,6 +135,7 @@ class Algorithm(QgsProcessingAlgorithm):
                 with Staging(input_files(self, parameters, context)) as staging:
                     job = Job(self, parameters, context, log, staging)
                     self._warn_of_unknown_keys(job)
+                    self._warn_of_fields_without_layer(job)
                     with job.resources:
                         self.execute(job)
                     job.feedback.check()
@@ -160,6 +161,13 @@ class Algorithm(QgsProcessingAlgorithm):
             for near in difflib.get_close_matches(key.upper(), known, n=1):
                 text += " " + tr("Did you mean {key}?").format(key=near)
             job.feedback.warn(text)
+
+    def _warn_of_fields_without_layer(self, job: Job) -> None:
+        for definition in self.parameterDefinitions():
+            key = definition.name()
+            if definition.type() == "field" and job.given(key):
+                layer = definition.parentLayerParameterName()
+                job.feedback.unused(f"there is no {layer}", **{key: not job.given(layer)})
 
 
 @contextmanager

@@ -26,7 +26,7 @@ from .sources import Source
 
 _TYPES = {"b": "Int", "i": "LongLong", "u": "LongLong", "f": "Double", "M": "DateTime"}
 _META_TYPES = {"DateTime": "QDateTime", "String": "QString"}
-_BATCH = 20_000
+_BATCH = 20_000  # rows held as Python objects at once: some tens of MB
 
 
 @dataclass(frozen=True, eq=False)

@@ -32,7 +32,7 @@ from ..framework.job import Job
 from .records import Cells, Records, new_field
 
 _URI = re.compile(r"\w{2,}:.*", re.DOTALL)  # memory:, ogr:, postgres:; a drive has one letter
-_BATCH = 5000
+_BATCH = 5000  # features written between two checks for cancellation
 
 
 def write_records(job: Job, key: str, records: Records) -> str:

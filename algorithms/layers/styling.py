@@ -25,8 +25,8 @@ from . import playback
 if TYPE_CHECKING:
     from ...core.rasters.stack import StackWriter
 
-_SAMPLED_FEATURES = 20_000
-_CLASSES = 8
+_SAMPLED_FEATURES = 20_000  # enough for steady class breaks, and quick to read
+_CLASSES = 8  # about as many colours as a reader tells apart
 _MOST_UNEVEN_FRAMES = 200  # more times than this, unevenly spaced, are played in round steps
 _ENDLESS = 1e30  # the outer bound of the first and last class
 

@@ -161,7 +161,7 @@ def define_targets(form: Form, required: bool = True) -> None:
 
 
 def read_nodata(job: Job) -> tuple[float, ...]:
-    from ...core.reading.numbers import parse_number
+    from ...core.data.numerals import parse_number
 
     text = job.text("NODATA") or ""
     codes = [parse_number(part) for part in re.split(r";|,?\s|,(?=-)", text) if part]

@@ -6,9 +6,8 @@ import math
 import re
 
 from ..errors import ChronoKrigeError
-from ..reading.numbers import parse_number
-from ..reading.table import quoted
 from .clock import MONTHS, SECONDS, Duration
+from .numerals import parse_number
 
 _WORDS = {
     "second": "s sec secs second seconds",
@@ -37,7 +36,7 @@ def parse_duration(text: str, key: str) -> Duration:
     parts = [Duration(amount, unit) for amount, unit in terms if amount is not None and amount >= 0]
     if not parts or len(parts) < len(terms) or max(part.amount for part in parts) > 1e18:
         raise ChronoKrigeError(
-            f"{key} {quoted(str(text))} is not a duration; write it like 6 hours, 1 day, 1 month "
+            f"{key} '{text}' is not a duration; write it like 6 hours, 1 day, 1 month "
             "or P1D, or as a plain number of the data's time units."
         )
     parts = [part for part in parts if part.amount] or parts[:1]
@@ -45,7 +44,7 @@ def parse_duration(text: str, key: str) -> Duration:
         return parts[0]
     if len({part.unit in MONTHS for part in parts}) > 1:
         raise ChronoKrigeError(
-            f"{key} {quoted(str(text))} mixes calendar months with fixed lengths; use one unit."
+            f"{key} '{text}' mixes calendar months with fixed lengths; use one unit."
         )
     unit = min((str(part.unit) for part in parts), key=SECONDS.__getitem__)
     return Duration(sum(p.amount * SECONDS[str(p.unit)] / SECONDS[unit] for p in parts), unit)

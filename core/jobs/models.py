@@ -89,6 +89,8 @@ def select_model(
     """Choose the model that best estimates left-out stations, and record what it left out."""
     outliers = "exclude"
     selection = select.select_model(screen(observations, outliers, feedback), overrides, feedback)
+    if selection.model.transform.kind == "none":
+        feedback.unused("the model has no transform", shift=overrides.shift)
     return replace(selection, model=replace(selection.model, outliers=outliers))
 
 
@@ -144,6 +146,12 @@ def define_model(
         feedback.warn(
             "No time unit is named, so the model suits only data whose times are plain "
             "numbers; for dated values, write ranges like 5 days."
+        )
+    if start and not sample and model.transform.kind != "none" and model.sill > FAR * start.sill:
+        feedback.warn(
+            f"The model keeps the {model.transform.kind} transform of MODEL, so the typed sills "
+            f"count on that scale, where its own was {start.sill:.3g}; for sills of the values "
+            "themselves, give their sample variogram too, or leave MODEL empty."
         )
     warn_of_weaknesses(model, feedback)
     return model, sample

@@ -70,7 +70,7 @@ class Chain:
             self._mean = float(transforms.forward(self.transform, [mean])[0])
         self.scaled = replace(observations, value=values - self.level(observations.mean), mean=None)
         self.trend = fit_cycles(self.scaled, cycles) if cycles else trend
-        self.field = self.trend and TrendField(self.trend, self.scaled, feedback)
+        self.field = TrendField(self.trend, self.scaled, feedback) if self.trend else None
 
     @cached_property
     def residuals(self) -> Observations:

@@ -6,6 +6,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from ..data.collinearity import orthogonalise
 from ..data.observations import Covariate
 from ..errors import ChronoKrigeError
 from ..runtime.feedback import Feedback
@@ -43,7 +44,7 @@ def expand(
             f"{MAX_CATEGORIES}; merge them into fewer, or leave the field out."
         )
     if len(present) == 1:
-        raise _constant(name)
+        require_independent([Covariate(name)], values[:, None])
     baseline = categories[present[0]]
     feedback.info(
         f"The covariate {quoted(name)} is text, so {listed(categories[present[1:]])} "
@@ -56,19 +57,8 @@ def expand(
 
 def require_independent(columns: Sequence[Covariate], values: np.ndarray) -> None:
     """Refuse a covariate that is constant, or that follows from those before it."""
-    basis = np.empty((len(values), 0))
-    for index, column in enumerate(columns):
-        if np.ptp(values[:, index]) <= 1e-12 * np.abs(values[:, index]).max():
-            raise _constant(str(column))
-        centred = values[:, index] - values[:, index].mean()
-        rest = centred - basis @ (basis.T @ centred)
-        if np.linalg.norm(rest) < 1e-5 * np.linalg.norm(centred):
-            earlier = listed(dict.fromkeys(other.name for other in columns[:index]))
-            raise ChronoKrigeError(
-                f"The covariate {quoted(str(column))} is collinear with {earlier}, so their "
-                "effects cannot be told apart; leave one of them out."
-            )
-        basis = np.column_stack([basis, rest / np.linalg.norm(rest)])
+    for fault in orthogonalise(columns, values)[1].values():
+        raise ChronoKrigeError(f"{fault}; leave it out.")
 
 
 def covariates_like(
@@ -100,10 +90,3 @@ def _dummies(field: Column, columns: list[Covariate], feedback: Feedback) -> np.
             "they get no estimate."
         )
     return np.where(known[:, None], dummies, np.nan)[codes]
-
-
-def _constant(name: str) -> ChronoKrigeError:
-    return ChronoKrigeError(
-        f"The covariate {quoted(name)} is constant over the observations, so it explains nothing; "
-        "leave it out."
-    )

@@ -8,10 +8,10 @@ from dataclasses import replace
 
 import numpy as np
 
+from ..data.numerals import parse_number
 from ..runtime.feedback import Feedback
 from .filters import condition
 from .names import DETECTION, FLAG, LIMIT, UNIT, VALIDITY, describing
-from .numbers import parse_number
 from .table import Column, Table, as_text, counted, listed, quoted, unused_name
 
 _NOT_VALID = re.compile(r"n|no|non|nein|f|false|0|-\d+|i", re.IGNORECASE)

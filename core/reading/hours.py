@@ -7,9 +7,9 @@ from dataclasses import replace
 
 import numpy as np
 
+from ..data.numerals import parse_number
 from ..errors import ChronoKrigeError
 from ..runtime.feedback import Feedback
-from .numbers import parse_number
 from .spellings import TIME_OF_DAY, seconds_of_day
 from .table import MISSING, Column, counted, quoted
 from .times import Times

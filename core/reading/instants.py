@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 from ..data.clock import Clock
+from ..data.numerals import parse_number
 from ..errors import ChronoKrigeError
-from .numbers import parse_number
 from .spellings import DIGITS, WORDED
 from .table import quoted
 

@@ -8,30 +8,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ..data.numerals import EITHER, decimal_marks, read_with, respell
 from ..errors import ChronoKrigeError
 from ..runtime.feedback import Feedback
 from .table import MISSING, Column, as_text, counted, quoted
 
-_SPELLING = str.maketrans(
-    {"\u2212": "-", "\u2013": "-", "\u2019": " ", "'": " ", "D": "e", "d": "e"}
-    | {chr(code + 0xFEE0): chr(code) for code in b"+,-.0123456789"}  # full-width
-    | dict.fromkeys("\u00a0\u2009\u202f", " ")
-)
-_EITHER = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
 _CENSORED = re.compile(r"[<>\u2264\u2265].*|b?\.?[dq]\.?l\.?|n\.?d\.?|lo[dq]", re.IGNORECASE)
 _WHOLE = re.compile(r"[-+]?\d{1,15}")
 _IDENTIFIER = re.compile(r"0\d+|\d{16,}|\d+[dDeE]\d+")
 _INFINITE = re.compile(r"[-+]?(inf|infinity|\u221e)", re.IGNORECASE)
-
-
-def _number_pattern(decimal: str, group: str) -> re.Pattern[str]:
-    whole = (
-        rf"(?:\d+|[1-9]\d{{0,2}}(?:[{group} ]\d{{3}})+|[1-9]\d?(?:[{group}]\d\d)+[{group}]\d{{3}})"
-    )
-    return re.compile(rf"[-+]?(?:{whole}(?:[{decimal}]\d*)?|[{decimal}]\d+)(?:[eE][-+]?\d+)?")
-
-
-_WRITTEN_WITH = {".": _number_pattern(".", ","), ",": _number_pattern(",", ".")}
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,9 +40,9 @@ def parse_numbers(column: Column, feedback: Feedback) -> Numbers:
         nothing = np.zeros(len(values), dtype=bool)
         return Numbers(np.where(np.isfinite(values), values, np.nan), nothing, nothing)
     codes, texts = column.distinct
-    spelt = [text.translate(_SPELLING).strip() for text in texts]
+    spelt = [respell(text) for text in texts]
     mark = _decimal_mark(column, spelt, feedback)
-    values = np.array([_number(text, mark) for text in spelt])
+    values = np.array([read_with(text, mark) for text in spelt])
     censored, unreadable = np.zeros((2, len(texts)), dtype=bool)
     for index in np.flatnonzero(np.isnan(values)):
         text = texts[index]
@@ -67,17 +52,8 @@ def parse_numbers(column: Column, feedback: Feedback) -> Numbers:
     return Numbers(values[codes], censored[codes], unreadable[codes])
 
 
-def parse_number(text: str) -> float | None:
-    """One finite number with either decimal mark, or None. ``1,500`` could be two, so is None."""
-    text = text.translate(_SPELLING).strip()
-    if "," in text and _EITHER.fullmatch(text):
-        return None
-    readings = (_number(text, mark) for mark in ".,")
-    return next((number for number in readings if np.isfinite(number)), None)
-
-
 def is_number(text: str) -> bool:
-    return bool(_marks(text.translate(_SPELLING).strip()))
+    return bool(decimal_marks(respell(text)))
 
 
 def read_numbers(column: Column, feedback: Feedback, nodata: tuple[float, ...] = ()) -> np.ndarray:
@@ -130,22 +106,13 @@ def typed(column: Column) -> np.ndarray:
     return column.values
 
 
-def _number(text: str, mark: str) -> float:
-    if not _WRITTEN_WITH[mark].fullmatch(text):
-        return np.nan
-    return float(text.replace("," if mark == "." else ".", "").replace(" ", "").replace(",", "."))
-
-
-def _marks(text: str) -> str:
-    """The decimal marks under which a text is a number."""
-    return "".join(mark for mark, pattern in _WRITTEN_WITH.items() if pattern.fullmatch(text))
-
-
 def _proofs(texts: list[str]) -> dict[str, int]:
     """For each decimal mark, the first text that is a number under that mark alone."""
     proofs: dict[str, int] = {}
     for index, text in enumerate(texts):
-        if ("," in text or ("." in text and "." not in proofs)) and len(marks := _marks(text)) == 1:
+        if ("," in text or ("." in text and "." not in proofs)) and len(
+            marks := decimal_marks(text)
+        ) == 1:
             proofs.setdefault(marks, index)
     return proofs
 
@@ -159,7 +126,7 @@ def _decimal_mark(column: Column, texts: list[str], feedback: Feedback) -> str:
             f"The field {name} mixes decimal points ({point}) and decimal commas ({comma}); "
             "write all of its numbers in one way."
         )
-    doubtful = np.array([bool(_EITHER.fullmatch(text)) for text in texts])
+    doubtful = np.array([bool(EITHER.fullmatch(text)) for text in texts])
     if proofs or not doubtful.any():
         mark = next(iter(proofs), ".")
     else:
@@ -178,7 +145,7 @@ def _decimal_mark(column: Column, texts: list[str], feedback: Feedback) -> str:
 def _likely_mark(column: Column, texts: list[str], doubtful: np.ndarray, feedback: Feedback) -> str:
     """The decimal mark of a column like ``1,234``, from the rest of its table."""
     others = [
-        as_text(cell).translate(_SPELLING)
+        respell(as_text(cell))
         for values in column.table.columns.values()
         if values.dtype == object
         for cell in values[:: len(values) // 500 + 1]
@@ -189,7 +156,7 @@ def _likely_mark(column: Column, texts: list[str], doubtful: np.ndarray, feedbac
         if elsewhere != {","}:
             return "."
         has_whole = any(text.lstrip("-").isdigit() for text in texts)
-        if has_whole or any("." in text and _marks(text) == "," for text in others):
+        if has_whole or any("." in text and decimal_marks(text) == "," for text in others):
             return ","
         feedback.warn(f"{subject} was read as a decimal, though other fields have decimal commas.")
         return "."

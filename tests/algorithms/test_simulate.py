@@ -150,3 +150,19 @@ def test_cancelling_keeps_the_files_of_the_earlier_run(run, tmp_path):
     before = {file: file.read_bytes() for file in tmp_path.iterdir()}
     assert run("simulate", **job, REALISATIONS=40, BATCH_SIZE=1, SEED=2, cancel_at=12) == {}
     assert {file: file.read_bytes() for file in tmp_path.iterdir()} == before
+
+
+def test_fields_without_their_layer_are_named(run, tmp_path):
+    result = run(
+        "simulate",
+        MODEL=samples.REFERENCE / "model_product_sum.json",
+        TIME_FIELD="date",
+        NODATA="-99",
+        EXTENT="0,3000,0,3000 [EPSG:32632]",
+        PIXEL_SIZE=1000,
+        START="2005-01-01",
+        REALISATIONS=1,
+        OUTPUT_MEAN=tmp_path / "mean.tif",
+    )
+    for key in ("TIME_FIELD", "NODATA"):
+        assert f"{key} is unused, because there is no INPUT" in result.log

@@ -10,6 +10,7 @@ import samples
 from chronokrige import core
 from chronokrige.core.data.clock import Duration
 from chronokrige.core.model.recipe import Cycle, Transform
+from chronokrige.core.rasters.stack import read_stack
 
 TABLE = pd.read_csv(samples.PM10_FORTNIGHT)
 DATA, UTM = (TABLE, "pm10", "date"), {"crs": 32632}
@@ -45,6 +46,11 @@ def test_sills_typed_over_the_variogram_of_the_values_leave_the_transform_behind
     assert core.define_model(model=ROOT, variogram=variogram).transform == ROOT.transform
 
 
+def test_sills_of_the_values_typed_into_a_transformed_model_are_warned_of(caplog):
+    core.define_model(model=ROOT, **RAW)
+    assert "keeps the square-root transform" in caplog.text
+
+
 def test_a_variogram_on_a_models_scale_hands_that_scale_on(tmp_path):
     scale = {"transform": Transform("box-cox", 0.5, 1), "cycles": (Cycle(Duration(7, "day"), 2),)}
     core.sample_variogram(*DATA, model=replace(ROOT, **scale), **UTM).to_csv(tmp_path / "v.csv")
@@ -72,8 +78,6 @@ def test_a_model_far_from_the_variance_of_the_data_is_named(model, warns, caplog
 
 
 def test_a_band_that_shows_one_day_lasts_for_one_day(tmp_path):
-    from chronokrige.core.rasters.stack import read_stack
-
     how = {"model": core.define_model(**RAW), "pixel_size": 200_000, **UTM}
     daily = core.interpolate(*DATA, **how).estimate
     for block_step, days, expected in ((False, 1, daily[0]), (True, 7, daily[:7].mean(axis=0))):

@@ -47,6 +47,8 @@ def read_legacy(
     lines = _read_lines(path, feedback)
     parameters = _read_parameters(lines, feedback)
     if parameters is None:
+        units = {"space_unit": space_unit != "metre", "time_unit": time_unit}
+        feedback.unused("this is no parameter file, and its data are not converted", **units)
         return _read_data(path, lines, nodata, feedback)
     model = in_units(parameters.model, SPACE_UNITS[space_unit], time_unit)
     feedback.info(
