@@ -15,6 +15,7 @@ from .errors import ChronoKrigeError
 _MODULES = {
     "Maps": "maps",
     "aggregate": "assessment",
+    "animate": "animation",
     "cross_validate": "assessment",
     "define_model": "models",
     "fit_model": "models",

@@ -15,7 +15,7 @@ from ..algorithms.framework.form import tr
 from ..algorithms.layers.crs import crs_text
 from ..core.jobs.series import Series
 from ..core.reports.figures import BLUE, ORANGE
-from ..core.reports.panel import draw_series
+from .plots import draw_series
 from .study import Study
 from .tab import Tab
 
@@ -30,7 +30,8 @@ class SeriesTab(Tab):
     def __init__(self, canvas: Any) -> None:
         super().__init__()
         self.series: Series | None = None
-        self._canvas, self._marks = canvas, []
+        self._canvas = canvas
+        self._marks: list[QgsVertexMarker] = []
         self._tool = QgsMapToolEmitPoint(canvas)
         self._tool.canvasClicked.connect(lambda point, button: self.show_place(point))
         self._pick = self.button(tr("Click on the map"), "pick", self.pick)

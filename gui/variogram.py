@@ -22,9 +22,9 @@ from ..core.fitting.by_eye import dials
 from ..core.model.files import model_to_json, read_model
 from ..core.model.model import Model
 from ..core.reports.page import format_number
-from ..core.reports.panel import VariogramPlot
 from ..core.validation.scores import Scores
 from ..core.variogram.sample import SampleVariogram
+from .plots import VariogramPlot
 from .sliders import Sliders
 from .study import Study
 from .tab import Tab

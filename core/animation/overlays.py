@@ -34,7 +34,8 @@ class Overlay:
 
     def to(self, crs: str | None) -> Overlay:
         points, lines = (
-            np.column_stack(transform(*each.T, self.crs, crs)) for each in (self.points, self.lines)
+            np.column_stack(transform(each[:, 0], each[:, 1], self.crs, crs))
+            for each in (self.points, self.lines)
         )
         return Overlay(self.name, points, lines, crs)
 

@@ -65,12 +65,12 @@ class Dial:
     def turn(self, model: Model, value: float) -> Model:
         """The model with this number set. A global sill is pushed along to stay valid."""
         head = str(self.path[0])
-        changes = {head: _with(getattr(model, head), self.path[1:], value)}
+        changes: dict[str, Any] = {head: _with(getattr(model, head), self.path[1:], value)}
         if model.family == "product-sum":
             space, time = (changes.get(axis, getattr(model, axis)) for axis in ("space", "time"))
             low, high = _valid_global_sills(space, time)
             changes["global_sill"] = min(
-                max(changes.get("global_sill", model.global_sill), low), high
+                max(changes.get("global_sill", model.global_sill or 0.0), low), high
             )
         return replace(model, **changes, fit={"method": "by eye"})
 

@@ -55,9 +55,8 @@ def _draw_overview(axes: Any, overview: Overview, observations: Observations | N
     if observations is not None:
         sites = np.unique(observations.site)
         sites = sites[:: -(-len(sites) // MOST_SITES_DRAWN)]
-        east, north = transform(
-            *observations.sites.coordinates[sites].T, observations.frame.crs, grid.crs
-        )
+        east, north = observations.sites.coordinates[sites].T
+        east, north = transform(east, north, observations.frame.crs, grid.crs)
         places = np.column_stack([grid.extent.turned_to(east), north])
         size = float(np.clip(1500 / len(sites), 1, 24))
         axes.scatter(*places.T, s=size, color="white", edgecolors=INK, linewidths=size / 30)

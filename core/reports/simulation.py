@@ -7,12 +7,14 @@ from typing import Any
 
 import numpy as np
 
+from ..rasters.overview import Overview
 from ..runtime.feedback import Feedback
 from ..simulation.reproduction import Variograms, data_histogram, measure_variograms, model_gamma
 from ..simulation.run import Result
 from ..variogram.sample import SampleVariogram
 from .figures import BLUE, GREY, INK, ORANGE, distance_unit, label, new_figure, time_unit_name
 from .model import add_model
+from .opening import add_map
 from .page import Page, format_number
 
 _SHARES = (0.05, 0.25, 0.5, 0.75, 0.95, 0.99)
@@ -22,13 +24,14 @@ _MARGINALS: dict[str, Callable[[SampleVariogram], SampleVariogram]] = {
 }
 
 
-def simulation_report(result: Result, feedback: Feedback) -> str:
+def simulation_report(result: Result, feedback: Feedback, overview: Overview | None = None) -> str:
     simulation, options = result.simulation, result.simulation.options
     name = "value" if simulation.observations is None else simulation.observations.name
     variograms = measure_variograms(result, feedback)
     page = Page("Simulation" if simulation.observations is None else f"Simulation of {name}")
     page.verdict(_verdict(result, variograms))
     page.warnings(feedback.notes)
+    add_map(page, simulation.observations, overview)
     page.facts(
         {
             "Realisations": options.realisations,

@@ -1,7 +1,10 @@
 """Films, read back by Pillow's decoder."""
 
+from datetime import date
+
 import numpy as np
 import pytest
+from chronokrige import core
 from chronokrige.core.animation.film import Film, write_film
 from chronokrige.core.animation.overlays import Overlay
 from chronokrige.core.data.frame import transform
@@ -91,3 +94,16 @@ def test_overlays_are_drawn_in_place_from_any_crs(tmp_path):
 def test_mistakes_are_named(tmp_path, options, message):
     with pytest.raises(ChronoKrigeError, match=message):
         film(tmp_path, 1, **options)
+
+
+def test_python_animates_a_file_with_a_geodataframe(tmp_path):
+    geopandas = pytest.importorskip("geopandas")
+    points = geopandas.points_from_xy([WEST + 500], [NORTH - 500], crs=grid().crs)
+    stack, overlay = (
+        save_stack(tmp_path / "a.tif", grid(), 1),
+        geopandas.GeoDataFrame(geometry=points),
+    )
+    core.animate(stack, tmp_path / "a.gif", overlays=overlay, end=date(2005, 3, 2), size=SIZE)
+    with Image.open(tmp_path / "a.gif") as image:
+        assert colour(np.asarray(image.convert("RGB")), 0, 0) == WHITE
+        assert image.n_frames == 2

@@ -2,19 +2,25 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from matplotlib.figure import Figure
 
-from ..fitting.expected import class_means
-from ..model.model import Model
-from ..variogram.sample import SampleVariogram
-from .figures import BLUE, COLOURS, ORANGE, add_axes, distance_unit, time_axis, time_unit_name
-from .page import format_number
-
-if TYPE_CHECKING:
-    from ..jobs.series import Series
+from ..core.fitting.expected import class_means
+from ..core.jobs.series import Series
+from ..core.model.model import Model
+from ..core.reports.figures import (
+    BLUE,
+    COLOURS,
+    ORANGE,
+    add_axes,
+    distance_unit,
+    time_axis,
+    time_unit_name,
+)
+from ..core.reports.page import format_number
+from ..core.variogram.sample import SampleVariogram
 
 _CURVE = np.linspace(1e-3, 1.02, 80)  # where a curve is drawn, in shares of the longest lag
 _FEW_TIMES = 60  # up to here each estimate gets a dot
