@@ -95,14 +95,16 @@ class Simulate(Algorithm):
         check_outputs(job)
 
     def execute(self, job: Job) -> None:
-        from ..core.jobs.simulation import simulate_grid, simulate_points
+        from ..core.jobs.simulation import HEADLINES, simulate_grid, simulate_points
         from ..core.model.files import model_to_json
+        from ..core.rasters.overview import Watched
 
         inputs = read_inputs(job) if job.given("INPUT") else None
         if inputs is None:
             reading = {key: job.text(key) for key in ("TIME_FORMAT", "TIME_UNIT", "NODATA")}
             job.feedback.unused(tr("there is no INPUT"), **reading, input_crs=read_input_crs(job))
         request, area = _read_request(job), read_grid(job)
+        stacks = Watched(partial(open_summary, job), HEADLINES)
         how = job.feedback, job.text("SCHEDULER")
         if inputs is not None and job.given("TARGETS"):
             targets, clock = read_targets(job, inputs.observations), inputs.observations.clock
@@ -121,12 +123,13 @@ class Simulate(Algorithm):
         else:
             name = inputs.observations.name if inputs else "value"
             grids = partial(receive_grids, job, request.options.realisations, name)
-            result = simulate_grid(inputs, request, area, partial(open_summary, job), grids, *how)
+            result = simulate_grid(inputs, request, area, stacks, grids, *how)
         job.write_text("OUTPUT_MODEL", lambda: model_to_json(result.simulation.model))
         if job.given("OUTPUT_HTML"):
             from ..core.reports.simulation import simulation_report
 
-            job.write_text("OUTPUT_HTML", lambda: simulation_report(result, job.feedback))
+            report = partial(simulation_report, result, job.feedback, stacks.overview)
+            job.write_text("OUTPUT_HTML", report)
         job.feedback.progress(1)
 
 

@@ -9,9 +9,10 @@ import numpy as np
 import pandas as pd
 
 from ..errors import ChronoKrigeError
-from ..jobs.simulation import simulate_grid, simulate_points
+from ..jobs.simulation import HEADLINES, simulate_grid, simulate_points
 from ..model.model import Model
 from ..rasters.grid import Grid
+from ..rasters.overview import Watched
 from ..rasters.stack import MemoryStack
 from ..simulation.layout import GridLayout, PointLayout
 from ..simulation.options import Options, parse_quantiles
@@ -123,9 +124,9 @@ def simulate(
         return stacks("estimate" if key == "mean" else key, grid, label, ramp)
 
     if inputs is None or targets is None:
-        where = area.request(inputs)
-        result = simulate_grid(inputs, request, where, open_stack, on_grid, feedback, scheduler)
-        write_report(report, "simulation", result, feedback)
+        where, watched = area.request(inputs), Watched(open_stack, HEADLINES)
+        result = simulate_grid(inputs, request, where, watched, on_grid, feedback, scheduler)
+        write_report(report, "simulation", result, feedback, watched.overview)
         return stacks.maps(result.simulation.model)
     observations = inputs.observations
     wanted = reading.targets(targets, time, observations, area, feedback, method.mean_field)

@@ -18,6 +18,9 @@ from ..simulation.run import Receiver, Result, run_simulation
 from ..simulation.size import DEFAULT_NODES
 from .inputs import Inputs, Kriging, OpenStack, plan_maps, warn_of_unused_cells
 
+# The summary that tells most comes first: the risk, where one was asked for.
+HEADLINES = ("count_risk", "exceedance", "count", "mean")
+
 
 def simulate_grid(
     inputs: Inputs | None,
