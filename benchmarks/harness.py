@@ -72,10 +72,18 @@ def run_measured(
 
 
 def run_qgis(
-    algorithm: str, folder: Path, cache: Path | None = None, **parameters: object
+    algorithm: str,
+    folder: Path,
+    cache: Path | None = None,
+    variables: dict[str, str] | None = None,
+    **parameters: object,
 ) -> tuple[float, float]:
-    """The seconds and peak GB of a whole `qgis_process` run. ``cache`` holds compiled code."""
+    """The seconds and peak GB of a whole `qgis_process` run.
+
+    ``cache`` holds compiled code, and ``variables`` are added to the environment.
+    """
     environment = _profile_environment(folder) | ({"NUMBA_CACHE_DIR": str(cache)} if cache else {})
+    environment |= variables or {}
     program = shutil.which("qgis_process.bin") or "qgis_process"
     pairs = [f"{key}={value}" for key, value in parameters.items()]
     return run_measured([program, "run", f"chronokrige:{algorithm}", "--", *pairs], environment)[:2]

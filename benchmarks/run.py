@@ -7,7 +7,17 @@ import importlib
 import sys
 from pathlib import Path
 
-JOBS = ("kriging", "means", "scale", "simulation", "variogram", "milan", "loading", "accuracy")
+JOBS = (
+    "kriging",
+    "means",
+    "scale",
+    "simulation",
+    "variogram",
+    "milan",
+    "loading",
+    "bundles",
+    "accuracy",
+)
 
 
 def main() -> int:
