@@ -88,6 +88,17 @@ def _define_transform(form: Form) -> None:
         tr("Empty: nothing, unless zeros or negative values need it."),
         advanced=True,
     )
+    form.choice(
+        "ZEROS",
+        tr("Zeros"),
+        tr(
+            "intermittent gives zero a chance of its own, and lets the variance follow the time "
+            "and the place, as for rain or catches; ordinary treats zero as any other value. "
+            "Empty: intermittent if a tenth of the values are zero and none is negative."
+        ),
+        ("intermittent", "ordinary"),
+        advanced=True,
+    )
 
 
 def _define_form(form: Form) -> None:
@@ -108,7 +119,7 @@ def define_selection_report(form: Form) -> None:
 def read_overrides(job: Job) -> Overrides:
     from ...core.selection.overrides import Overrides, parse_cycles
 
-    anisotropy = job.choice("ANISOTROPY")
+    anisotropy, zeros = job.choice("ANISOTROPY"), job.choice("ZEROS")
     return Overrides(
         transform=job.choice("TRANSFORM"),
         power=job.number("BOX_COX_POWER"),
@@ -123,6 +134,7 @@ def read_overrides(job: Job) -> Overrides:
         calibrate=job.flag("CALIBRATE"),
         allow_negative=job.flag("ALLOW_NEGATIVE"),
         settings=read_settings(job),
+        zeros=None if zeros is None else zeros == "intermittent",
     )
 
 

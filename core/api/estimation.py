@@ -54,7 +54,7 @@ def interpolate(
 ) -> Maps:
     """Map the values at every time: the algorithm interpolate, or with a model krige.
 
-    ``report`` and the arguments from ``transform`` to ``allow_negative`` belong to choosing a
+    ``report`` and the arguments from ``transform`` to ``zeros`` belong to choosing a
     model, and those from ``method`` to ``trend``, and ``scheduler``, to a given one.
 
     Args:

@@ -33,6 +33,8 @@ class Choices(Arguments):
         fit_noise: Fit a measurement error beside the nuggets.
         calibrate: Scale the variance to match the errors at left-out stations.
         allow_negative: Allow negative estimates where no value is negative.
+        zeros: "intermittent" gives zero a chance of its own, as for rain, and "ordinary" does not.
+            None is intermittent if a tenth of the values are zero.
     """
 
     transform: str | None = None
@@ -47,10 +49,13 @@ class Choices(Arguments):
     fit_noise: bool = True
     calibrate: bool = True
     allow_negative: bool = False
+    zeros: str | None = None
 
     def overrides(self, neighbourhood: Neighbourhood) -> Overrides:
         if self.anisotropy not in (None, "none", "geometric"):
             raise ChronoKrigeError(f"ANISOTROPY is '{self.anisotropy}'; use none or geometric.")
+        if self.zeros not in (None, "intermittent", "ordinary"):
+            raise ChronoKrigeError(f"ZEROS is '{self.zeros}'; use intermittent or ordinary.")
         return Overrides(
             transform=self.transform,
             power=self.box_cox_power,
@@ -65,6 +70,7 @@ class Choices(Arguments):
             calibrate=self.calibrate,
             allow_negative=self.allow_negative,
             settings=neighbourhood.settings(),
+            zeros=None if self.zeros is None else self.zeros == "intermittent",
         )
 
 

@@ -11,7 +11,7 @@ from typing import Any
 from ..data.clock import Duration
 from ..runtime.documents import Entry, read_document
 from .model import Model
-from .recipe import Cycle, Transform
+from .recipe import Cycle, Intermittency, Transform
 from .settings import Settings, parse_window
 from .structures import Marginal, Structure, Term
 from .validity import PARTS
@@ -150,10 +150,21 @@ def _read_structure(entry: Entry) -> Structure:
 def _read_transform(entry: Entry) -> Transform:
     if not entry:
         return Transform()
-    entry.allow("kind", "power", "shift")
+    entry.allow("kind", "power", "shift", "zeros", "ceiling")
     with entry.blamed():
-        kind = entry["kind"].text()
-        return Transform(kind, entry["power"].number(1.0), entry["shift"].number(0.0))
+        return Transform(
+            entry["kind"].text(),
+            entry["power"].number(1.0),
+            entry["shift"].number(0.0),
+            _read_zeros(entry["zeros"]) if entry["zeros"] else None,
+            entry["ceiling"].number() if entry["ceiling"] else None,
+        )
+
+
+def _read_zeros(entry: Entry) -> Intermittency:
+    entry.allow("level", "power", "floor")
+    with entry.blamed():
+        return Intermittency(*(entry[key].number() for key in ("level", "power", "floor")))
 
 
 def _read_cycle(entry: Entry) -> Cycle:

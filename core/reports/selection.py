@@ -47,18 +47,28 @@ def verdict(selection: Selection) -> tuple[str, bool]:
     scores, observations = selection.scores, selection.validation.observations
     if not np.ptp(observations.value):
         return f"Every value of {observations.name} is {observations.value[0]:g}.", True
-    intervals, doubtful = judge_intervals(scores.coverage_95, scores.count)
+    intervals, doubtful = judge_intervals(selection.validation)
     place = "a place without a station" if observations.is_panel else "a place without a reading"
     nothing = selection.choice.family == NO_STRUCTURE
     sentences = (
         "No structure was found: the values behave as pure noise." * nothing,
         f"Expect an error of about {_figure(scores.rmse)} (RMSE) at {place}, where the values "
         f"themselves have a standard deviation of {_figure(observations.value.std())}.",
+        _factor(selection) if selection.kind.is_skewed else "",
         intervals,
         _comparison(selection),
         _gap_filling(selection),
     )
     return " ".join(filter(None, sentences)), doubtful or not selection.has_spatial_structure
+
+
+def _factor(selection: Selection) -> str:
+    """The error of values that span powers of ten, whose RMSE is that of the highest few."""
+    factor = np.exp(np.sqrt(np.nanmean(np.square(selection.validation.scaled_error))))
+    return (
+        "As the values span powers of ten, the highest few decide that figure; the median "
+        f"there is typically off by a factor of {format_number(float(factor), 2)}."
+    )
 
 
 def _comparison(selection: Selection) -> str:
@@ -127,7 +137,7 @@ def _add_choices(page: Page, selection: Selection) -> None:
     rows = [
         ("Model", choice.form, "FAMILY, SPACE_STRUCTURE, ANISOTROPY"),
         ("Fitted by", model.fit.get("method", "the variance of the values"), "FITTING"),
-        ("Transform", name_transform(model.transform), "TRANSFORM"),
+        ("Transform", name_transform(model.transform), "TRANSFORM, ZEROS"),
         ("Cycles", cycles, "CYCLES"),
         ("Method", f"{model.settings.method} kriging{drift}", "COVARIATE_RASTERS"),
         ("Time window", _window(selection.ranking[0]), "WINDOW"),
@@ -156,6 +166,8 @@ def _add_ranking(page: Page, selection: Selection) -> None:
     header = ("Model", "Transform", "Cycles", "Fitting", "Window", *(_COLUMNS[s] for s in schemes))
     total = len(selection.validation.observations)
     caption = "Root mean square errors"
+    if not selection.kind.is_ordinary:
+        caption += " of the transformed values"
     if selection.ranked_on < total:
         caption += (
             f", on an even sample of {selection.ranked_on:,} of the {total:,} values, so they "

@@ -20,6 +20,8 @@ from .validation_plots import agreement_figure, coverage_figure, time_figure
 
 _MOST_STATIONS_LISTED = 500  # keeps the page quick to open
 _COVERAGE_SLACK = 0.025  # either side of 95 %, beyond what chance allows
+_HIGH_SLACK = 0.05  # wider, since the high estimates come from a few episodes
+_FEWEST_HIGH = 30
 _SCHEMES = {
     "station": (
         "at a place without a station",
@@ -107,7 +109,7 @@ def _add_verdict(page: Page, validation: Validation, scheme: str) -> None:
     values = validation.observations.value
     spread = float(values[np.isfinite(validation.estimate)].std())
     useless = scores.rmse >= spread > 0
-    intervals, doubtful = judge_intervals(scores.coverage_95, scores.count)
+    intervals, doubtful = judge_intervals(validation)
     sentences = [
         f"Expect an error of about {format_number(scores.rmse, 3)} (RMSE) {_SCHEMES[scheme][0]}, "
         f"where the values themselves have a standard deviation of {format_number(spread, 3)}.",
@@ -127,15 +129,31 @@ def _judge_bias(bias: float, rmse: float) -> str:
     return f"On average the estimates are {size} too {'low' if bias > 0 else 'high'}."
 
 
-def judge_intervals(coverage: float, count: int) -> tuple[str, bool]:
-    """A sentence on the 95 % intervals, and whether they are off."""
+def judge_intervals(validation: Validation) -> tuple[str, bool]:
+    """Whether the 95 % intervals hold, overall and at high estimates, and whether they are off."""
+    coverage, count = validation.scores.coverage_95, validation.scores.count
     if not math.isfinite(coverage):
         return "", False
-    slack = max(_COVERAGE_SLACK, 2 * math.sqrt(0.95 * 0.05 / count))
-    state = "are too narrow" if coverage < 0.95 else "are too wide"
-    off = abs(coverage - 0.95) > slack
+    # A zero or a non-detect cannot fall under its interval, so true intervals hold more of them.
+    bounded = 0.0 if validation.bound is None else float(np.isfinite(validation.bound).mean())
+    slack = _slack(_COVERAGE_SLACK, count)
+    state = "hold"
+    if not 0.95 - slack <= coverage <= 0.95 + slack + 0.05 * bounded:
+        state = "are too narrow" if coverage < 0.95 else "are too wide"
     found = f"{_percent(coverage)} of the values lie inside"
-    return f"The 95 % intervals {state if off else 'hold'}: {found}.", off
+    rows = np.flatnonzero(np.isfinite(validation.estimate))
+    high = rows[np.argsort(-validation.estimate[rows], kind="stable")[: count // 10]]
+    if len(high) >= _FEWEST_HIGH:
+        inside = float(validation.inside[high].mean())
+        found += f", and {_percent(inside)} at the highest tenth of the estimates"
+        if inside < 0.95 - _slack(_HIGH_SLACK, len(high)) and state != "are too narrow":
+            state = "are too narrow where the estimates are high"
+    return f"The 95 % intervals {state}: {found}.", state != "hold"
+
+
+def _slack(least: float, count: int) -> float:
+    """How far from 95 % a share of this many values may lie."""
+    return max(least, 2 * math.sqrt(0.95 * 0.05 / count))
 
 
 def _add_stations(page: Page, validation: Validation) -> None:

@@ -64,6 +64,7 @@ class Candidate:
 def name_transform(transform: Transform) -> str:
     name = transform.kind.replace("square-root", "square root")
     name = f"Box-Cox {transform.power:g}" if transform.kind == "box-cox" else name
+    name += ", cut off at zero" * bool(transform.zeros)
     return f"{name} of value {transform.shift:+g}" if transform.shift else name
 
 

@@ -23,7 +23,8 @@ class Overrides:
     ``power`` is the Box-Cox exponent, and ``shift`` is added to the values before a transform.
     ``cycles`` lists periods, and is empty for none. ``noise`` fits a measurement error, and
     ``calibrate`` scales the variance to the jack-knife errors. Unless ``allow_negative`` is set,
-    data without a negative value get no negative estimate.
+    data without a negative value get no negative estimate. ``zeros`` gives zero a chance of its
+    own, as for rain.
     """
 
     transform: str | None = None
@@ -39,6 +40,7 @@ class Overrides:
     calibrate: bool = True
     allow_negative: bool = False
     settings: Settings = Settings()
+    zeros: bool | None = None
 
     @property
     def shapes_the_model(self) -> bool:

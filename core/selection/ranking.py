@@ -12,10 +12,12 @@ from ..data.observations import Observations
 from ..fitting.reml.subsets import evenly
 from ..model.model import Model
 from ..model.settings import Settings
+from ..prediction.chain import Chain
 from ..runtime.feedback import Feedback
 from ..validation.jackknife import jackknife
 from ..variogram.residuals import residuals
 from .candidates import EACH_TIME_ALONE, NO_STRUCTURE, Candidate
+from .kinds import Kind
 
 # Root mean square errors within this share of the lowest are a tie.
 TIES = {"station": 0.005, "observation": 0.01, "time": 0.02}
@@ -41,7 +43,10 @@ class Trial:
 class Judge:
     """Puts all trials to one sample of the observations. The rest serve as neighbours."""
 
-    def __init__(self, observations: Observations, feedback: Feedback) -> None:
+    def __init__(
+        self, observations: Observations, feedback: Feedback, kind: Kind | None = None
+    ) -> None:
+        self.kind = kind or Kind()
         self.observations, self._feedback = observations, feedback.quiet()
         self.sample = even_sample(observations, _affordable(observations))
         self._results: dict[tuple[Model, str], tuple[np.ndarray, np.ndarray]] = {}
@@ -78,7 +83,8 @@ class Judge:
 
     def finds_structure(self, trial: Trial) -> bool:
         """Whether a trial clearly beats one mean, or one regression, for all places and times."""
-        plain = residuals(self.observations, self._feedback)[self.sample]
+        scaled = Chain(self.observations, self.kind.transform).scaled
+        plain = residuals(scaled, self._feedback)[self.sample]
         # These residuals are not from left-out values, which makes them a little too small.
         plain = plain / (1 - (1 + self.observations.covariates.shape[1]) / len(self.observations))
         return any(_clearly_lower(self._result(trial, s)[0], plain, s) for s in self.schemes[:2])
@@ -102,7 +108,8 @@ class Judge:
             validation = jackknife(
                 self.observations, model, scheme=scheme, feedback=self._feedback, chosen=self.sample
             )
-            self._results[model, scheme] = validation.error[self.sample], validation.z[self.sample]
+            errors = self.kind.errors(validation)
+            self._results[model, scheme] = errors[self.sample], validation.z[self.sample]
         return self._results[model, scheme]
 
 

@@ -11,17 +11,20 @@ from ..data.observations import Observations
 from ..errors import ChronoKrigeError
 from ..kriging.plan import MOST_STATIONS
 from ..model.model import Model
-from ..model.recipe import Cycle
+from ..model.recipe import Cycle, Transform
+from ..prediction.censoring import substitute
 from ..runtime.feedback import Feedback
 from ..validation.jackknife import jackknife, jackknife_idw
 from ..validation.scores import Scores, Validation
 from ..variogram.sample import SampleVariogram
 from .candidates import EACH_TIME_ALONE, NO_STRUCTURE, Candidate
 from .fitter import Fitter
+from .kinds import Kind, recognise
 from .notes import announce, count_stations, noting_long_lags
 from .overrides import Overrides
 from .ranking import Judge, Trial, even_sample
 from .search import Search
+from .spread import fit_spread
 
 _FEWEST_PLACES = 3
 _FINAL_VALUES = {True: 250_000, False: 30_000}  # scored in the end, by whether that is quick
@@ -43,6 +46,7 @@ class Selection:
     cycles_found: tuple[Cycle, ...]
     has_spatial_structure: bool
     sample: SampleVariogram | None
+    kind: Kind = Kind()
 
     @property
     def scores(self) -> Scores:
@@ -63,13 +67,17 @@ def select_model(
     overrides, feedback = overrides or Overrides(), feedback or Feedback()
     observations = replace(observations, mean=None)
     require_enough(observations)
-    fitter, judge = Fitter(observations, overrides, feedback), Judge(observations, feedback)
+    kind = recognise(observations, overrides, feedback)
+    overrides = kind.settle(overrides)
+    fitter = Fitter(substitute(observations), overrides, feedback)
+    judge = Judge(observations, feedback, kind)
     search = Search(fitter, judge)
-    noise = search.trial(Candidate(NO_STRUCTURE, window=search.usual_window))
+    plain = Candidate(NO_STRUCTURE, transform=kind.transform or Transform())
+    noise = search.trial(replace(plain, window=search.usual_window))
     if np.ptp(observations.value):
         search.run(feedback.part(0, 0.8))
     alone = search.alone
-    flat = alone and search.trial(Candidate(NO_STRUCTURE, window=0))
+    flat = alone and search.trial(replace(plain, window=0))
     chosen = _choose(search, noise)
     others = {id(t): t for t in (*search.trials, alone, flat, noise) if t and t is not chosen}
     for scheme in judge.schemes[:2]:
@@ -85,6 +93,7 @@ def select_model(
         search.cycles_found,
         chosen is not noise and _is_spatial(judge, chosen, flat),
         sample,
+        kind,
     )
     announce(selection, feedback)
     feedback.progress(1)
@@ -137,6 +146,9 @@ def _score(
     scored = even_sample(observations, _FINAL_VALUES[quick])
 
     def calibrated(trial: Trial) -> Model:
+        if not judge.kind.is_ordinary:
+            found = jackknife(observations, trial.model, chosen=judge.sample)
+            return fit_spread(trial.model, found, judge.kind, overrides.calibrate)
         scale = judge.variance_scale(trial) if overrides.calibrate else 1.0
         return replace(trial.model, variance_scale=scale)
 

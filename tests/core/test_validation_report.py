@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from chronokrige.core.reports import page
-from chronokrige.core.reports.validation import validation_report
+from chronokrige.core.reports.validation import judge_intervals, validation_report
 from chronokrige.core.runtime.feedback import Note
 from chronokrige.core.validation.scores import Validation
 from models import MODELS, network, scattered
@@ -16,6 +16,17 @@ def validation(data, error=0.5, stddev=0.5, bias=0.0):
     estimate, stddev = data.value - errors, np.full(len(data), stddev)
     lower, upper = estimate - 1.96 * stddev, estimate + 1.96 * stddev
     return Validation(data, estimate, stddev, lower, upper, errors / stddev)
+
+
+def test_intervals_that_fail_only_at_high_estimates_do_not_hold():
+    data = network(stations=30, days=140)
+    found = validation(data)
+    assert judge_intervals(found)[1] is False
+    missed = (found.estimate > np.quantile(found.estimate, 0.9)) & (np.arange(len(data)) % 8 == 0)
+    text, doubtful = judge_intervals(
+        replace(found, upper=np.where(missed, found.lower, found.upper))
+    )
+    assert doubtful and "are too narrow where the estimates are high" in text
 
 
 @pytest.fixture
