@@ -8,8 +8,10 @@ from qgis.PyQt.QtGui import QIcon
 from ..core.runtime.packages import numba_trials
 from .aggregate import Aggregate
 from .animate import Animate
+from .checkdata import CheckData
 from .crossvalidate import CrossValidate
 from .definemodel import DefineModel
+from .fillgaps import FillGaps
 from .fitmodel import FitModel
 from .framework.base import ICONS
 from .framework.form import tr
@@ -32,6 +34,7 @@ ALGORITHMS = (
     ImportReadings,
     WideToLong,
     ImportLegacy,
+    CheckData,
     RemoveTrend,
     SampleVariogram,
     FitModel,
@@ -39,6 +42,7 @@ ALGORITHMS = (
     SelectModel,
     Krige,
     KrigePoints,
+    FillGaps,
     KrigeZones,
     Idw,
     Simulate,

@@ -15,6 +15,7 @@ JOBS = (
     "variogram",
     "milan",
     "loading",
+    "quality",
     "bundles",
     "accuracy",
 )

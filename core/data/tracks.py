@@ -32,7 +32,7 @@ def recognise_tracks(observations: Observations, named: bool, feedback: Feedback
     if len(observations) < _FEWEST_READINGS or observations.is_panel:
         return observations
     stride, lag = _logging(observations)
-    if not lag * _second(observations) <= _LONGEST_LAG:
+    if np.isinf(lag) or lag * _second(observations) > _LONGEST_LAG:
         return observations
     sites = observations.sites
     void = _distance_from_track(sites.positions[:, :2])

@@ -54,7 +54,10 @@ def in_space_and_time(observations: Observations) -> np.ndarray:
     places, time = observations.positions, observations.time
     speed = (np.ptp(places, axis=0).max() or 1.0) / (np.ptp(time) or 1.0)
     points = np.column_stack([places, time * speed])
-    found = cKDTree(points, balanced_tree=False).query(points, k=range(2, NEIGHBOURS + 2))[1]
+    tree = cKDTree(points, balanced_tree=False)
+    found = np.empty((len(points), NEIGHBOURS), dtype=np.int64)
+    # In the tree's own order, one search finds in the cache what the last one needed.
+    found[tree.indices] = tree.query(points[tree.indices], k=range(2, NEIGHBOURS + 2))[1]
     return np.where(found < len(points), found, -1)
 
 

@@ -112,9 +112,11 @@ def _wrongly_negative(value: np.ndarray) -> np.ndarray:
     median, high = np.quantile(value, [0.5, 0.99])
     if not 0 < negative <= max(_FEW_NEGATIVE * len(value), len(value) > 30) or high < 2.5 * median:
         return np.zeros(len(value), dtype=bool)
-    # Noise that reaches below zero leaves many more values just above it.
-    rank = 11 * negative + 10
-    return value < -2 * np.partition(value, rank)[rank]
+    # Noise that reaches below zero leaves some values barely below it, and reaches about as far
+    # as twenty times their number do above it.
+    above = np.sort(value[value >= 0])
+    barely = np.count_nonzero((value < 0) & (value >= -np.quantile(above, _FEW_NEGATIVE)))
+    return value < -2 * above[min(20 * barely + 10, len(above) // 4)]
 
 
 def _describe(observations: Observations, index: int, expected: float) -> str:

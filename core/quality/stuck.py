@@ -10,6 +10,7 @@ from .outliers import has_floor
 _SHORTEST_RUN = 6  # readings; shorter runs come from rounding and from gaps that were filled
 _CHANCE = 1e-3  # of finding one such run in a sound series of that length
 _PRIOR_READINGS = 10  # the weight of the general rate of repeats in that of one value
+_LIMIT_SHARE = 0.03  # a lowest value that other stations read this often is a detection limit
 _STICKY = 0.5  # a value that other stations repeat this often is a limit of the instrument
 
 
@@ -29,6 +30,9 @@ def find_stuck(observations: Observations, expected: np.ndarray) -> np.ndarray:
     elsewhere = _rate_at_other_stations(site, value, length)
     chance = readings * np.maximum(own, elsewhere) ** (length - 1)
     is_stuck = (length >= _SHORTEST_RUN) & (chance < _CHANCE) & (elsewhere < _STICKY)
+    is_lowest = value == np.quantile(observations.value, 0.01, method="higher")
+    at_floor = np.bincount(site, length * is_lowest)
+    is_stuck &= ~is_lowest | (at_floor.sum() - at_floor[site] < _LIMIT_SHARE * len(order))
     if has_floor(observations):
         # Detection limits differ between stations and years, but lie among the lower values.
         single = value[(length == 1) & (value > value.min())]
@@ -64,4 +68,4 @@ def _should_move(observations: Observations, expected: np.ndarray, rows: np.ndar
     """
     series = np.unique(observations.value[observations.site == observations.site[rows[0]]])
     rounding = np.diff(series).min() if len(series) > 1 else 0.0
-    return bool(np.ptp(expected[rows]) > 3 * rounding) or observations.site_count == 1
+    return not 0 < np.ptp(expected[rows]) <= 3 * rounding
