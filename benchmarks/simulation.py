@@ -1,4 +1,4 @@
-"""Simulation: its speed beside krigekit, its memory, and its bands at held-out stations."""
+"""Simulation: its speed beside krigekit, its memory, and its ranges at held-out stations."""
 
 from __future__ import annotations
 
@@ -13,6 +13,7 @@ from chronokrige.core.data.observations import Observations
 from chronokrige.core.model.files import read_model
 from chronokrige.core.model.settings import Settings
 from chronokrige.core.runtime.feedback import Feedback
+from chronokrige.core.selection.select import select_model
 from chronokrige.core.simulation.nodes import Nodes
 from chronokrige.core.simulation.options import Options
 from chronokrige.core.simulation.plan import plan_simulation
@@ -20,18 +21,17 @@ from chronokrige.core.simulation.request import Request
 from chronokrige.core.simulation.run import run_simulation
 from harness import Figure, at_least, at_most, timed
 from peer import run_peer
-from simulations import at_held_out, grid_nodes
+from simulations import at_held_out, grid_nodes, means_at_held_out
 
 MODEL = samples.REFERENCE / "model_product_sum.json"
 MEAN = 18.0
 NEIGHBOURS = 32
-STATIONS = 4  # beside the 32 earlier nodes, so that no system is smaller than the peer's
 SPEED = 100_000.0  # metres for a day, in the peer's search
 FOLDS = 7  # of ten stations each, but the last has nine
 
 
 def measure(data: Path | None, quick: bool) -> list[Figure]:
-    return [*_speed(quick), *_bands(quick), *_whole_runs(quick)]
+    return [*_speed(quick), *_bands(quick), *_annual_means(quick), *_whole_runs(quick)]
 
 
 def _job(quick: bool) -> tuple[Observations, Nodes]:
@@ -43,7 +43,7 @@ def _job(quick: bool) -> tuple[Observations, Nodes]:
 
 def _simulate(observations: Observations, nodes: Nodes, realisations: int) -> None:
     """From the observations to the summaries, with the plan and the paths."""
-    settings = Settings("simple", MEAN, neighbours=STATIONS)
+    settings = Settings("simple", MEAN)
     options = Options(realisations, nodes=NEIGHBOURS)
     request = Request(observations, read_model(MODEL), settings, options=options)
     run_simulation(plan_simulation(request, nodes, observations.clock, Feedback()), Feedback())
@@ -62,7 +62,7 @@ def _speed(quick: bool) -> list[Figure]:
         figures += [
             Figure(name, count * len(nodes) / ours, "nodes/s"),
             Figure(f"{name}, krigekit", count * len(nodes) / theirs, "nodes/s"),
-            at_least(f"{name}, beside krigekit", theirs / ours, "times", 10),
+            at_least(f"{name}, beside krigekit", theirs / ours, "times", 20),
         ]
     return figures
 
@@ -82,6 +82,20 @@ def _bands(quick: bool) -> list[Figure]:
         Figure(f"{name}, highest set of ten", max(each), "%"),
         at_least("Lowest simulated PM10", min(lowest), "µg/m³", 0),
     ]
+
+
+def _annual_means(quick: bool) -> list[Figure]:
+    """Every fifth station is held out, in five turns, and the model is chosen without them."""
+    observations, inside = samples.pm10(), dict[str, list[bool]]()
+    for fold in range(1 if quick else 5):
+        out = observations.site % 5 == fold
+        automatic = select_model(observations.select(~out)).model
+        for name, model in (("automatic model", automatic), ("no MODEL", None)):
+            observed, simulated = means_at_held_out(observations, out, model, 100 if quick else 400)
+            low, high = np.quantile(simulated, [0.025, 0.975], axis=1)
+            inside.setdefault(name, []).extend((low <= observed) & (observed <= high))
+    title = "Held-out PM10 annual means inside the simulated 95 % range"
+    return [at_least(f"{title}, {k}", 100 * np.mean(v), "%", 88) for k, v in inside.items()]
 
 
 def _whole_runs(quick: bool) -> list[Figure]:

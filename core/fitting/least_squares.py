@@ -15,7 +15,7 @@ from ..runtime.feedback import Feedback
 from ..runtime.parallel import single_threaded_blas
 from ..variogram.sample import SampleVariogram
 from .expected import ClassLags
-from .nested import eliminate_terms, fastest_first, usual_terms
+from .nested import eliminate_terms, fastest_first, try_spherical, usual_terms
 from .objective import EXACT, Fit, WeightedLeastSquares
 from .preparation import complete_spec, extent_of, usable_classes
 from .review import cycle_length, fit_statistics, review
@@ -102,7 +102,7 @@ def _fit(
 ) -> Fit:
     fit = _search_all(problem, sample, spec)
     problem.feedback.progress(0.5)
-    fit = eliminate_terms(problem, fit) if open_terms else fit
+    fit = try_spherical(problem, eliminate_terms(problem, fit)) if open_terms else fit
     for axis in open_axes:
         fit = _choose_structure(problem, fit, axis)
     for axis in open_axes:

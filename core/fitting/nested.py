@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import replace
+from itertools import product
 
 import numpy as np
 
@@ -46,6 +47,19 @@ def eliminate_terms(problem: WeightedLeastSquares, fit: Fit) -> Fit:
         if best.misfit > allowed:
             break
         fit = best
+    return fit
+
+
+def try_spherical(problem: WeightedLeastSquares, fit: Fit) -> Fit:
+    """Put a spherical for each exponential where that gains as much as a term must."""
+    for number, axis in product(range(len(fit.spec.terms)), ("time", "space")):
+        terms = list(fit.spec.terms)
+        factor = getattr(terms[number], axis)
+        if factor and factor.structures[0] == EXPONENTIAL:
+            structures = StructureSpec("spherical"), *factor.structures[1:]
+            terms[number] = replace(terms[number], **{axis: replace(factor, structures=structures)})
+            rival = problem.refine(replace(fit.spec, terms=tuple(terms)), fit.start, tolerance=1e-3)
+            fit = rival if rival.misfit < _TERM_SHARE * fit.misfit - _NEGLIGIBLE else fit
     return fit
 
 
