@@ -9,6 +9,7 @@ from functools import partial
 
 import numpy as np
 
+from ..errors import ChronoKrigeError
 from ..runtime.feedback import Feedback
 from ..runtime.parallel import run_chunks
 from .backtransform import BackTransform
@@ -93,7 +94,13 @@ class _Task:
 
     def __call__(self, batch: Batch, feedback: Feedback | None = None) -> _Outcome:
         feedback, nodes = feedback or Feedback(), self.field.nodes
-        values = self.field.simulate(batch, feedback.part(0, 0.85))
+        try:
+            values = self.field.simulate(batch, feedback.part(0, 0.85))
+        except np.linalg.LinAlgError:
+            raise ChronoKrigeError(
+                "The model is not positive definite over so large an area, as can happen to a hole "
+                "effect on the curved earth; damp it more, or use another structure."
+            ) from None
         values[self.back.honoured] = self.back.at_honoured[:, None]
         sampled = max(_SAMPLED - batch.first, 0)
         before = values[self.watched, :sampled]

@@ -5,8 +5,8 @@ then through space. Each term keeps its own ranges, however long. The realisatio
 
     unconditional field + kriging of (data − unconditional field at the data)
 
-so its departure from the kriged map has just the law of the kriging errors (Journel and
-Huijbregts 1978), whatever the neighbourhood.
+so its departure from the kriged map has just the law of the kriging errors, whatever the
+neighbourhood.
 """
 
 from __future__ import annotations

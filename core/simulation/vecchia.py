@@ -1,8 +1,8 @@
 """Correlates white noise along one axis: the places, or the times.
 
 Points are visited from coarse to fine in compact groups. Each group is drawn jointly, given the
-nearest earlier points of its members. This is the grouped form of Vecchia's approximation
-(Guinness 2018), or generalised sequential Gaussian simulation (Dimitrakopoulos and Luo 2004).
+nearest earlier points of its members. This is sequential Gaussian simulation by groups, or the
+grouped form of Vecchia's approximation (Guinness 2018).
 """
 
 from __future__ import annotations

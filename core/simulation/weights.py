@@ -94,11 +94,12 @@ def find_weights(
     size, terms = int(counts.max()), len(points.precision)
     weights, variance = np.zeros((len(nodes), size)), np.empty(len(nodes))
     systems = np.zeros((size + 1 + terms, size + 1)), np.eye(terms), np.eye(terms)
-    scratch = [np.zeros((rows, _PAIRS + size + 1)) for rows in (5, 5, 1, WORK_ROWS)]
+    scratch = tuple(np.zeros((rows, _PAIRS + size + 1)) for rows in (5, 5, 1, WORK_ROWS))
     distinct = np.flatnonzero(same == np.arange(len(nodes)))
     for steps in np.array_split(distinct, math.ceil(len(distinct) * size**3 / 6 / _OPERATIONS) + 1):
         checkpoint()
-        _solve(points, steps, neighbours, counts, *systems, tuple(scratch), weights, variance)
+        if not _solve(points, steps, neighbours, counts, *systems, scratch, weights, variance):
+            raise np.linalg.LinAlgError
     neighbours[np.arange(len(nodes)), counts] = -1
     return neighbours, weights[same], np.sqrt(np.maximum(variance[same], 0))
 
@@ -155,8 +156,11 @@ def _solve(
     scratch: tuple[np.ndarray, ...],
     weights: np.ndarray,
     variance: np.ndarray,
-) -> None:
-    """``matrix`` has a row for each neighbour, for the node and for each drift term."""
+) -> bool:
+    """Whether all systems are positive definite.
+
+    ``matrix`` has a row for each neighbour, for the node and for each drift term.
+    """
     terms, last = len(points.precision), -1
     for step in steps:
         count, kept = counts[step], 0
@@ -167,15 +171,15 @@ def _solve(
             kept += 1
         kept, last = kept if 6 * kept > 5 * count else 0, step
         _fill_system(points, members[step], kept, count + 1, matrix, scratch)
-        if not kept:
-            cholesky(matrix, count)
+        if not (kept or cholesky(matrix, count)):
+            return False
         for row in range(kept or count, count + 1 + terms):
             size = min(row, count)
             forward(matrix, size, matrix[row])
             if row <= count:
                 rest = matrix[row, row] - _dot(matrix[row], matrix[row], size)
                 matrix[row, row] = math.sqrt(max(rest, points.ridge)) if row < count else rest
-        # The drift, with the prior precision of its coefficients (Omre and Halvorsen 1989).
+        # The drift, with the prior precision of its coefficients.
         node, drift, variance[step] = matrix[count], matrix[count + 1 :], matrix[count, count]
         for i in range(terms):
             drift[i, count] -= _dot(drift[i], node, count)
@@ -193,6 +197,7 @@ def _solve(
         backward(matrix, count, node)
         for k in range(count):
             weights[step, k] = node[k]
+    return True
 
 
 @inner
