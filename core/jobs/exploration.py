@@ -49,7 +49,9 @@ def sample_variogram(
     )
     residuals, kind = chain.residuals, chain.transform.kind
     if kind != "none":
-        residuals = replace(residuals, name=f"{kind} of {observations.name}")
+        residuals = replace(
+            residuals, name=f"{kind.replace('-root', ' root')} of {observations.name}"
+        )
     if model and model.covariates and not observations.covariate_columns:
         feedback.warn(
             f"The model describes what the covariates {', '.join(model.covariates)} leave; give "

@@ -2,6 +2,7 @@
 
 import ast
 from collections import defaultdict
+from functools import cache
 from graphlib import CycleError, TopologicalSorter
 from importlib.util import resolve_name
 
@@ -9,7 +10,12 @@ import pytest
 from samples import ROOT
 
 
+@cache
 def imports(folder):
+    return list(_imports(folder))
+
+
+def _imports(folder):
     """Each module with those that it imports, also inside functions and for annotations."""
     for path in folder.rglob("*.py"):
         parts = path.relative_to(folder.parent).with_suffix("").parts
