@@ -21,6 +21,7 @@ from .parameters.scores import define_scores
 from .parameters.selection import (
     define_overrides,
     define_selection_report,
+    read_outliers,
     read_overrides,
     write_selection,
 )
@@ -76,5 +77,6 @@ class Interpolate(Algorithm):
             job.feedback,
             threshold,
             over_step=job.flag("BLOCK_STEP"),
+            outliers=read_outliers(job),
         )
         write_selection(job, selection)

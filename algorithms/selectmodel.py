@@ -12,6 +12,7 @@ from .parameters.scores import define_scores
 from .parameters.selection import (
     define_overrides,
     define_selection_report,
+    read_outliers,
     read_overrides,
     write_selection,
 )
@@ -48,5 +49,6 @@ class SelectModel(Algorithm):
         from ..core.jobs.models import select_model
 
         observations = read_inputs(job).observations
-        selection = select_model(observations, read_overrides(job), job.feedback.part(0, 0.95))
+        progress = job.feedback.part(0, 0.95)
+        selection = select_model(observations, read_overrides(job), progress, read_outliers(job))
         write_selection(job, selection)

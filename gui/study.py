@@ -22,7 +22,7 @@ from ..algorithms.framework.runs import Run
 from ..algorithms.layers.crs import crs_text
 from ..algorithms.parameters.grid import read_period
 from ..algorithms.parameters.kriging import read_inputs, read_settings
-from ..algorithms.parameters.selection import read_overrides
+from ..algorithms.parameters.selection import read_outliers, read_overrides
 from ..algorithms.parameters.trend import read_trend
 from ..core.errors import ChronoKrigeError
 from ..core.jobs import assessment, exploration, models
@@ -165,7 +165,9 @@ class Study:
             if self._kriging is None:
                 observations = self._read(feedback).observations
                 if job.algorithm.name() == "interpolate":
-                    chosen = models.select_model(observations, read_overrides(job), job.feedback)
+                    chosen = models.select_model(
+                        observations, read_overrides(job), job.feedback, read_outliers(job)
+                    )
                     self._kriging = Kriging(chosen.model)
                 else:
                     self._kriging = automatic_kriging(observations, settings, trend, job.feedback)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING
 
-from ...core.choices import FAMILIES, FITTINGS, TRANSFORMS
+from ...core.choices import FAMILIES, FITTINGS, OUTLIERS, TRANSFORMS
 from ...core.model.correlations import STRUCTURES
 from ..framework.form import Form, tr
 from ..framework.job import Job
@@ -18,6 +18,16 @@ if TYPE_CHECKING:
 
 def define_overrides(form: Form) -> None:
     """Each is advanced, and automatic when it is left empty."""
+    form.choice(
+        "OUTLIERS",
+        tr("Gross errors"),
+        tr(
+            "exclude leaves out readings such as a wrong unit or a no-data code, and names them; "
+            "real extremes stay. keep uses every value. The model file records it. Empty: exclude."
+        ),
+        OUTLIERS,
+        advanced=True,
+    )
     _define_transform(form)
     _define_form(form)
     form.text(
@@ -136,6 +146,10 @@ def read_overrides(job: Job) -> Overrides:
         settings=read_settings(job),
         zeros=None if zeros is None else zeros == "intermittent",
     )
+
+
+def read_outliers(job: Job) -> str:
+    return job.choice("OUTLIERS") or "exclude"
 
 
 def write_selection(job: Job, selection: Selection) -> None:

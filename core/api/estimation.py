@@ -82,7 +82,13 @@ def interpolate(
             raise ChronoKrigeError("Kriging options need a model; give one, or leave them out.")
         overrides = choices.overrides(near)
         selection = estimation.interpolate(
-            inputs, overrides, area.request(inputs), stacks, feedback, **how
+            inputs,
+            overrides,
+            area.request(inputs),
+            stacks,
+            feedback,
+            outliers=choices.outliers,
+            **how,
         )
         write_report(report, "selection", selection, feedback.notes)
         return stacks.maps(selection.model, selection.scores)

@@ -33,6 +33,7 @@ class Choices(Arguments):
         fit_noise: Fit a measurement error beside the nuggets.
         calibrate: Scale the variance to match the errors at left-out stations.
         allow_negative: Allow negative estimates where no value is negative.
+        outliers: "exclude" or "keep" gross errors, such as a wrong unit. The model records it.
         zeros: "intermittent" gives zero a chance of its own, as for rain, and "ordinary" does not.
             None is intermittent if a tenth of the values are zero.
     """
@@ -49,6 +50,7 @@ class Choices(Arguments):
     fit_noise: bool = True
     calibrate: bool = True
     allow_negative: bool = False
+    outliers: str = "exclude"
     zeros: str | None = None
 
     def overrides(self, neighbourhood: Neighbourhood) -> Overrides:
@@ -95,6 +97,6 @@ def select_model(
     """
     feedback, overrides = logged(), choices.overrides(neighbourhood)
     observations = reading.inputs(points, value, time, feedback).observations
-    selection = models.select_model(observations, overrides, feedback)
+    selection = models.select_model(observations, overrides, feedback, choices.outliers)
     write_report(report, "selection", selection, feedback.notes)
     return selection.model

@@ -7,6 +7,7 @@ from dataclasses import replace
 from ..data.observations import Observations
 from ..model.settings import Settings
 from ..prediction.chain import Chain
+from ..quality.outliers import screen
 from ..runtime.feedback import Feedback
 from ..selection.overrides import Overrides
 from ..trend.trend import Trend
@@ -20,7 +21,8 @@ def automatic_kriging(
     """The model that selectmodel would choose, or with a trend one for its residuals."""
     if trend is None:
         return Kriging(select_model(observations, Overrides(), feedback).model, settings)
-    residuals = Chain(observations, trend=trend, feedback=feedback).residuals
+    kept = screen(observations, "exclude", feedback)
+    residuals = Chain(kept, trend=trend, feedback=feedback).residuals
     plain = Overrides(transform="none", cycles=(), allow_negative=True)
-    model = select_model(residuals, plain, feedback).model
-    return Kriging(replace(model, trend=trend.recipe.method), settings, trend)
+    model = select_model(residuals, plain, feedback, "keep").model
+    return Kriging(replace(model, trend=trend.recipe.method, outliers="exclude"), settings, trend)

@@ -104,6 +104,7 @@ def interpolate(
     *,
     over_cell: bool = False,
     over_step: bool = False,
+    outliers: str = "exclude",
 ) -> Selection:
     """Choose a model and krige to maps with it. Every refusal comes before the long selection."""
     observations = inputs.observations
@@ -112,7 +113,7 @@ def interpolate(
     grid = plan_maps(observations, request, feedback, over_step)
     inputs.covariates.cover(grid, feedback)
     stacks = _open_maps(open_stack, grid, observations.name, threshold, feedback)
-    selection = select_model(observations, overrides, feedback.part(0, 0.55))
+    selection = select_model(observations, overrides, feedback.part(0, 0.55), outliers)
     predictor = Predictor(
         selection.validation.observations, selection.model, feedback=feedback, threshold=threshold
     )

@@ -84,10 +84,12 @@ class TypedModel:
 
 
 def select_model(
-    observations: Observations, overrides: Overrides, feedback: Feedback
+    observations: Observations, overrides: Overrides, feedback: Feedback, outliers: str = "exclude"
 ) -> select.Selection:
-    """Choose the model that best estimates left-out stations, and record what it left out."""
-    outliers = "exclude"
+    """Choose the model that best estimates left-out stations.
+
+    ``outliers`` says whether to exclude or keep gross errors, and the model records it.
+    """
     selection = select.select_model(screen(observations, outliers, feedback), overrides, feedback)
     if selection.model.transform.kind == "none":
         feedback.unused("the model has no transform", shift=overrides.shift)

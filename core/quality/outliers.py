@@ -9,7 +9,7 @@ import numpy as np
 
 from ..data.observations import Observations
 from ..errors import ChronoKrigeError
-from ..reading.codes import likely_codes
+from ..reading.codes import certain_codes, likely_codes
 from ..reading.table import counted, quoted
 from ..runtime.feedback import Feedback
 from .neighbours import quantile_within
@@ -52,7 +52,7 @@ def screen(observations: Observations, outliers: str, feedback: Feedback) -> Obs
 def find_gross_errors(observations: Observations) -> tuple[np.ndarray, np.ndarray]:
     """A mask of the gross errors, and a robust guess at every reading."""
     value = observations.value
-    gross = likely_codes(value)
+    gross = _codes(observations)
     if gross.all() or len(value) < 2:
         return np.zeros_like(gross), value
     expected = np.full(len(value), np.median(value[~gross]))
@@ -84,6 +84,14 @@ def is_amount(value: np.ndarray) -> bool:
 def _may_be_huge(observations: Observations) -> bool:
     """Whether one huge value is what such data are collected to find: a shoal, or a hot well."""
     return has_floor(observations) and len(observations) < _LONG_SERIES * observations.site_count
+
+
+def _codes(observations: Observations) -> np.ndarray:
+    """No-data codes. A lone 99 or 888 may be a real peak, so it is judged like any other value."""
+    value = observations.value
+    if _may_be_huge(observations):
+        return certain_codes(value)
+    return certain_codes(value) | (likely_codes(value) & (np.abs(value) >= 999))
 
 
 def _far_out(observations: Observations, by_series: bool) -> tuple[np.ndarray, np.ndarray]:

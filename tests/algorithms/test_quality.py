@@ -1,5 +1,7 @@
 """checkdata, fillgaps and OUTLIERS in QGIS."""
 
+import json
+
 import pandas as pd
 import pytest
 import samples
@@ -13,7 +15,7 @@ BAD, BLANK = 300, 301
 
 @pytest.fixture
 def dirty(tmp_path):
-    table = pd.read_csv(samples.PM10_FORTNIGHT)
+    table = pd.read_csv(samples.PM10_FORTNIGHT)[:400]
     table.loc[BAD, "pm10"] *= 1000
     table.loc[BLANK, "pm10"] = None
     table.to_csv(tmp_path / "dirty.csv", index=False)
@@ -39,6 +41,19 @@ def test_fillgaps_completes_every_station(run, tmp_path):
     assert sorted(table.value[table.filled == 0]) == sorted(given.pm10)
     filled = table[table.filled == 1]
     assert ((filled.lower_95 < filled.value) & (filled.value < filled.upper_95)).all()
+
+
+@pytest.mark.parametrize("outliers", [None, "keep"])
+def test_the_model_file_carries_the_choice_of_outliers(run, dirty, outliers, tmp_path):
+    model, output = tmp_path / "model.json", tmp_path / "found.csv"
+    chosen = run("selectmodel", **dirty, OUTLIERS=outliers, OUTPUT_MODEL=model)
+    targets = {"TARGETS": dirty["INPUT"], "TARGET_TIME_FIELD": "date"}
+    kriged = run("krigepoints", **dirty, **targets, MODEL=model, OUTPUT=output)
+    excludes = outliers is None
+    assert (json.loads(model.read_text()).get("outliers") == "exclude") == excludes
+    assert (f"in line {BAD + 2} (station" in chosen.log) == excludes
+    assert (f"in line {BAD + 2} (station" in kriged.log) == excludes
+    assert (pd.read_csv(output).estimate.max() < 200) == excludes
 
 
 def test_a_model_of_version_1_keeps_every_value(run, dirty):

@@ -58,6 +58,11 @@ def test_an_extreme_stays_if_the_neighbours_share_it_or_it_builds_up():
     assert found(planted(PM10, rows[3], 1800)) == [rows[3]]
 
 
+def test_a_peak_that_happens_to_look_like_a_code_stays():
+    low = PM10.with_values(np.minimum(PM10.value, 50))
+    assert not found(planted(low, np.argmax(low.value), 99))
+
+
 def test_a_well_is_judged_by_its_own_level():
     clean = wells(np.random.default_rng(0))
     row = np.argmin(clean.value)
