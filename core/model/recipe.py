@@ -17,8 +17,8 @@ class Intermittency:
     """How the variance follows the estimate, for values that are often exactly zero.
 
     The kriging variance of a root is multiplied by (its estimate / ``level``) ^ ``power``, where
-    ``level`` is the mean root of the data. At a time as wet as usual, that estimate is at least
-    ``floor`` kriging standard deviations.
+    ``level`` is the mean root of the data. Unless the time is drier than usual, that estimate is
+    at least ``floor`` kriging standard deviations.
     """
 
     level: float

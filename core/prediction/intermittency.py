@@ -67,13 +67,14 @@ def cut_off_gaussian(
     """The centre and spread of the Gaussian behind a root with this kriged mean and variance.
 
     The mean is held between two bounds. The lower leaves a chance of a shower between dry gauges,
-    in step with how wet the whole time was. The upper is the sum of that time's readings, so
+    less so at a time that is drier than usual. The upper is the sum of that time's readings, so
     that neither a wet climate nor yesterday's storm can wet a time at which every gauge is dry.
     """
     known = wetness.count > 0
     share = np.where(known, wetness.total / np.maximum(wetness.count, 1) / law.level, 1)
     deviation = np.sqrt(variance)
-    mean = np.maximum(mean, (law.floor * share).astype(mean.dtype) * deviation)
+    floor = (law.floor * np.minimum(share, 1)).astype(mean.dtype)
+    mean = np.maximum(mean, floor * deviation)
     np.minimum(mean, np.where(known, wetness.total, np.inf).astype(mean.dtype), out=mean)
     mean *= mean > _ROUNDING * law.level
     deviation *= (mean / law.level) ** (law.power / 2)
