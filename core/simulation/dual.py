@@ -53,6 +53,8 @@ class DualKriging:
         for term in model.terms:
             sums.setdefault(term.space, []).append(Term(None, term.time, term.weight))
         self._terms = [(pack([Term(space)]), pack(time)) for space, time in sums.items()]
+        # A term without a factor in space needs one coefficient, any other one for each station.
+        self._sizes = np.array([len(places) if space else 1 for space in sums])
         noise = pack([Term(Marginal(model.white_noise))]), pack([Term(None, Marginal(1.0))])
         self._among_stations = [
             (between(space, self._stations, self._stations), time)
@@ -75,7 +77,7 @@ class DualKriging:
 
     def add_estimates(self, values: np.ndarray, field: np.ndarray, feedback: Feedback) -> None:
         """Add to ``field`` (places, times, sets) the kriging of ``values`` (observations, sets)."""
-        size, means = len(self._terms) * len(self._stations), self._averaging @ values
+        size, means = self._sizes.sum(), self._averaging @ values
         step = max(_COEFFICIENTS // (size * values.shape[1]), 1)
         solve = partial(self._solve, values, means)
         for start in range(0, field.shape[1], step):
@@ -99,7 +101,7 @@ class DualKriging:
     ) -> tuple[np.ndarray, np.ndarray]:
         """For times that share a window, the coefficients of the stations and of the drift.
 
-        They are shaped (terms · stations, times, sets) and (drift terms, times, sets).
+        They are shaped (terms and their stations, times, sets) and (drift terms, times, sets).
         """
         points, rows = self._points, slice(*self._rows[moments[0]])
         station, time = self._station[rows], self._time[rows]
@@ -122,16 +124,16 @@ class DualKriging:
             slopes = np.linalg.pinv(drift.T @ of_drift + np.diag(points.precision)) @ slopes
             dual = dual - of_drift @ slopes
 
-        targets, stations = self._nodes.times[moments], len(self._stations)
+        targets, sizes = self._nodes.times[moments], self._sizes
         in_time = [
             np.vstack([_in_time(packed, time, targets), self._with_means(packed, targets)])
             for _, packed in self._terms
         ]
-        slots = np.append(station, self._with_mean)[:, None] + stations * np.arange(len(in_time))
+        slots = np.append(station, self._with_mean)[:, None] % sizes + np.cumsum(sizes) - sizes
         slots = slots[:, :, None] * len(targets) + np.arange(len(targets))
         layout = slots.ravel(), np.arange(len(dual) + 1) * slots[0].size
         gather = csc_matrix(
-            (np.hstack(in_time).ravel(), *layout), (stations * slots[0].size, len(dual))
+            (np.hstack(in_time).ravel(), *layout), (sizes.sum() * len(targets), len(dual))
         )
         coefficients = (gather @ dual).reshape(-1, len(targets), dual.shape[1])
         return coefficients, np.repeat(slopes[:, None], len(targets), axis=1)
@@ -145,9 +147,10 @@ class DualKriging:
         places: slice,
     ) -> None:
         targets, part = self._points.places[: len(field)][places], field[places, times]
+        stations = self._stations
         in_space = [
-            between(off_station(space) if self._filter_nugget else space, self._stations, targets)
-            for space, _ in self._terms
+            between(off_station(space) if self._filter_nugget else space, stations[:n], targets)
+            for (space, _), n in zip(self._terms, self._sizes)
         ]
         in_space_t = np.concatenate(in_space, dtype=coefficients.dtype).T
         part += matmul(in_space_t, coefficients.reshape(len(coefficients), -1)).reshape(part.shape)

@@ -13,7 +13,7 @@ from .options import Options
 MAX_NODES = 2_000_000_000  # paths number them with 32 bits
 DEFAULT_NODES = 2_000_000  # about the most that default cells give: a run of under a minute
 _BATCH = 100  # realisations on one path by default; by then the weights are a small part
-_BATCH_BYTES = 240_000_000  # a batch and its working copy leave a run within a gigabyte
+_BATCH_BYTES = 240_000_000  # a batch and its working copy keep a run to about a gigabyte
 _NODE_BYTES = 110  # its place and time, the trend, the tallies and the summaries
 _TERM_BYTES = 32  # for each covariate or term of drift
 _USABLE = 0.8  # of the machine's memory; the rest is for QGIS and the system

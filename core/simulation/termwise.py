@@ -22,7 +22,7 @@ from ..model.covariance import pack
 from ..model.model import Model
 from ..model.structures import Marginal, Term
 from ..runtime.feedback import Feedback
-from ..runtime.parallel import run_chunks
+from ..runtime.parallel import checkpoint, run_chunks
 from .batch import PATH, RESIDUALS, Batch
 from .conditioning import ConditioningData
 from .dual import DualKriging
@@ -32,7 +32,9 @@ from .weights import Points, find_weights, nodes_at_once
 
 _NUGGET = Marginal(1.0)
 _VALUES_AT_ONCE = 250_000  # a megabyte of noise, which stays in the cache while it is correlated
-_GROUPS_AT_ONCE = 8  # a few milliseconds of work, which repays handing it to a thread
+_GROUPS_AT_ONCE = 512  # their factors take about 25 MB
+_GROUPS_FOR_A_THREAD = 16  # some milliseconds of work, which repays handing it over
+_COLUMNS = 800  # values of one place in a product: enough to repay reading the factor
 
 
 @dataclass(frozen=True)
@@ -145,10 +147,10 @@ class TermwiseField:
                 )
             at_data += observed[station, moment]
             if component.space != _NUGGET or not self.filter_nugget:
-                values = series(len(places), node_times, (number, 1))
+                values = series(len(places), node_times, (number, 1), feedback=part.part(0, 0.5))
                 values[stations] = observed[:, at_nodes]
                 if component.space != _NUGGET:
-                    _correlate(component.space, places, elsewhere, values, part)
+                    _correlate(component.space, places, elsewhere, values, part.part(0.5, 1))
                 _add_up(sums, values[:cells])
                 del values  # before the next are made
         shape = cells, len(nodes.times), batch.size
@@ -213,11 +215,25 @@ def _add_up(sums: dict[tuple[int, ...], np.ndarray], values: np.ndarray) -> None
 def _correlate(
     space: Marginal, places: np.ndarray, groups: list[Group], values: np.ndarray, feedback: Feedback
 ) -> None:
-    """Give independent rows of ``values`` a spatial covariance. Other threads find the weights."""
-    packed = pack([Term(space)])
-    runs = [groups[at : at + _GROUPS_AT_ONCE] for at in range(0, len(groups), _GROUPS_AT_ONCE)]
-    for run, factors in run_chunks(
-        lambda run: [group.factor(packed, places) for group in run], runs, feedback
-    ):
-        for group, factor in zip(run, factors):
-            group.draw(factor, values)
+    """Give independent rows of ``values`` (places, times, realisations) a spatial covariance."""
+    packed, step = pack([Term(space)]), math.ceil(_COLUMNS / values.shape[2])
+
+    def factorise(some: list[Group]) -> list[tuple[Group, np.ndarray]]:
+        return [(group, group.factor(packed, places)) for group in some]
+
+    def draw(factors: list[tuple[Group, np.ndarray]], time: int) -> None:
+        for group, factor in factors:
+            checkpoint()
+            group.draw(factor, values[:, time : time + step])
+
+    runs, quiet = _cut(groups, _GROUPS_AT_ONCE), feedback.quiet()
+    for done, run in enumerate(runs):
+        found = run_chunks(factorise, _cut(run, _GROUPS_FOR_A_THREAD), quiet)
+        factors = [pair for _, pairs in found for pair in pairs]
+        part = feedback.part(done / len(runs), (done + 1) / len(runs))
+        for _ in run_chunks(partial(draw, factors), range(0, values.shape[1], step), part):
+            pass
+
+
+def _cut(groups: list[Group], size: int) -> list[list[Group]]:
+    return [groups[start : start + size] for start in range(0, len(groups), size)]
