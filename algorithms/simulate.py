@@ -53,7 +53,7 @@ class Simulate(Algorithm):
 
     def summary(self) -> str:
         return tr(
-            "Draws equally likely fields that honour the observations, by sequential Gaussian "
+            "Draws equally likely fields that honour the observations, by Gaussian "
             "simulation. Unlike a kriged map, each has the roughness and the extremes of the data. "
             "Together they give the chance that a threshold is exceeded, and how often.\n\n"
             "Leave the model empty to fit one to the normal scores of the data. Give target "
@@ -95,16 +95,14 @@ class Simulate(Algorithm):
         check_outputs(job)
 
     def execute(self, job: Job) -> None:
-        from ..core.jobs.simulation import HEADLINES, simulate_grid, simulate_points
+        from ..core.jobs.simulation import simulate_grid, simulate_points
         from ..core.model.files import model_to_json
-        from ..core.rasters.overview import Watched
 
         inputs = read_inputs(job) if job.given("INPUT") else None
         if inputs is None:
             reading = {key: job.text(key) for key in ("TIME_FORMAT", "TIME_UNIT", "NODATA")}
             job.feedback.unused(tr("there is no INPUT"), **reading, input_crs=read_input_crs(job))
         request, area = _read_request(job), read_grid(job)
-        stacks = Watched(partial(open_summary, job), HEADLINES)
         how = job.feedback, job.text("SCHEDULER")
         if inputs is not None and job.given("TARGETS"):
             targets, clock = read_targets(job, inputs.observations), inputs.observations.clock
@@ -123,13 +121,12 @@ class Simulate(Algorithm):
         else:
             name = inputs.observations.name if inputs else "value"
             grids = partial(receive_grids, job, request.options.realisations, name)
-            result = simulate_grid(inputs, request, area, stacks, grids, *how)
+            result = simulate_grid(inputs, request, area, partial(open_summary, job), grids, *how)
         job.write_text("OUTPUT_MODEL", lambda: model_to_json(result.simulation.model))
         if job.given("OUTPUT_HTML"):
             from ..core.reports.simulation import simulation_report
 
-            report = partial(simulation_report, result, job.feedback, stacks.overview)
-            job.write_text("OUTPUT_HTML", report)
+            job.write_text("OUTPUT_HTML", lambda: simulation_report(result, job.feedback))
         job.feedback.progress(1)
 
 
@@ -145,8 +142,8 @@ def _own_help() -> dict[str, str]:
             "covariates, simple for normal scores or a known mean, and otherwise ordinary."
         ),
         "NEIGHBOURS": tr(
-            "The most stations that serve a node. Those behind the earlier nodes are passed over, "
-            "since these carry what the stations know. Empty: 16."
+            "The most stations that serve a node. Empty: all, for up to about 300 stations drawn "
+            "term by term, and otherwise 16."
         ),
         "MIN_NEIGHBOURS": tr("From 2 up, a node that finds fewer stations is no-data."),
     }

@@ -294,10 +294,11 @@ def test_memory_does_not_grow_with_the_realisations(monkeypatch):
     assert peaks[2] - peaks[1] < 0.1 * 400 * 4 * len(nodes)
 
 
-def test_cancelling_stops_within_a_batch():
+@BOTH
+def test_cancelling_stops_within_a_batch(algorithm):
     shares = []
     feedback = Feedback(on_progress=shares.append, is_cancelled=lambda: len(shares) > 1)
-    request = Request(None, MODELS["product"], options=Options(1))
+    request = Request(None, MODELS["product"], options=Options(50, algorithm=algorithm))
     simulation = plan_simulation(request, grid_nodes(60, 60, 30), samples.DAYS, Feedback())
     with pytest.raises(CancelledError):
         run_simulation(simulation, feedback)
