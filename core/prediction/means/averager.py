@@ -189,18 +189,14 @@ class _Chunk:
                 weigher, regions, places.at(slice(middle, middle + 1)), times[middle]
             )
         if self.route.is_dense:
-            pairs = errors.across_times(weigher, regions, places, starts, offsets)
+            readings = self.route.readings
+            pairs = errors.across_times(weigher, regions, places, starts, offsets, readings)
             exact = np.einsum("rso,srop,rsp->rs", slopes, pairs, slopes)
             scale = np.sqrt(np.maximum(np.einsum("sroo->sro", pairs), 0))
             dense = np.clip(_ratio(pairs, scale[..., None] * scale[..., None, :]), -1, 1)
             return _Correlations(space, dense if len(offsets) > 1 else None), exact
 
-        by_lag = self._each_step(
-            starts,
-            lambda start, run: series.correlations(
-                weigher, regions, places.at(run), start + offsets
-            ),
-        )
+        by_lag = self._by_lag(places, starts)
         if not self.route.is_exact:
             return _Correlations(space, by_lag=by_lag), None
         factors = slopes.reshape(len(regions), -1)
@@ -211,6 +207,20 @@ class _Chunk:
             ),
         )
         return _Correlations(space, by_lag=by_lag), exact.T
+
+    def _by_lag(self, places: Places, starts: np.ndarray) -> np.ndarray:
+        """Steps within the observed period share one autocorrelation; a forecast has its own."""
+        offsets, observed = self.route.offsets, self.predictor.observations.times
+        times, middles = (starts[:, None] + offsets).ravel(), starts + offsets.mean()
+        inside = (middles >= observed[0]) & (middles <= observed[-1])
+        groups = np.where(inside, -1, np.arange(len(starts)))
+        by_lag = np.empty((len(starts), len(self.regions), len(offsets)))
+        for group in np.unique(groups):
+            own = np.flatnonzero(np.repeat(groups == group, len(offsets)))
+            by_lag[groups == group] = series.correlations(
+                self.weigher, self.regions, places.at(own), times[own], len(offsets)
+            )
+        return by_lag
 
     def _each_step(self, starts: np.ndarray, find: Callable[[float, slice], object]) -> np.ndarray:
         """``find`` is given a step's start, and the place of its times among all the times."""

@@ -15,7 +15,7 @@ from .regions import Places, Regions
 from .weights import Weigher, Weights, united
 
 _ENTRIES_AT_ONCE = 4_000_000
-_STEPS_AT_ONCE = 32  # whose weights are held together
+_WEIGHTS_AT_ONCE = 6_000_000
 _INSTANT = np.zeros(1)
 
 
@@ -36,14 +36,22 @@ def across_nodes(weigher: Weigher, regions: Regions, places: Places, time: float
 
 
 def across_times(
-    weigher: Weigher, regions: Regions, places: Places, starts: np.ndarray, offsets: np.ndarray
+    weigher: Weigher,
+    regions: Regions,
+    places: Places,
+    starts: np.ndarray,
+    offsets: np.ndarray,
+    readings: int,
 ) -> np.ndarray:
-    """(steps, regions, offsets, offsets): covariances of the errors of the regions' means."""
+    """(steps, regions, offsets, offsets): covariances of the errors of the regions' means.
+
+    No step uses more than so many ``readings``.
+    """
     covariances, count = weigher.covariances, len(offsets)
     result = np.empty((len(starts), len(regions), count, count))
     result[:] = covariances.within(regions, offsets[:, None] - offsets)
     slots = among = right = None
-    size = max(_STEPS_AT_ONCE // count, 1)
+    size = max(_WEIGHTS_AT_ONCE // (count * max(len(regions), 64) * readings), 1)
     for first in range(0, len(starts), size):
         times = (starts[first : first + size, None] + offsets).ravel()
         found = weigher.at_each(places.at(slice(first * count, (first + size) * count)), times)

@@ -6,12 +6,15 @@ taken as lognormal under a logarithm (Fenton 1960) and as gamma under a root.
 
 from __future__ import annotations
 
+from functools import cache
+
 import numpy as np
 from scipy import special
 
 from ...model.model import Model
 
 _CHANCES = {"median": 0.5, "lower_95": 0.025, "upper_95": 0.975}
+_SHAPES = np.geomspace(1e-6, 1e10, 4_000)  # close enough to interpolate to five figures
 _TINY = 1e-100  # stands in for a mean or a variance of zero
 
 
@@ -27,9 +30,9 @@ def describe(
         fields = {name: estimate + score * spread for name, score in scores.items()}
         chance = special.ndtr((estimate - limit) / spread)
     elif transform.exponent:
-        shape = np.clip(mean / spread, 1e-4, 1e5) ** 2
+        shape = np.clip(mean / spread, *np.sqrt(_SHAPES[[0, -1]])) ** 2
         fields = {
-            name: special.gammaincinv(shape, chance) * mean / shape - transform.shift
+            name: np.interp(shape, _SHAPES, _gamma_quantiles(chance)) * mean - transform.shift
             for name, chance in _CHANCES.items()
         }
         chance = special.gammaincc(shape, above * shape / mean)
@@ -50,3 +53,9 @@ def describe(
         chance = np.where(certain, estimate > threshold, chance)
         fields["exceedance"] = np.maximum(chance, always)
     return fields
+
+
+@cache
+def _gamma_quantiles(chance: float) -> np.ndarray:
+    """For each of `_SHAPES`, and a mean of 1. The function is too slow for every estimate."""
+    return special.gammaincinv(_SHAPES, chance) / _SHAPES

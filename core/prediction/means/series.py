@@ -21,15 +21,15 @@ _FEW_LAGS = 7  # up to which plain sums are quicker than Fourier transforms
 
 
 def correlations(
-    weigher: Weigher, regions: Regions, places: Places, times: np.ndarray
+    weigher: Weigher, regions: Regions, places: Places, times: np.ndarray, count: int
 ) -> np.ndarray:
-    """(regions, lags): the autocorrelation of the errors, taken as stationary over ``times``.
+    """(regions, count): the autocorrelation of the errors, taken as stationary over ``times``.
 
     It is that of the weights' average, and so exact where no station has a gap.
     """
     weights = weigher.typical(places, times)
     profile = np.ones((len(regions), 1))
-    found = _autocovariance(weigher, regions, places, weights, profile, len(times))
+    found = _autocovariance(weigher, regions, places, weights, profile, count)
     return np.clip(found / np.maximum(found[:, :1], 1e-300), -1, 1)
 
 

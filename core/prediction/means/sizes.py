@@ -34,6 +34,7 @@ class Route:
     """
 
     offsets: np.ndarray
+    readings: int  # the most that lie in or around one step
     in_one_system: bool
     is_dense: bool
     is_exact: bool
@@ -55,6 +56,7 @@ def plan_route(predictor: Predictor, starts: np.ndarray, offsets: np.ndarray, si
     is_light = is_light and size * count * readings**2 <= _DENSE_WORK
     return Route(
         offsets,
+        max(readings, 1),
         in_one_system,
         is_dense=count == 1 or is_light or not is_series,
         is_exact=size * count <= _EXACT_VALUES,

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 from scipy import sparse
@@ -11,7 +12,6 @@ from scipy import sparse
 from ...kriging.estimates import Query, Support
 from ...kriging.network import Network
 from ...kriging.patches import Patches
-from ...kriging.systems import Batch
 from ...runtime.blas import matmul
 from ...runtime.parallel import checkpoint
 from .covariances import Covariances, Slots
@@ -32,6 +32,36 @@ class Weights:
 
     def later(self, lag: float) -> Weights:
         return Weights(Slots(self.slots.site, self.slots.lag + lag), self.matrix)
+
+
+@dataclass(frozen=True, eq=False)
+class _Batch:
+    """Windows that share a template. In the notation of `kriging.systems`, a window's weights are
+    Q·c − Rᵀ·R·c + Dᵀ·T·f, where the rows R remove its gaps and its drift D from Q."""
+
+    windows: np.ndarray
+    slots: Slots
+    absent: np.ndarray  # (windows, slots)
+    origin: np.ndarray  # of the polynomial drift
+    inverse: np.ndarray  # Q
+    removed: list[np.ndarray]  # each window's R
+    lifted: np.ndarray  # each window's Tᵀ·D
+
+    @cached_property
+    def summed(self) -> np.ndarray:
+        """Q − Rᵀ·R, added up over the windows."""
+        rows = np.vstack(self.removed)
+        return len(self.removed) * self.inverse - matmul(rows.T, rows)
+
+
+@dataclass(frozen=True, eq=False)
+class _Solved:
+    batches: list[_Batch]
+
+    @property
+    def nbytes(self) -> int:
+        inverses = {id(batch.inverse): 2 * batch.inverse.nbytes for batch in self.batches}
+        return sum(inverses.values()) + sum(r.nbytes for one in self.batches for r in one.removed)
 
 
 class Weigher:
@@ -87,36 +117,23 @@ class Weigher:
     def _factorised(
         self, network: Network, places: Places, times: np.ndarray, span: np.ndarray, pooled: bool
     ) -> Iterator[tuple[int, Weights]]:
-        """The weights are Q·c − Rᵀ·R·c + Dᵀ·T·f, in the notation of `kriging.systems`.
-
-        The rows R of a window are those that remove its gaps from Q, and those of its drift D.
-        """
-        systems, plan, observed = network.systems, network.plan, network.observations.times
-        low, high = np.searchsorted(observed, plan.neighbourhood.windows(observed, times, span))
-        shifts = times - observed[low]
-        for batch in systems.batches(low, high, shifts):
-            system, shift = batch.system, shifts[batch.windows[0]]
-            solution = systems.solve(batch, network.observations.value[None])
-            slots = Slots(system.site, system.points[:, 3] - shift)
-            right = self.covariances.towards_span(slots, places, span).T
-            drift = _drift(network, places.at(batch.windows), shift + span, solution.origin)
-            lifted = matmul(solution.whitener.transpose(0, 2, 1), solution.drift)
-            removed = list(solution.drift)
-            for gaps in solution.gaps:
-                for window, rows in zip(gaps.windows, gaps.whiteners @ system.inverse[gaps.slots]):
-                    removed[window] = np.vstack([rows, removed[window]])
+        key = (id(network), "weights", times.tobytes(), span.tobytes())
+        solved = network.systems.cache.get(key, lambda: _solve(network, times, span))
+        for batch in solved.batches:
+            right = self.covariances.towards_span(batch.slots, places, span).T
+            drift = _drift(network, places.at(batch.windows), span, batch.origin)
             if pooled:
-                rows = np.vstack(removed)
-                total = matmul(right, len(removed) * system.inverse - matmul(rows.T, rows))
-                total += matmul(drift.mean(axis=0), lifted.sum(axis=0))
-                yield 0, Weights(slots, total / len(times))
-            else:
-                whole = matmul(right, system.inverse)
-                for window, rows in enumerate(removed):
-                    checkpoint()
-                    matrix = whole - matmul(matmul(right, rows.T), rows)
-                    matrix += matmul(drift[window % len(drift)], lifted[window])
-                    yield batch.windows[window], _without_gaps(slots, matrix, batch, window)
+                total = matmul(right, batch.summed)
+                total += matmul(drift.mean(axis=0), batch.lifted.sum(axis=0))
+                yield 0, Weights(batch.slots, total / len(times))
+                continue
+            whole = matmul(right, batch.inverse)
+            for window, rows in enumerate(batch.removed):
+                checkpoint()
+                matrix = whole - matmul(matmul(right, rows.T), rows)
+                matrix += matmul(drift[window % len(drift)], batch.lifted[window])
+                matrix[:, batch.absent[window]] = 0  # where rounding leaves a trace
+                yield batch.windows[window], Weights(batch.slots, matrix)
 
 
 def merge(parts: Sequence[tuple[np.ndarray, Weights]], count: int) -> Weights:
@@ -137,10 +154,31 @@ def united(parts: Sequence[Weights]) -> tuple[Slots, list[np.ndarray]]:
     return slots, np.split(place, np.cumsum([len(site) for site in sites])[:-1])
 
 
-def _without_gaps(slots: Slots, matrix: np.ndarray, batch: Batch, window: int) -> Weights:
-    """Rounding leaves a trace of weight in the slots that a window lacks."""
-    matrix[:, batch.members[window] < 0] = 0
-    return Weights(slots, matrix)
+def _solve(network: Network, times: np.ndarray, span: np.ndarray) -> _Solved:
+    systems, observed, batches = network.systems, network.observations.times, []
+    low, high = np.searchsorted(observed, network.plan.neighbourhood.windows(observed, times, span))
+    shifts = times - observed[low]
+    for batch in systems.batches(low, high, shifts):
+        system, shift = batch.system, shifts[batch.windows[0]]
+        solution = systems.solve(batch, network.observations.value[None])
+        removed = list(solution.drift)
+        for gaps in solution.gaps:
+            for window, whitener, slots in zip(gaps.windows, gaps.whiteners, gaps.slots):
+                removed[window] = np.vstack(
+                    [matmul(whitener, system.inverse[slots]), removed[window]]
+                )
+        batches.append(
+            _Batch(
+                windows=batch.windows,
+                slots=Slots(system.site, system.points[:, 3] - shift),
+                absent=batch.members < 0,
+                origin=solution.origin - [0, 0, 0, shift],
+                inverse=system.inverse,
+                removed=removed,
+                lifted=solution.whitener.transpose(0, 2, 1) @ solution.drift,
+            )
+        )
+    return _Solved(batches)
 
 
 def _drift(network: Network, places: Places, times: np.ndarray, origin: np.ndarray) -> np.ndarray:
