@@ -8,14 +8,17 @@ import pytest
 import samples
 from chronokrige.core.data.clock import Duration
 from chronokrige.core.kriging import plan
-from chronokrige.core.kriging.estimates import Query
+from chronokrige.core.kriging.estimates import Estimates, Query, Support
 from chronokrige.core.model import transforms
-from chronokrige.core.model.recipe import Transform
+from chronokrige.core.model.recipe import Intermittency, Transform
 from chronokrige.core.model.settings import ALL_TIMES, Settings
-from chronokrige.core.prediction.means import sizes
+from chronokrige.core.prediction.means import hermite, sizes
 from chronokrige.core.prediction.means.averager import Averager
+from chronokrige.core.prediction.means.blocks import BlockMeans
 from chronokrige.core.prediction.means.regions import Regions
 from chronokrige.core.prediction.predictor import Predictor
+from chronokrige.core.trend.fit import fit_trend
+from chronokrige.core.trend.recipe import Recipe
 from models import MODELS, network, wells
 
 DAY = Duration(1, "day")
@@ -201,3 +204,50 @@ def test_a_transform_gives_the_moments_of_exact_draws(request, kind, nodes, days
         assert mine["lower_95"] > 0
         inside = (means > mine["lower_95"]) & (means < mine["upper_95"])
         assert inside.mean() == pytest.approx(0.95, abs=0.015)
+
+
+@pytest.mark.parametrize(
+    ("transform", "centre", "spread"),
+    [
+        (Transform("square-root", zeros=Intermittency(1.0)), [-0.6, 0.3], [0.8, 1.0]),
+        (Transform("log", shift=1.0), [0.0, 1.0], [1.0, 0.7]),
+    ],
+)
+def test_the_expansion_gives_the_covariance_of_two_values(transform, centre, spread):
+    centre, spread, correlation = np.array(centre), np.array(spread), 0.6
+    estimate, variance = transforms.backward(transform, centre, spread**2)
+    fields = {"estimate": estimate, "variance": variance, "centre": centre, "spread": spread}
+    orders = enumerate(hermite.coefficients(transform, Estimates((2,), fields)), start=1)
+    found = sum(terms.prod() * correlation**order for order, terms in orders)
+    matrix = [[1, correlation], [correlation, 1]]
+    draws = np.random.default_rng(0).multivariate_normal([0, 0], matrix, 1_000_000)
+    truth = np.cov(transforms.invert(transform, centre + spread * draws).T)[0, 1]
+    assert found == pytest.approx(truth, rel=0.03)
+
+
+@pytest.mark.parametrize("transform", [Transform(), Transform("square-root")])
+def test_a_covariate_that_varies_is_followed_through_the_step(transform):
+    data, days = network(), np.arange(2.0, 7)
+    model = replace(MODELS["product-sum"].scaled(0.1), transform=transform)
+    predictor = Predictor(data, model, Settings("external-drift", window=ALL_TIMES))
+    place = np.array([[40_000.0, 60_000, 0]])
+
+    def sample(numbers, times):
+        return (30 * times**2).reshape(-1, 1, 1, 1), None
+
+    means = BlockMeans(predictor, 1, days[:1], days[-1:] + 1)
+    found = means.predict(place, sample, np.array([0]), Support(times=days - 2), False, False)
+    daily = predictor.predict(Query(place, days, sample(0, days)[0][:, 0], crossed=True))
+    assert found["estimate"].item() == pytest.approx(daily["estimate"].mean())
+
+
+def test_the_error_of_a_trend_does_not_average_out_over_time(long_steps):
+    data = network(days=30, missing=0)
+    trend = fit_trend(data, Recipe("median-polish"))
+    predictor = Predictor(data, MODELS["product"].scaled(1e-6), Settings("ordinary"), trend)
+    place = regions(data, 1).select(slice(1, 2))
+    daily = predictor.predict(Query(place.nodes[0], np.arange(30.0), np.zeros((1, 1, 1)), True))
+    assert daily["variance"].min() > 0.1
+    found = average(predictor, place, [0], range(30))
+    assert found["variance"].item() == pytest.approx(daily["variance"].mean(), rel=1e-3)
+    assert found["estimate"].item() == pytest.approx(daily["estimate"].mean())

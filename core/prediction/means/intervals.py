@@ -1,7 +1,7 @@
 """The distribution of a mean, from its expected value and its variance.
 
 A mean of skewed values is itself skewed, though less, and cannot pass their lower bound. It is
-taken as lognormal under a logarithm (Fenton 1960) and as gamma under a root.
+taken as lognormal under a logarithm and as gamma under a root.
 """
 
 from __future__ import annotations

@@ -17,7 +17,6 @@ from ...gis import Affine, Window
 from ...rasters.extent import Mask, in_degrees
 from ...rasters.grid import affine_of, apply, locate
 from ...rasters.source import Raster
-from ...runtime.parallel import checkpoint
 
 # Too few nodes overstate the variance of a mean. With these, a zone's standard deviation is within
 # a few per cent of its limit.
@@ -163,7 +162,6 @@ def _block_sums(raster: Raster, window: Window, block: int) -> np.ndarray:
     """The sums of squares of cells, read in strips. No-data counts as no weight."""
     sums, height = [], block * max(_MOST_FINE_CELLS // (window.width * block), 1)
     for row in range(0, window.height, height):
-        checkpoint()
         rows = min(height, window.height - row)
         values = raster.read([0], Window(window.col_off, window.row_off + row, window.width, rows))
         values = np.nan_to_num(values[0])

@@ -60,12 +60,12 @@ def lay_zones(
     longer, shorter = np.sort(np.ptp(observations.sites.positions, axis=0))[:0:-1]
     station_area = longer * max(shorter, longer / 10) / observations.site_count or np.inf
 
-    def lay(number: int) -> Zone | None:
-        polygon, frame = polygons[number], observations.frame
+    zones, frame = [], observations.frame
+    for number, polygon in enumerate(polygons):
+        feedback.progress(number / len(polygons))
         lattice = lay_nodes(polygon, frame, station_area, weights) if polygon else None
-        return _zone(number, lattice, frame, rasters, period.starts[0]) if lattice else None
-
-    zones = [zone for _, zone in run_chunks(lay, range(len(polygons)), feedback) if zone]
+        if lattice and (zone := _zone(number, lattice, frame, rasters, period.starts[0])):
+            zones.append(zone)
     needs = ["area", *["weight in WEIGHTS"] * bool(weights), *["raster value"] * any(rasters)]
     _report(zones, len(polygons), "no " + " or no ".join(needs), observations, feedback)
     if weights and (cut := sum(reaches_beyond(polygons[zone.number], weights) for zone in zones)):
