@@ -28,7 +28,8 @@ def make_dialog(algorithm: Any, parent: Any) -> Any:
     buttons.helpRequested.connect(lambda: Manual(parent, url))
     dialog.algorithmFinished.connect(_name_report)
     wrappers = dialog.mainWidget().wrappers
-    if {"INPUT", "VALUE_FIELD", "TIME_FIELD"} <= set(wrappers):
+    definitions = map(algorithm.parameterDefinition, ("INPUT", "VALUE_FIELD", "TIME_FIELD"))
+    if [each and each.type() for each in definitions] == ["source", "field", "field"]:
         _preselect(wrappers)
     return dialog
 

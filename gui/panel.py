@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from typing import Any
 
-from qgis.core import QgsMapLayerProxyModel, QgsProject, QgsRasterLayer, QgsVectorLayer
+from qgis.core import Qgis, QgsMapLayerProxyModel, QgsProject, QgsRasterLayer, QgsVectorLayer
 from qgis.gui import QgsDockWidget, QgsFieldComboBox, QgsMapLayerComboBox
 from qgis.PyQt.QtCore import QTimer
 from qgis.PyQt.QtWidgets import QFormLayout, QTabWidget, QWidget
@@ -27,7 +27,7 @@ class Panel(QgsDockWidget):
         self.iface = iface
         self.study: Study | None = None
         self.layers = QgsMapLayerComboBox()
-        kinds = QgsMapLayerProxyModel.Filter
+        kinds = getattr(Qgis, "LayerFilter", None) or QgsMapLayerProxyModel.Filter  # before 3.34
         self.layers.setFilters(kinds.RasterLayer | kinds.PointLayer | kinds.NoGeometry)
         self.fields = {"VALUE_FIELD": QgsFieldComboBox(), "TIME_FIELD": QgsFieldComboBox()}
         self.series, self.variogram = SeriesTab(iface.mapCanvas()), VariogramTab()

@@ -25,7 +25,7 @@ def test_a_film_has_the_colours_of_the_layer_and_its_overlays(run, tmp_path, sta
     ) as film:
         first = np.asarray(film.convert("RGB"))
         assert film.n_frames == 2
-    assert first[150, 150] == pytest.approx((255, 0, 0), abs=6)
+    assert first[150, 150].tolist() == pytest.approx((255, 0, 0), abs=6)
     assert tuple(first[75, 31]) == (255, 255, 255)
 
 

@@ -72,7 +72,7 @@ def test_an_untouched_dialog_passes_the_defaults(session):
 def test_a_graphical_model_loads_results_that_play(session):
     run = session["graphical_model"]
     assert run["succeeded"], run["log"]
-    assert run["timed"] == {"Errors": True, "Estimates": True, "Uncertainty": True}
+    assert run["timed"] == {"Errors": True, "pm10 estimate (kriging)": True, "Uncertainty": True}
 
 
 def test_help_opens_the_manual_at_the_algorithm(session):
