@@ -22,6 +22,7 @@ _MATCHED = 0.999  # a quantile and not the maximum, or one hidden error would ex
 _FLOOR_SHARE = 0.2  # of the values at the lowest one, from which zeros or non-detects are a kind
 _LONG_SERIES = 50  # readings for each station, from which such data show how high they can go
 _FEW_NEGATIVE = 0.01  # of the values; more than that are no slips
+_WELL_KNOWN = 2_000  # departures, from which one in a thousand can be told
 _MOST_NAMED = 10
 
 
@@ -95,23 +96,39 @@ def _codes(observations: Observations) -> np.ndarray:
 
 
 def _far_out(observations: Observations, by_series: bool) -> tuple[np.ndarray, np.ndarray]:
+    """A mask of what lies far beyond both its series and its neighbours, and what was expected."""
     value = observations.value
     # The median of the whole series, so that a run of errors does not vouch for itself.
     level = quantile_within(value, observations.site, 0.5) if by_series else None
     found = measure_surprise(observations, level)
-    limit = max(tail_limit(found.score, _DATASETS), _LEAST_SCORE)
+    score, departure = found.score, np.abs(value - found.level)
+    limit = max(tail_limit(score, _DATASETS), _LEAST_SCORE)
+    severity = score / limit
+    if by_series:
+        record = _beyond_any_record(departure[score <= limit])
+        severity = np.maximum(severity, np.minimum(departure / record, score / _LEAST_SCORE))
     # An event must build up from ordinary readings, and not from smaller errors of the same run.
-    odd = without_ramps(observations, found.excess, found.score > limit / 10)
-    odd &= found.score > limit
+    odd = without_ramps(observations, found.excess, severity > 0.1) & (severity > 1)
     if _may_be_huge(observations):
         odd &= found.excess < 0
     elif is_amount(value):
         odd &= (found.excess < 0) | (value > _LEAST_FACTOR * found.expected)
     # A departure that sound readings match at other times or places is one that can happen.
-    departure = np.abs(value - found.level)
     is_unmatched = departure > np.quantile(departure[~odd], _MATCHED, method="lower")
     # The very same number elsewhere is a code, even where a storm or another code hides it.
-    return np.isin(value, value[odd]) & is_unmatched, found.expected
+    odd = np.isin(value, value[odd]) & is_unmatched
+    # A value that is right but for its sign needs less to prove it wrong.
+    mirrored = np.abs(value + found.expected) < 0.2 * np.abs(found.excess)
+    return odd | (mirrored & (score > limit / 2)), found.expected
+
+
+def _beyond_any_record(departure: np.ndarray) -> float:
+    """A departure that is absurd anywhere. Showers are patchy, but their size has its bounds."""
+    departure = departure[departure > 0]
+    if len(departure) < _WELL_KNOWN:
+        return np.inf
+    high, highest = np.quantile(departure, [0.99, _MATCHED])
+    return float(highest * max(10, (highest / high) ** 3))
 
 
 def _wrongly_negative(value: np.ndarray) -> np.ndarray:

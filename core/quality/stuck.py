@@ -40,9 +40,11 @@ def find_stuck(observations: Observations, expected: np.ndarray) -> np.ndarray:
     if observations.limit is not None:
         is_stuck &= np.isnan(observations.limit[order[starts]])
     stuck = np.zeros(len(order), dtype=bool)
-    for start, count in zip(starts[is_stuck], length[is_stuck]):
+    rounding = {one: _rounding(value[site == one]) for one in np.unique(site[is_stuck])}
+    for one, start, count in zip(site[is_stuck], starts[is_stuck], length[is_stuck]):
         rows = order[start : start + count]
-        stuck[rows] = _should_move(observations, expected, rows)
+        # Rounding can hide a small change. No change at all means that there are no neighbours.
+        stuck[rows] = not 0 < np.ptp(expected[rows]) <= 3 * rounding[one]
     return stuck
 
 
@@ -61,11 +63,7 @@ def _rate_at_other_stations(site: np.ndarray, value: np.ndarray, length: np.ndar
     return repeats / (elsewhere(capped) + _PRIOR_READINGS)
 
 
-def _should_move(observations: Observations, expected: np.ndarray, rows: np.ndarray) -> bool:
-    """Whether the neighbours changed by more than the rounding of the values could hide.
-
-    Without neighbours nothing is expected to change, and the length of the run must decide.
-    """
-    series = np.unique(observations.value[observations.site == observations.site[rows[0]]])
-    rounding = np.diff(series).min() if len(series) > 1 else 0.0
-    return not 0 < np.ptp(expected[rows]) <= 3 * rounding
+def _rounding(values: np.ndarray) -> float:
+    """The least difference between two of a station's values."""
+    steps = np.diff(np.unique(values))
+    return float(steps.min()) if len(steps) else 0.0

@@ -91,7 +91,15 @@ def test_a_cloudburst_stays_and_a_wrong_unit_goes():
     rain = PM10.with_values(is_wet * rng.gamma(0.7, 9, len(PM10)))
     row = np.argmin(np.bincount(PM10.time_index, rain.value)[PM10.time_index])
     assert not found(planted(rain, row, 250))
-    assert found(planted(rain, row, 25_000)) == found(planted(rain, row, -1)) == [row]
+    assert found(planted(rain, row, 2_000)) == found(planted(rain, row, -1)) == [row]
+
+
+def test_a_wrong_sign_is_found_among_values_of_either_sign():
+    noise = np.random.default_rng(5).normal(0, 1, len(PM10))
+    degrees = PM10.with_values(8 - 15 * np.cos(PM10.time / 58) + noise)
+    row = int(np.argmin(np.abs(degrees.value - 12)))
+    assert not found(degrees)
+    assert found(planted(degrees, row, -12)) == [row]
 
 
 def test_noise_below_zero_is_no_sign_error():
