@@ -10,9 +10,10 @@ from typing import Any
 from qgis.PyQt.QtCore import Qt, QUrl
 from qgis.PyQt.QtGui import (
     QDesktopServices,
-    QImageReader,
+    QImage,
     QTextBlock,
     QTextCursor,
+    QTextDocument,
     QTextLength,
     QTextTable,
 )
@@ -53,16 +54,13 @@ class Manual(QDialog):
             return
         self._visited.append(url)
         self._back.setEnabled(len(self._visited) > 1)
-        page = Path(url.toLocalFile())
-        self.browser.setSearchPaths([str(page.parent)])
-        # Qt drops the paragraphs that follow an HTML comment.
-        self.browser.setMarkdown(re.sub("<!--.*?-->", "", page.read_text(encoding="utf-8")))
-        self._lay_out(url)
-        for block in self._blocks():
+        document = _typeset(Path(url.toLocalFile()), self.browser)
+        self.browser.setDocument(document)
+        document.size()  # lays out the whole page, for the scroll bar to span
+        for block in _blocks(document):
             anchor = re.sub(r"[^\w -]", "", block.text().lower()).replace(" ", "-")
             if block.blockFormat().headingLevel() and anchor == url.fragment():
-                top = self.browser.document().documentLayout().blockBoundingRect(block).top()
-                self.browser.document().size()  # lays out the rest, which the scroll bar spans
+                top = document.documentLayout().blockBoundingRect(block).top()
                 self.browser.verticalScrollBar().setValue(round(top))
                 break
 
@@ -70,31 +68,43 @@ class Manual(QDialog):
         self._visited.pop()
         self.visit(self._visited.pop())
 
-    def _blocks(self) -> Iterator[QTextBlock]:
-        block = self.browser.document().begin()
-        while block.isValid():
-            yield block
-            block = block.next()
 
-    def _lay_out(self, url: QUrl) -> None:
-        """Qt leaves no room around headings and cells, and shows pictures at their full size."""
-        document = self.browser.document()
-        document.setDocumentMargin(16)
-        for table in document.rootFrame().childFrames():
-            if isinstance(table, QTextTable):
-                look = table.format()
-                look.setCellPadding(4)
-                look.setBorderCollapse(True)
-                look.setWidth(QTextLength(QTextLength.Type.PercentageLength, 98))
-                table.setFormat(look)
-        for block in self._blocks():
-            cursor, spacing = QTextCursor(block), block.blockFormat()
-            if spacing.headingLevel():
-                spacing.setTopMargin(20)
-                cursor.setBlockFormat(spacing)
-            cursor.movePosition(QTextCursor.MoveOperation.Right, QTextCursor.MoveMode.KeepAnchor)
-            if cursor.charFormat().isImageFormat():
-                picture = cursor.charFormat().toImageFormat()
-                size = QImageReader(url.resolved(QUrl(picture.name())).toLocalFile()).size()
-                picture.setWidth(min(size.width(), _WIDTH - 100))
-                cursor.setCharFormat(picture)
+def _typeset(page: Path, parent: Any) -> QTextDocument:
+    """Qt leaves no room around headings and cells, and shows pictures at their full size.
+
+    The page is finished before it is shown, since Qt loses paragraphs in a page that is edited.
+    """
+    text, document = page.read_text(encoding="utf-8"), QTextDocument(parent)
+    document.setMarkdown(re.sub("<!--.*?-->", "", text))
+    document.setDocumentMargin(16)
+    for name in re.findall(r"!\[.*?\]\((.+?)\)", text):
+        picture = QImage(str(page.parent / name))
+        if picture.width() > _WIDTH - 100:
+            picture = picture.scaledToWidth(
+                _WIDTH - 100, Qt.TransformationMode.SmoothTransformation
+            )
+        document.addResource(QTextDocument.ResourceType.ImageResource, QUrl(name), picture)
+    for table in document.rootFrame().childFrames():
+        if isinstance(table, QTextTable):
+            look = table.format()
+            look.setCellPadding(4)
+            look.setBorderCollapse(True)
+            shares = [1] * (table.columns() - 1) + [2]  # the last column holds the prose
+            kind = QTextLength.Type.PercentageLength
+            look.setColumnWidthConstraints(
+                [QTextLength(kind, 98 * s / sum(shares)) for s in shares]
+            )
+            table.setFormat(look)
+    for block in _blocks(document):
+        spacing = block.blockFormat()
+        if spacing.headingLevel():
+            spacing.setTopMargin(20)
+            QTextCursor(block).setBlockFormat(spacing)
+    return document
+
+
+def _blocks(document: QTextDocument) -> Iterator[QTextBlock]:
+    block = document.begin()
+    while block.isValid():
+        yield block
+        block = block.next()

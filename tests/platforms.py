@@ -8,11 +8,13 @@ import sys
 from pathlib import Path
 
 ROOT = Path(__file__).resolve().parents[1]
-# The desktop would otherwise fetch its news feed. The key differs between versions.
+# The desktop would otherwise fetch its news feed, whose key differs between versions, and fonts.
 OFFLINE = """
 [core]
 NewsFeed\\httpsfeedqgisorg\\disabled=true
 httpsfeedqgisorg\\disabled=true
+[fonts]
+downloadMissingFonts=false
 [app]
 news-feed\\items\\httpsfeedqgisorg\\disabled=true
 """

@@ -125,7 +125,8 @@ class _Arrival:
             if layer_id != floor:
                 _put_above(root, layer_id, floor)
             floor = layer_id
-        order, stations = root.findLayerIds(), self.run.layer_id("INPUT")
+        order = root.findLayerIds()
+        stations = self.run.layer_id("STATIONS") or self.run.layer_id("INPUT")
         points = stations in order and not isinstance(project.mapLayer(stations), QgsRasterLayer)
         if points and order.index(stations) > order.index(floor):
             _put_above(root, stations, floor)

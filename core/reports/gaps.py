@@ -10,6 +10,7 @@ import numpy as np
 from ..quality.gaps import Filled
 from ..runtime.feedback import Note
 from .figures import BLUE, INK, ORANGE, new_figure, time_axis
+from .opening import add_map
 from .page import Page
 
 _MOST_DRAWN = 400  # stations; more make a page too heavy to open
@@ -24,6 +25,7 @@ def gaps_report(filled: Filled, notes: Iterable[Note] = ()) -> str:
     page, notes = Page(f"Gaps filled in {name}"), list(notes)
     page.verdict(filled.summary())
     page.warnings(notes)
+    add_map(page, filled.observations)
     series = np.split(np.arange(len(stations)), np.flatnonzero(stations[1:] != stations[:-1]) + 1)
     series = sorted((rows for rows in series if len(rows)), key=lambda rows: -is_filled[rows].sum())
     count = int(is_filled.sum())

@@ -63,7 +63,7 @@ def test_a_model_is_chosen_and_a_gross_error_is_kept_but_not_used(whole, tmp_pat
     found = fill(whole.drop([7]), None, report=tmp_path / "report.html")
     assert found.value[6] == whole.pm10[6]
     assert found.lower_95[7] < whole.pm10[7] < found.upper_95[7] < 100
-    assert (tmp_path / "report.html").read_text().count("<img") == 2
+    assert (tmp_path / "report.html").read_text().count("<img") == 3
 
 
 def test_mistakes_are_named(whole):

@@ -126,10 +126,10 @@ def help_button():
     window.buttonBox().button(QDialogButtonBox.StandardButton.Help).click()
     browser = iface.mainWindow().findChild(QTextBrowser, "ChronoKrigeManual")
     photograph(FOLDER / "help.png", browser.window())
-    top = browser.toPlainText()[browser.cursorForPosition(QPoint(0, 8)).block().position() :][:70]
+    top = [browser.cursorForPosition(QPoint(20, y)).block().text() for y in range(10, 150, 10)]
     browser.window().close()
     window.close()
-    return top
+    return list(dict.fromkeys(top))
 
 
 def first_run():

@@ -76,7 +76,9 @@ def test_a_graphical_model_loads_results_that_play(session):
 
 
 def test_help_opens_the_manual_at_the_algorithm(session):
-    assert session["help_button"].startswith("simulate\nSimulate fields and map risk\nDraws")
+    heading, title, summary, *_ = session["help_button"]
+    assert (heading, title) == ("simulate", "Simulate fields and map risk")
+    assert summary.startswith("Draws")
 
 
 def test_pressing_run_gives_named_maps_under_the_stations(session):
