@@ -67,7 +67,7 @@ class Filled:
         """The outcome in plain words."""
         filled = self.columns["filled"] == 1
         if not filled.any():
-            return "There was no gap to fill."
+            return "No gap was filled."
         stations = counted(len(set(self.stations[filled])), "station")
         return (
             f"Filled {counted(filled.sum(), 'value')} at {stations}, {100 * filled.mean():.3g} % "

@@ -102,6 +102,10 @@ def _add_map(page: Page, check: Check) -> None:
     sites, columns = check.by_station()
     share[sites] = columns["flagged_percent"]
     figure, (axes,) = new_figure(height=4.6)
-    draw_sites(axes, observations, share, "Flagged (%)", cmap="Oranges", vmin=0, edgecolors=GREY)
+    look = {"cmap": "Oranges", "vmin": 0, "edgecolors": GREY}
+    draw_sites(axes, observations, share, "Flagged (%)", **look)
+    # The flagged ones once more, on top, where sound neighbours cannot hide them.
+    places, values = axes.collections[0].get_offsets(), axes.collections[0].get_array()
+    axes.scatter(*places[values > 0].T, c=values[values > 0], s=60, vmax=values.max(), **look)
     page.heading("Where")
     page.figure(figure, "The share of each station's readings that is flagged.")
