@@ -81,6 +81,8 @@ def _layer_name(job: Job, name: str, destination: str) -> str:
     jobs = {"simulate": tr("simulation"), "crossvalidate": tr("cross-validation")}
     jobs |= dict.fromkeys(("interpolate", "krige", "krigepoints", "krigezones"), kriging)
     notes = [jobs[job.algorithm.name()]] if job.algorithm.name() in jobs else []
+    if job.given("BLOCK_STEP") and job.flag("BLOCK_STEP"):
+        notes.append(tr("mean of {step}").format(step=job.text("STEP") or tr("each step")))
     file = Path(destination)
     if file.is_file() and not file.is_relative_to(QgsProcessingUtils.tempFolder()):
         notes.append(file.name)
