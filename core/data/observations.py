@@ -6,9 +6,10 @@ from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
+from scipy.spatial import cKDTree
 
 from .clock import Clock
-from .frame import Frame
+from .frame import SAME_PLACE, Frame
 
 _SURVEY_SIZE = 3  # readings per time, on average: the fewest that span an area
 
@@ -36,6 +37,15 @@ class Sites:
 
     def __len__(self) -> int:
         return len(self.positions)
+
+    def at(self, positions: np.ndarray) -> np.ndarray:
+        """The number of the site at each position, or −1."""
+        distances, nearest = self._tree.query(positions, distance_upper_bound=2 * SAME_PLACE)
+        return np.where(distances <= SAME_PLACE, nearest, -1)
+
+    @cached_property
+    def _tree(self) -> cKDTree:
+        return cKDTree(self.positions)
 
 
 @dataclass(frozen=True, eq=False)
@@ -103,6 +113,12 @@ class Observations:
             return None
         steps = (self.times - self.times[0]) / step
         return step if np.abs(steps - np.round(steps)).max() < 1e-3 else None
+
+    @cached_property
+    def interval(self) -> float:
+        """The usual time from one reading to the next: at a station, or else anywhere."""
+        gaps = np.diff(self.time[self.repeats] if self._staggered else self.times)
+        return self.step or (float(np.median(gaps)) if gaps.size else 0.0)
 
     @cached_property
     def is_panel(self) -> bool:

@@ -10,9 +10,7 @@ from __future__ import annotations
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.spatial import cKDTree
 
-from ..data.frame import SAME_PLACE
 from ..model import covariance
 from ..runtime.parallel import checkpoint
 from .estimates import DRIFT_DROPPED, REGULARISED, TOO_FEW, Estimates, Query, Support
@@ -53,13 +51,12 @@ class _Prepared:
 
 def krige_crossed(systems: Systems, query: Query) -> Estimates:
     """Krige every position at every time."""
-    plan, sites = systems.plan, systems.observations.sites.positions
-    splits = plan.model.is_separable and 4 * len(query.positions) > systems.observations.site_count
+    model, sites = systems.plan.model, systems.observations.sites
+    splits = model.is_separable and 4 * len(query.positions) > systems.observations.site_count
     estimates = _krige(systems, query, splits)
-    if splits and plan.model.white_noise and plan.is_exact(query.support):
-        # The noise does not split, and only a target at a station feels it.
-        distances, _ = cKDTree(sites).query(query.positions, distance_upper_bound=2 * SAME_PLACE)
-        at_station = np.flatnonzero(np.isfinite(distances))
+    if splits and systems.plan.is_exact(query.support):
+        # φ leaves out the noise and the nuggets, which only a target at a station feels.
+        at_station = np.flatnonzero(sites.at(query.positions) >= 0)
         if len(at_station):
             exact = _krige(systems, query.select(at_station), splits=False)
             estimates.insert((slice(None), at_station), Estimates(exact.shape, exact.fields))
@@ -154,13 +151,16 @@ def _split(systems: Systems, batch: Batch, times: np.ndarray) -> tuple[np.ndarra
     plan, system = systems.plan, batch.system
     sites, column = np.unique(system.site, return_inverse=True)
     instants = np.column_stack([np.zeros((len(times), 3)), times])
-    loadings = np.zeros((len(column), len(plan.spatial_factors) * len(sites) + 1))
+    loadings = np.zeros((len(column), len(plan.spatial_shapes) * len(sites) + 1))
     loadings[:, -1] = plan.model.ceiling
     for term in plan.model.terms:
         in_time = covariance.pack([replace(term, space=None)])
         shares = covariance.between(in_time, instants, system.points).mean(axis=0)
-        first = list(plan.spatial_factors).index(term.space) * len(sites) if term.space else None
-        loadings[np.arange(len(column)), -1 if first is None else first + column] += shares
+        if term.space is None:
+            loadings[:, -1] += shares
+        for structure in term.space.structures if term.space else ():
+            first = list(plan.spatial_shapes).index(structure.unit) * len(sites)
+            loadings[np.arange(len(column)), first + column] += shares * structure.sill
     return sites, loadings
 
 
@@ -176,7 +176,8 @@ def _features(
     if part.sites is None:
         targets = np.column_stack([positions, np.full(len(positions), part.shift)])
         packed = plan.for_targets(plan.model.packed, support)
-        return _averaged(packed, part.batch.system.points, targets, support.points)
+        slots = np.column_stack([part.batch.system.points, part.batch.system.noise_factors])
+        return _averaged(packed, slots, targets, support.points)
     key = part.sites.tobytes()
     if key not in spatial:
         stations, targets, offsets = (
@@ -187,10 +188,8 @@ def _features(
                 support.places,
             )
         )
-        shared = [
-            _averaged(plan.for_targets(packed, support), stations, targets, offsets)
-            for packed in plan.spatial_factors.values()
-        ]
+        shapes = plan.spatial_shapes.values()
+        shared = [_averaged(packed, stations, targets, offsets) for packed in shapes]
         spatial.clear()
         spatial[key] = np.vstack([*shared, np.ones(len(positions))])
     return spatial[key]

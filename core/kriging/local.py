@@ -26,7 +26,8 @@ class LocalKriging:
 
     def __init__(self, observations: Observations, plan: Plan) -> None:
         self.plan = plan
-        self._points = np.column_stack([observations.positions, observations.time])
+        factors = plan.model.noise_factors(observations)[observations.site]
+        self._points = np.column_stack([observations.positions, observations.time, factors])
         self._covariates = plan.drift.covariates(observations.covariates)
 
     def solve(
@@ -122,8 +123,8 @@ def _krige(
     places, target_covariates, folds, found, sizes = targets
     width, polynomial, terms = found.shape[1], len(powers), len(powers) + covariates.shape[1]
     room = width + _PAIRS_AT_ONCE + len(offsets)
-    lags, work, buffer = np.empty((4, room)), np.empty((WORK_ROWS, room)), np.empty(room)
-    factor, local = np.empty((width, width)), np.empty((4, width))
+    lags, work, buffer = np.empty((5, room)), np.empty((WORK_ROWS, room)), np.empty(room)
+    factor, local = np.empty((width, width)), np.empty((5, width))
     drift, residual, right = np.empty((terms, width)), np.empty(width), np.empty(width)
     gram, whitener = np.empty((terms, terms)), np.empty((terms, terms))
     target_drift, slopes = np.empty((terms, len(offsets))), np.empty(terms)
@@ -137,6 +138,7 @@ def _krige(
             for i in range(size):
                 for axis in range(4):
                     local[axis, i] = points[found[row, i], axis] - points[found[row, 0], axis]
+                local[4, i] = points[found[row, i], 4]
                 for column in range(terms - polynomial):
                     drift[polynomial + column, i] = covariates[found[row, i], column]
             ridge = _factorise(packed, local, size, factor, lags, work, buffer)
@@ -150,7 +152,7 @@ def _krige(
             _regress(drift, whitener, size, residual, slopes)
 
         for i in range(size):
-            right[i] = 0.0
+            right[i], lags[4, i] = 0.0, local[4, i]
         for point in range(len(offsets)):
             for axis in range(4):
                 origin = places[row, axis] + offsets[point, axis] - points[found[owner, 0], axis]
@@ -215,6 +217,7 @@ def _factorise(
                     at = np.uint64(count + j)
                     lags[0, at], lags[1, at] = points[0, j] - x, points[1, j] - y
                     lags[2, at], lags[3, at] = points[2, j] - z, points[3, j] - t
+                    lags[4, at] = points[4, j]
                 end += 1
                 count += end
             fill_covariances(packed, lags, count, buffer, work)

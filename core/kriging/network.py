@@ -40,6 +40,7 @@ class Network:
             return self.krige_locally(query)
         path = factorised.krige_crossed if query.crossed else factorised.krige_listed
         estimates = factorised.count_faults(path(self.systems, query))
+        self._add_station_noise(estimates, query)
         if query.diagnose and query.crossed:
             rules = self.plan.neighbourhood
             estimates.fields |= describe_crossed(self.observations, rules, query).fields
@@ -102,7 +103,17 @@ class Network:
             if query.diagnose:
                 part.fields |= self._search.describe(neighbours, query.positions)
             estimates.insert(neighbours.targets, part)
+        self._add_station_noise(estimates, query)
         return estimates
+
+    def _add_station_noise(self, estimates: Estimates, query: Query) -> None:
+        """Both paths take the prior variance of a usual place, which a station may exceed."""
+        plan, support = self.plan, query.support
+        if plan.model.station_noise and plan.is_exact(support):
+            factors = np.append(plan.model.noise_factors(self.observations), 1.0)
+            local = plan.target_variance(support) - plan.target_variance(support, 0.0)
+            variance = estimates.allocate("variance")
+            variance += local * (factors[self.observations.sites.at(query.positions)] - 1)
 
     def _describe(self, query: Query, found: Iterable[Neighbours]) -> Estimates:
         estimates = Estimates(query.shape)

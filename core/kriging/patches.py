@@ -9,16 +9,19 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import replace
+from typing import Generic, TypeVar
 
 import numpy as np
 from scipy import sparse
 from scipy.spatial import cKDTree
 
+from ..data.clusters import bisect
 from ..data.observations import Observations
 from .cache import Cache
 from .estimates import Estimates, Holdout, Query
 from .network import Network
 from .plan import Plan
+from .smoother import Smoother
 
 CLUSTER = 32  # the most stations in a cluster
 PATCH = 160  # stations in a patch
@@ -27,27 +30,32 @@ _CANDIDATES = 16  # centres that may have weight at one place
 _UNBLENDED = ("nearest_station", "nearest_distance")
 
 
-class Patches:
-    """Offers what `Network` does, for thousands of stations."""
+Engine = TypeVar("Engine", Network, Smoother)
 
-    def __init__(self, observations: Observations, plan: Plan) -> None:
+
+class Patches(Generic[Engine]):
+    """Offers what an ``engine`` does, for thousands of stations, ``size`` in each patch."""
+
+    def __init__(
+        self, observations: Observations, plan: Plan, engine: type[Engine], size: int = PATCH
+    ) -> None:
         self.observations, self.plan = observations, plan
         sites = np.unique(observations.site)
         positions = observations.sites.positions[sites]
-        centres = np.array([cluster.mean(axis=0) for cluster in _clusters(positions)])
+        centres = np.array([positions[rows].mean(axis=0) for rows in bisect(positions, CLUSTER)])
         self._centres = cKDTree(centres)
         self._widths = _BLEND * self._centres.query(centres, k=2)[0][:, 1]
-        nearest = cKDTree(positions).query(centres, k=min(PATCH, len(sites)))[1]
+        nearest = cKDTree(positions).query(centres, k=min(size, len(sites)))[1]
         served = {patch: places for patch, places, _ in self.shares(positions)}
         cache = Cache()
         self._members: list[np.ndarray] = []
-        self.networks: list[Network] = []
+        self.networks: list[Engine] = []
         for patch, stations in enumerate(nearest):
             # Every station that a patch has weight at is in it, which keeps the blend exact.
             inside = np.zeros(len(observations.sites), dtype=bool)
             inside[sites[stations]] = inside[sites[served.get(patch, stations)]] = True
             self._members.append(np.flatnonzero(inside[observations.site]))
-            self.networks.append(Network(observations.select(self._members[-1]), plan, cache))
+            self.networks.append(engine(observations.select(self._members[-1]), plan, cache))
 
     def krige(self, query: Query) -> Estimates:
         total = Estimates(query.shape)
@@ -70,7 +78,7 @@ class Patches:
             _blend(total, places, shares, self.networks[patch].leave_out(part))
         return total
 
-    def weights(self, query: Query) -> sparse.csr_matrix:
+    def weights(self: Patches[Network], query: Query) -> sparse.csr_matrix:
         total = sparse.csr_matrix((len(query.times), len(self.observations)))
         for patch, places, shares in self.shares(query.positions):
             part = self.networks[patch].weights(query.select(places)).tocoo()
@@ -92,14 +100,6 @@ class Patches:
         order = np.argsort(patch, kind="stable")
         for run in np.split(order, np.flatnonzero(np.diff(patch[order])) + 1):
             yield int(patch[run[0]]), place[run], weights[place[run], rank[run]]
-
-
-def _clusters(positions: np.ndarray) -> list[np.ndarray]:
-    """Halve the positions along their longer side until each part is small."""
-    if len(positions) <= CLUSTER:
-        return [positions]
-    order = np.argsort(positions[:, np.ptp(positions, axis=0).argmax()], kind="stable")
-    return [part for half in np.array_split(positions[order], 2) for part in _clusters(half)]
 
 
 def _blend(total: Estimates, places: np.ndarray, shares: np.ndarray, part: Estimates) -> None:

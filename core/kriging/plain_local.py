@@ -11,7 +11,7 @@ from collections.abc import Iterator
 import numpy as np
 from scipy.linalg.lapack import dpotrf, dtrtrs
 
-from ..model.covariance import between, evaluate
+from ..model.covariance import between, plain_covariances
 from .algebra import RIDGE, SINGULAR, whiten_each
 from .drift import monomials
 
@@ -67,7 +67,7 @@ def krige(
     shares = _projections(drift, system[heads], residual)[series]
     reach = _projections(drift, system, right)
     slopes = np.einsum("ni,nij->nj", shares, whitener)
-    spread = (places - origins[system])[:, None] + offsets
+    spread = (places - origins[system, :4])[:, None] + offsets
     at_target = np.column_stack([monomials(powers, spread).mean(axis=2).T, target_covariates])
     misfit = np.einsum("nij,nj->ni", whitener, at_target) - reach
     mean = _dots(slopes, at_target)
@@ -95,9 +95,10 @@ def _to_targets(
     total, step = np.zeros(members.shape), max(1, _LAGS_AT_ONCE // members.shape[1])
     for start in range(0, len(members), step):
         rows = slice(start, start + step)
-        lags = points.T[:, members[rows]] - places[rows].T[:, :, None]
+        near = points.T[:, members[rows]]
+        lags = near[:4] - places[rows].T[:, :, None]
         for offset in offsets:
-            total[rows] += evaluate(packed, lags - offset[:, None, None])
+            total[rows] += plain_covariances(packed, [*lags - offset[:, None, None]], near[4])
     return total / len(offsets)
 
 

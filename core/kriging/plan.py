@@ -13,12 +13,13 @@ from ..errors import ChronoKrigeError
 from ..model import covariance
 from ..model.model import Model
 from ..model.settings import Settings
-from ..model.structures import Marginal, Term
+from ..model.structures import Marginal, Structure, Term
 from ..runtime.feedback import Feedback
 from ..runtime.limits import MAX_NEIGHBOURS, require_within
 from .drift import Drift, plan_drift
 from .estimates import Support
 from .neighbourhood import Neighbourhood
+from .statespace import components
 
 MOST_STATIONS = 400  # larger networks are kriged in overlapping patches
 MOST_READINGS = 500  # larger irregular data sets are searched
@@ -39,11 +40,13 @@ class Plan:
     filter_nugget: bool = False
     in_patches: bool = False
     mean: float | None = None  # the known one, in the units of the values
+    whole_series: bool = False  # see `WholeSeries`
 
     @cached_property
-    def spatial_factors(self) -> dict[Marginal, np.ndarray]:
-        """The distinct variograms in space of the model's terms, each packed alone."""
-        return {t.space: covariance.pack([Term(t.space)]) for t in self.model.terms if t.space}
+    def spatial_shapes(self) -> dict[Structure, np.ndarray]:
+        """The distinct correlations in space among the model's terms, each packed alone."""
+        units = (s.unit for term in self.model.terms if term.space for s in term.space.structures)
+        return {unit: covariance.pack([Term(Marginal(0, (unit,)))]) for unit in units}
 
     def is_exact(self, support: Support) -> bool:
         """Whether a target at a station shares the station's nugget."""
@@ -53,11 +56,11 @@ class Plan:
         """A packed model as it applies between observations and targets."""
         return packed if self.is_exact(support) else covariance.off_station(packed)
 
-    def target_variance(self, support: Support) -> float:
+    def target_variance(self, support: Support, noise_factor: float = 1.0) -> float:
         """The prior variance of a target. The spatial nugget averages out over a cell."""
         packed = self.model.packed
         packed = packed if len(support.places) == 1 else covariance.off_station(packed)
-        points = support.points
+        points = np.pad(support.points, ((0, 0), (0, 1)), constant_values=noise_factor)
         return float(np.mean([covariance.between(packed, row[None], points) for row in points]))
 
 
@@ -65,6 +68,7 @@ def plan_kriging(
     observations: Observations, model: Model, settings: Settings, feedback: Feedback
 ) -> Plan:
     """Fill in what ``settings`` leaves open. The model must be on the data's clock."""
+    whole_series = _takes_whole_series(observations, model, settings)
     may_widen, settings = settings.window is None, settings.over(model.settings)
     method = choose_method(observations, model, settings, feedback)
     drift = plan_drift(observations, method, settings.drift or ("x", "y"), feedback)
@@ -76,13 +80,31 @@ def plan_kriging(
     if may_widen and neighbourhood.is_global and observations.is_panel:
         stations = min(len(observations) / len(observations.times), MOST_STATIONS / 2)
         steps = min(_FORECAST_READINGS // (2 * stations), _FORECAST_STEPS)
-        neighbourhood = replace(neighbourhood, widest=steps * _usual_gap(observations))
+        neighbourhood = replace(neighbourhood, widest=steps * observations.interval)
     terms = f" on {', '.join(drift.names)}" if drift.names else ""
     feedback.info(f"Method: {method} kriging{terms}.")
-    feedback.info(f"Neighbourhood: {describe(neighbourhood, observations, in_patches)}.")
-    return Plan(
-        model, method, drift, neighbourhood, settings.filter_nugget, in_patches, settings.mean
+    words = describe(neighbourhood, observations, in_patches)
+    if whole_series:
+        words = describe(replace(neighbourhood, widest=0.0), observations, in_patches)
+        words += ", and the whole series at stations and for forecasts"
+        words = words if observations.is_panel else "the whole series of the stations"
+    feedback.info(f"Neighbourhood: {words}.")
+    filters, mean = settings.filter_nugget, settings.mean
+    return Plan(model, method, drift, neighbourhood, filters, in_patches, mean, whole_series)
+
+
+def _takes_whole_series(observations: Observations, model: Model, given: Settings) -> bool:
+    """A nested model does so by itself, unless a neighbourhood is asked for."""
+    rules = given.over(model.settings)
+    asked = (
+        given.window,
+        rules.neighbours,
+        rules.radius,
+        rules.min_neighbours,
+        rules.max_per_sector,
     )
+    suits = bool(model.nested and observations.is_revisited and components(model))
+    return suits and all(rule is None for rule in asked)
 
 
 def describe(rules: Neighbourhood, observations: Observations, in_patches: bool = False) -> str:
@@ -162,7 +184,7 @@ def _choose_neighbourhood(
     sites = observations.site_count
     stations, window = settings.neighbours, window_length(settings, observations)
     if window is None and observations.is_panel:
-        window = observations.step or 1.5 * _usual_gap(observations)
+        window = observations.step or 1.5 * observations.interval
     elif window is None:
         window = math.inf
         if stations or (stations is None and len(observations) > MOST_READINGS):
@@ -187,10 +209,6 @@ def _in_space_and_time(
     return Neighbourhood(
         stations, speed=space_time_anisotropy(observations, model), per_station=each
     )
-
-
-def _usual_gap(observations: Observations) -> float:
-    return observations.step or float(np.median(np.diff(observations.times)))
 
 
 def space_time_anisotropy(observations: Observations, model: Model) -> float:

@@ -33,6 +33,7 @@ class System:
 
     site: np.ndarray
     points: np.ndarray  # (slots, 4): position, and time since the window's first
+    noise_factors: np.ndarray
     inverse: np.ndarray
     regularised: bool
 
@@ -83,6 +84,7 @@ class Systems:
     def __init__(self, observations: Observations, plan: Plan, cache: Cache) -> None:
         self.observations, self.plan, self.cache = observations, plan, cache
         self._first = np.searchsorted(observations.time, np.append(observations.times, np.inf))
+        self._noise_factors = plan.model.noise_factors(observations)
         self._covariates = plan.drift.covariates(observations.covariates)
 
     def batches(self, low: np.ndarray, high: np.ndarray, tags: np.ndarray) -> Iterator[Batch]:
@@ -141,9 +143,11 @@ class Systems:
         checkpoint()
         time = np.round(time, 9)
         points = np.column_stack([self.observations.sites.positions[site], time])
+        factors = self._noise_factors[site]
+        rows = np.column_stack([points, factors])
         return self.cache.get(
             (site.tobytes(), time.tobytes()),
-            lambda: System(site, points, *_invert(self.plan.model.packed, points)),
+            lambda: System(site, points, factors, *_invert(self.plan.model.packed, rows)),
         )
 
 
@@ -152,13 +156,13 @@ def _invert(packed: np.ndarray, points: np.ndarray) -> tuple[np.ndarray, bool]:
     ridge = 0.0
     while True:
         matrix = covariance.between(packed, points, points)
-        sill = matrix[0, 0]
+        sill = matrix.diagonal().copy()
         np.fill_diagonal(matrix, sill * (1 + ridge))
         factor, failed = lapack.dpotrf(matrix.T, overwrite_a=True)
         checkpoint()
         if not failed:
             inverse = lapack.dpotri(factor, overwrite_c=True)[0].T
-            if inverse.diagonal().max() * sill * SINGULAR < 1:
+            if (inverse.diagonal() * sill).max() * SINGULAR < 1:
                 break
         ridge = max(RIDGE, 100 * ridge)
     for start in range(0, len(inverse), 256):  # mirror in strips, without a second whole copy

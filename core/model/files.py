@@ -20,7 +20,7 @@ VERSION = 2
 _METRES = {"metre": 1.0, "meter": 1.0, "kilometre": 1000.0, "kilometer": 1000.0, "foot": 0.3048}
 _AXES = ("space", "time", "joint")
 _NUMBERS = ("global_sill", "space_per_time", "interaction", "noise", "variance_scale", "minimum")
-_USE = ("transform", "cycles", "covariates", "trend", "outliers", "kriging", "fit")
+_USE = ("transform", "cycles", "covariates", "trend", "adapts", "outliers", "kriging", "fit")
 
 
 def read_model(path: str | Path) -> Model:
@@ -51,6 +51,7 @@ def read_model(path: str | Path) -> Model:
             covariates=tuple(name.text() for name in root["covariates"].items()),
             trend=root["trend"].text() if root["trend"] else None,
             outliers=root["outliers"].text() if root["outliers"] else "keep",
+            adapts=root["adapts"].flag(),
             fit=root["fit"].mapping() if root["fit"] else {},
             **numbers,
         )
@@ -74,6 +75,7 @@ def model_to_json(model: Model) -> str:
         "cycles": [{"period": str(c.period), "harmonics": c.harmonics} for c in model.cycles],
         "covariates": model.covariates,
         "trend": model.trend,
+        "adapts": model.adapts,
         "outliers": model.outliers != "keep" and model.outliers,
         "kriging": _changed(model.settings),
         "station_noise": dict(model.station_noise),

@@ -45,7 +45,8 @@ class Model:
     factor that calibrates its variance, and the least value that an estimate may take.
     ``trend`` names the method of the trend whose residuals it describes: "none" for the values
     themselves, and None where that is unknown. ``outliers`` is "exclude" if jobs leave gross
-    errors out of the readings.
+    errors out of the readings. With ``adapts``, the readings at hand correct the covariances
+    among their stations, and the variance at each time, wherever the whole series is used.
     """
 
     family: str
@@ -64,6 +65,7 @@ class Model:
     minimum: float | None = None
     covariates: tuple[str, ...] = ()
     trend: str | None = None
+    adapts: bool = False
     outliers: str = "keep"
     nested: tuple[Term, ...] = ()
     station_noise: tuple[tuple[str, float], ...] = ()

@@ -49,6 +49,11 @@ class Structure:
     def is_isotropic(self) -> bool:
         return self.ratio == 1 and not self.zonal
 
+    @property
+    def unit(self) -> Structure:
+        """The same structure with a partial sill of 1."""
+        return replace(self, sill=1.0)
+
     def _require(self, key: str, holds: bool, remedy: str) -> None:
         if not holds:
             raise ChronoKrigeError(

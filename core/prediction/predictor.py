@@ -15,6 +15,7 @@ from ..kriging.estimates import Estimates, Query, report_faults
 from ..kriging.network import Network
 from ..kriging.patches import Patches
 from ..kriging.plan import plan_kriging
+from ..kriging.whole_series import WholeSeries
 from ..model import transforms
 from ..model.model import Model
 from ..model.settings import Settings
@@ -76,18 +77,28 @@ class Predictor:
 
     @property
     def is_fast(self) -> bool:
-        return self.plan.neighbourhood.is_global
+        return self.plan.neighbourhood.is_global or self.plan.whole_series
 
     @cached_property
-    def engine(self) -> Network | Patches:
-        return (Patches if self.plan.in_patches else Network)(self.residuals, self.plan)
+    def engine(self) -> Network | Patches[Network]:
+        """Kriging within each target's neighbourhood."""
+        return self._windowed(self.residuals)
+
+    @cached_property
+    def kriging(self) -> Network | Patches[Network] | WholeSeries:
+        """What serves points: the `engine`, and the whole series where the plan takes it."""
+        return WholeSeries(self.engine) if self.plan.whole_series else self.engine
+
+    def _windowed(self, values: Observations) -> Network | Patches[Network]:
+        plan = self.plan
+        return Patches(values, plan, Network) if plan.in_patches else Network(values, plan)
 
     def _imputed(self) -> Observations:
         """The values to krige, in which each censored one follows its neighbours."""
         residuals, limits = self.chain.residuals, imputable(self.observations)
         if limits is None or self.model.transform.zeros:
             return residuals
-        engine = (Patches if self.plan.in_patches else Network)(residuals, self.plan)
+        engine = self._windowed(residuals)
         bounds = self.chain.residuals_of(limits[0]), self.chain.residuals_of(limits[1])
         values = impute(residuals.value, bounds, engine.leave_out, self.model.variance_scale)
         return residuals.with_values(values)
@@ -120,7 +131,7 @@ class Predictor:
 
         ``mean`` is the known mean at the targets, where it varies.
         """
-        return self.restore(self.engine.krige(query), query, mean, intervals)
+        return self.restore(self.kriging.krige(query), query, mean, intervals)
 
     def restore(
         self, estimates: Estimates, query: Query, mean: np.ndarray | None, intervals: bool

@@ -63,7 +63,10 @@ def jackknife(
             folds = _mean_folds(scaled, keys)
         holdout = _holdout(scaled, scheme, keys, folds, chosen, diagnose)
         rows = holdout.chosen
-        estimates = _run(predictor.engine.leave_out, holdout, predictor.is_fast, feedback)
+        is_fast = (
+            predictor.is_fast if scheme != "station" else predictor.plan.neighbourhood.is_global
+        )
+        estimates = _run(predictor.kriging.leave_out, holdout, is_fast, feedback)
         added = (folds.added[rows], folds.variance[rows]) if folds else None
         mean = None if observations.mean is None else observations.mean[rows]
         wetness = chain.record.without(rows, keys) if chain.record else None

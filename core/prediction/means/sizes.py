@@ -61,7 +61,7 @@ def plan_route(predictor: Predictor, starts: np.ndarray, offsets: np.ndarray, si
         is_dense=count == 1 or is_light or not is_series,
         is_exact=size * count <= _EXACT_VALUES,
         is_small=size <= _FEW_MEANS,
-        is_fast=predictor.is_fast,
+        is_fast=predictor.plan.neighbourhood.is_global,
     )
 
 

@@ -1,0 +1,135 @@
+"""Kriging through the Kalman smoother, against a plain dense solve."""
+
+import pickle
+from dataclasses import replace
+
+import dense
+import numpy as np
+import pytest
+from chronokrige.core.data.clock import Duration
+from chronokrige.core.kriging import kalman, whole_series
+from chronokrige.core.kriging.cache import Cache
+from chronokrige.core.kriging.estimates import Query
+from chronokrige.core.kriging.smoother import Smoother
+from chronokrige.core.model.settings import ALL_TIMES, Settings
+from chronokrige.core.model.structures import Marginal, Structure, Term
+from chronokrige.core.prediction.predictor import Predictor
+from chronokrige.core.validation.jackknife import jackknife
+from models import MODELS, network, wells
+
+SMOOTH = Term(None, Marginal(0.1, (Structure("matern", 1, 4, 1.5),)))
+MODEL = replace(MODELS["nested"], nested=(*MODELS["nested"].nested, SMOOTH))
+
+
+def targets(data, times, elsewhere=4):
+    """Every third station and some other places, at the given times."""
+    random = np.random.default_rng(5)
+    others = random.random((elsewhere, 3)) * [1e5, 1e5, 0]
+    places = np.vstack([data.sites.positions[::3], others])
+    heights = random.uniform(0, 900, (len(times), len(places), 1))
+    return Query(places, np.array(times, float), heights, crossed=True)
+
+
+def noisy(data, model=MODEL):
+    names = data.sites.names
+    return replace(model, station_noise=((names[0], 9.0), (names[3], 0.4), (names[4], 3.0)))
+
+
+def solve(model, data, query, drift=False, rows=slice(None)):
+    """Universal kriging from the covariance matrix of all readings at once."""
+    query, factors = query.flattened(), dict(model.station_noise)
+    noise = {
+        tuple(p[:2]): factors.get(n, 1) for p, n in zip(data.sites.positions, data.sites.names)
+    }
+
+    def covariances(first, second):
+        own, smooth = (model.sill - dense.variogram(model, first, second, f) for f in (False, True))
+        return smooth + np.array([[noise.get(tuple(p[:2]), 1)] for p in first]) * (own - smooth)
+
+    known, wanted = dense.rows(data)[rows], np.column_stack([query.positions[:, :2], query.times])
+    terms, at_targets = (
+        np.column_stack([np.ones(len(c)), c][: 1 + drift])
+        for c in (data.covariates[rows], query.covariates)
+    )
+    matrix = np.block([[covariances(known, known), terms], [terms.T, np.zeros((1 + drift,) * 2)]])
+    right = np.vstack([covariances(known, wanted), at_targets.T])
+    weights = np.linalg.solve(matrix, right)
+    variance = covariances(wanted, wanted).diagonal() - (weights * right).sum(axis=0)
+    return data.value[rows] @ weights[: len(known)], variance
+
+
+def check(found, truth):
+    np.testing.assert_allclose(found["estimate"].ravel(), truth[0], atol=1e-7)
+    np.testing.assert_allclose(found["variance"].ravel(), truth[1], atol=1e-7)
+
+
+@pytest.mark.parametrize("drift", [False, True])
+@pytest.mark.parametrize("elsewhere", [4, 90], ids=["points", "map"])
+@pytest.mark.parametrize("make", [lambda: network(days=14, outage=(5, 6)), lambda: wells(9, 12)])
+def test_the_smoother_equals_a_dense_solve(make, elsewhere, drift):
+    data = make()
+    first, last = data.times[[0, -1]]
+    times = [first - 2, first, data.times[3], first + 2.5, first + 5, last, last + 1, last + 30]
+    query, model = targets(data, times, elsewhere), noisy(data)
+    plan = Predictor(data, model, Settings("external-drift" if drift else "ordinary")).plan
+    smoother = Smoother(data, plan)
+    check(smoother.krige(query), solve(model, data, query, drift))
+    check(smoother.krige(query.flattened()), solve(model, data, query, drift))
+
+
+def test_segments_that_left_the_cache_give_the_same(monkeypatch):
+    monkeypatch.setattr(kalman, "_SEGMENT_BYTES", 0)
+    monkeypatch.setattr(kalman, "_STATE_BYTES", 0)
+    data = network(stations=4, days=200)
+    smoother = Smoother(data, Predictor(data, MODEL, Settings("ordinary")).plan, Cache(0))
+    for times in ([150, 151.5], [3, 60, 61, 120.2, 199, 205], [0]):
+        query = targets(data, times)
+        check(smoother.krige(query), solve(MODEL, data, query))
+    assert len(smoother._solve().kalman._edges) > 3
+
+
+@pytest.mark.parametrize("scheme", ["observation", "time"])
+def test_the_jack_knife_equals_solving_without_the_readings(scheme):
+    data = network()
+    found = jackknife(data, noisy(data), scheme=scheme)
+    for row in range(0, len(data), 11):
+        rest = data.time != data.time[row] if scheme == "time" else np.arange(len(data)) != row
+        one = data.select(np.array([row]))
+        truth = solve(noisy(data), data, Query(one.positions, one.time, one.covariates), True, rest)
+        assert found.estimate[row] == pytest.approx(truth[0][0], abs=1e-7)
+        assert found.stddev[row] ** 2 == pytest.approx(truth[1][0], abs=1e-7)
+
+
+@pytest.mark.parametrize("searched", [False, True])
+def test_windows_know_each_station_s_noise(searched):
+    data = network()
+    settings = Settings("ordinary", window=ALL_TIMES, radius=1e7 if searched else None)
+    query = targets(data, [0, 2.5, 4, 11])
+    check(Predictor(data, noisy(data), settings).predict(query), solve(noisy(data), data, query))
+
+
+def test_stations_and_forecasts_take_the_whole_series_and_other_cells_their_window():
+    data = network(days=14, outage=(5, 6))
+    query, settings = targets(data, [2, 2.5, 5, 16]), Settings("ordinary")
+    predictor = Predictor(data, MODEL, settings)
+    cells, points = predictor.predict(query), predictor.predict(query.flattened())
+    np.testing.assert_allclose(cells["estimate"].ravel(), points["estimate"], atol=1e-8)
+    whole = solve(MODEL, data, query)[0].reshape(query.shape)
+    window = Predictor(data, MODEL, replace(settings, window=Duration(1, "day"))).predict(query)
+    mapped = np.zeros(query.shape, dtype=bool)
+    mapped[:2, -4:] = True
+    expected = np.where(mapped, window["estimate"], whole)
+    np.testing.assert_allclose(cells["estimate"], expected, atol=1e-7)
+    assert np.abs(window["estimate"] - whole)[2:].min() > 1e-4
+    copy = pickle.loads(pickle.dumps(predictor))
+    np.testing.assert_allclose(copy.predict(query)["estimate"], expected, atol=1e-7)
+
+
+def test_patches_of_a_large_network_stay_close_to_the_whole(monkeypatch):
+    data = network(stations=130, days=8)
+    query, settings = targets(data, [3, 9]), Settings("ordinary")
+    patched = Predictor(data, MODEL, settings).predict(query)
+    monkeypatch.setattr(whole_series, "_MOST_TOGETHER", 130)
+    whole = Predictor(data, MODEL, settings).predict(query)
+    difference = np.abs(patched["estimate"] - whole["estimate"])
+    assert 0 < difference.max() < 0.3 * np.sqrt(whole["variance"].max())
