@@ -433,6 +433,18 @@ LAYOUTS = {
                 "1{k},{s},{lat},{lon},{v}",
             )
         },
-        {"time_format": "seconds since 1970-01-01"},
+        {},
+    ),
+    "a spreadsheet's day numbers, and capitals": (
+        HOURLY,
+        {
+            "a.csv": lines(
+                HOURLY.assign(d=(HOURLY.t - pd.Timestamp("1899-12-30")).dt.days),
+                "MONITORINGLOCATIONIDENTIFIER,DATE,TIME,ACTIVITY/LATITUDEMEASURE,"
+                "ACTIVITY/LONGITUDEMEASURE,RESULTMEASUREVALUE,DEPTH",
+                "S{k},{d},{t:%H:%M},{lat},{lon},{v},{w}",
+            )
+        },
+        {},
     ),
 }

@@ -19,6 +19,7 @@ from ..kriging.estimates import Estimates, Query, Support, report_faults
 from ..rasters.covariates import CovariateRasters
 from ..rasters.grid import Cells, Grid, Tile, apply
 from ..rasters.stack import Writable
+from ..reading.formulas import escape
 from ..runtime.feedback import Feedback
 from ..runtime.parallel import run_chunks
 from .means.blocks import BlockMeans
@@ -88,9 +89,7 @@ def station_key(sites: Sites) -> str:
     writer = csv.writer(text, lineterminator="\n")
     writer.writerow(["number", "station", "x", "y"])
     for number, (name, place) in enumerate(zip(sites.names, sites.coordinates.tolist()), start=1):
-        writer.writerow(
-            [number, f"'{name}" if str(name).startswith(tuple("=+-@")) else name, *place]
-        )
+        writer.writerow([number, escape(str(name)), *place])
     return text.getvalue()
 
 

@@ -51,7 +51,9 @@ def _degrees(text: str) -> float:
         if digits > 5:  # packed as DDMMSS, and else as DDMM
             degrees, seconds = divmod(degrees, 100)
         degrees, minutes = divmod(degrees, 100)
-    if side not in _SIGNS or minutes >= 60 or seconds > 60:
+    parts = [found[key] for key in "dms" if found[key]]
+    whole = all(part.isdigit() for part in parts[:-1])
+    if side not in _SIGNS or minutes >= 60 or seconds > 60 or not whole or text.endswith("-"):
         return np.inf
     negative = found["sign"] in ("-", "\u2212") or _SIGNS[side] < 0
     return (degrees + minutes / 60 + seconds / 3600) * (-1 if negative else 1)

@@ -64,7 +64,7 @@ def _read_aligned(text: str, rows: list[Row], name: str) -> Table | None:
     ]
     title = None if header is None else lines[rows[header][0] - 1].replace("#", " ", 1)
     if len({len(row) for _, row in body} | ({len(title.split())} if title else set())) < 2:
-        cut = (title or "").split(), [row for _, row in body]
+        cut = (title or "").split(), [list(row) for _, row in body]
     elif found := cut_columns(title, [lines[line - 1] for line, _ in body]):
         cut = found
     else:
@@ -89,7 +89,7 @@ def _split(text: str, delimiter: str) -> Iterator[Row]:
         if reader.line_num > line and _swallows_rows(row, delimiter):
             raise csv.Error(f"a quote in line {line} runs on over other rows")
         if "".join(row).strip():
-            yield line, row
+            yield line, tuple(row)  # the garbage collector would walk every list again and again
         line = reader.line_num + 1
 
 

@@ -65,6 +65,7 @@ def import_download(
             raise no_points(table.name, [name for name in table.columns if name != _TIME])
         stations = replace(stack(headed, source.name), notes=()) if headed else listings[0]
         rest = [group for group in rest if group is not stations]
+    left += [part.name for part in parts if part.columns and not len(part)]
     left += [name for group in rest for name in _part_names(group)]
     report(unread_note(left, source.name), feedback)
     feedback.progress(0.4)

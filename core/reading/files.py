@@ -43,7 +43,7 @@ def read_table(
     alike = [part for part in parts if all(map(part.find, wanted or largest.columns))] or [largest]
     alike = [part for part in alike if part.crs == alike[0].crs]
     chosen = set(map(id, alike))
-    left += [part.name for part in parts if id(part) not in chosen and len(part)]
+    left += [part.name for part in parts if id(part) not in chosen and part.columns]
     table = stack(alike, path.name)
     return replace(table, notes=table.notes + unread_note(left, path.name))
 

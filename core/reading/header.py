@@ -88,7 +88,7 @@ def skipped_note(count: int, name: str) -> tuple[Note, ...]:
 
 
 def _is_names(row: Sequence[str], width: int) -> bool:
-    return filled_width(row) == width and not any(map(is_number, row))
+    return filled_width(row) == width and not any(is_number(c) or _DATE.match(c) for c in row)
 
 
 def _is_data(row: Sequence[str], other: Sequence[str]) -> bool:

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import re
+import zipfile
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -27,6 +29,9 @@ def read_layers(path: Path, only: str | None = None) -> dict[str, Table]:
             from ..gis import datasets
 
             found = {layer["name"]: layer for layer in datasets.read_layers(path, only)}
+            if counts_from_1904(path):
+                for one in found.values():
+                    one["rows"] = [[*map(_four_years_on, row)] for row in one["rows"]]
             if is_workbook:
                 return {
                     name: _sheet(zip(one["ids"], one["rows"]), name) for name, one in found.items()
@@ -47,6 +52,22 @@ def read_layers(path: Path, only: str | None = None) -> dict[str, Table]:
         raise ChronoKrigeError(
             f"The file {path.name} cannot be read ({error}); save it as a GeoPackage or as CSV."
         ) from None
+
+
+def counts_from_1904(path: Path) -> bool:
+    """Whether a workbook has the date system of old Macs, which GDAL overlooks."""
+    try:
+        with zipfile.ZipFile(path) as archive, archive.open("xl/workbook.xml") as stream:
+            return bool(re.search(rb"""date1904=["'](1|true)""", stream.read(20_000)))
+    except (OSError, KeyError, zipfile.BadZipFile):
+        return False
+
+
+def _four_years_on(cell: str | None) -> str | None:
+    found = re.match(r"(\d{4})/(\d\d)/(\d\d)", cell or "")
+    if found is None or found[1] == "1899":  # a time of day alone
+        return cell
+    return str(np.datetime64("-".join(found.groups())) + 1462) + found.string[10:]
 
 
 def _sheet(rows: Any, name: str) -> Table:

@@ -6,7 +6,7 @@ import re
 import unicodedata
 from collections.abc import Iterable
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import cached_property, lru_cache
 
 _WORD = re.compile(r"[A-Z]+(?![a-z])|[A-Z]?[a-z]+|\d+|[^\W\d_A-Za-z]+")
 _ACCENTS = re.compile("[\u0300-\u036f]")
@@ -28,13 +28,20 @@ class Role:
 
     def rest(self, name: str) -> set[str] | None:
         """The other words of a name that has a key word, such as ``{'wind'}`` of ``wind_unit``."""
-        parts, key = words(name), self.key.replace(" ", "|")
-        fillers = f"{self.fillers} {_FILLERS}".strip().replace(" ", "|")
-        if re.fullmatch(f"(?:{fillers})?(?:{key})(?:{fillers}){{0,2}}", "".join(parts)):
+        key, fillers, compound = self._patterns
+        if compound.fullmatch("".join(words(name))):
             return set()
-        if not any(re.fullmatch(key, word) for word in parts):
-            return None
-        return {word for word in parts if not re.fullmatch(f"{key}|{fillers}", word)}
+        # Only long words are taken apart, as capitals run LATITUDEMEASURE together.
+        keys = {w for w in words(name) if (compound if len(w) > 9 else key).fullmatch(w)}
+        others = {w for w in words(name) if not fillers.fullmatch(w)}
+        return others - keys if keys else None
+
+    @cached_property
+    def _patterns(self) -> tuple[re.Pattern[str], ...]:
+        key, filler = ("|".join(one.split()) for one in (self.key, f"{self.fillers} {_FILLERS}"))
+        long = "|".join(word for word in filler.split("|") if len(word) > 3) or filler
+        compound = f"(?:{long}){{0,2}}(?:{filler})?(?:{key})(?:{filler}){{0,2}}"
+        return tuple(map(re.compile, (key, f"{filler}|(?:{long}){{2,3}}", compound)))
 
     def mentions(self, name: str) -> bool:
         return self.rest(name) is not None

@@ -40,6 +40,9 @@ def parse_numbers(column: Column, feedback: Feedback) -> Numbers:
         nothing = np.zeros(len(values), dtype=bool)
         return Numbers(np.where(np.isfinite(values), values, np.nan), nothing, nothing)
     codes, texts = column.distinct
+    if (plain := _plain_decimals(texts)) is not None:
+        nothing = np.zeros(len(codes), dtype=bool)
+        return Numbers(plain[codes], nothing, nothing)
     spelt = [respell(text) for text in texts]
     mark = _decimal_mark(column, spelt, feedback)
     values = np.array([read_with(text, mark) for text in spelt])
@@ -50,6 +53,17 @@ def parse_numbers(column: Column, feedback: Feedback) -> Numbers:
             (censored if _CENSORED.fullmatch(text) else unreadable)[index] = True
     values[np.isinf(values)] = np.nan
     return Numbers(values[codes], censored[codes], unreadable[codes])
+
+
+def _plain_decimals(texts: list[str]) -> np.ndarray | None:
+    """A short cut for a column of digits whose points are surely decimal points."""
+    if re.search(r"[^-.0-9]", "".join(texts)) or "." not in _proofs(texts[:100]):
+        return None
+    try:
+        values = np.array([text or "nan" for text in texts], dtype=float)
+    except ValueError:
+        return None
+    return np.where(np.isfinite(values), values, np.nan)
 
 
 def is_number(text: str) -> bool:

@@ -134,6 +134,8 @@ def select_rows(
             at >= 0,
             stations.points is not None,
         )
+        if placed:
+            known &= np.isfinite(np.asarray(table.points)[:, 0])
     if fields.filter:
         aliases = {"value": fields.value, "time": fields.time, "station": fields.station}
         kept = matching_rows(table, fields.filter, aliases, fields.time_format)

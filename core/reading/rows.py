@@ -12,7 +12,7 @@ from ..runtime.feedback import Note
 from .header import SEARCHED_ROWS, field_names, filled_width, find_header, skipped_note
 from .table import Table, counted, quoted
 
-Row = tuple[int, list[str]]  # the line on which it starts, and its cells
+Row = tuple[int, Sequence[str]]  # the line on which it starts, and its cells
 
 _TOTALS = ("total", "totals", "grand total", "average")
 _RULE = re.compile(r"[-=_+|: ]*|\d*[sdn]")  # a line under the header, or formats such as 15s
@@ -34,7 +34,7 @@ def table_from_rows(rows: list[Row], name: str, delimiter: str | None = None) ->
 
 
 def table_below(
-    heading: Sequence[list[str]], rows: list[Row], name: str, delimiter: str | None
+    heading: Sequence[Sequence[str]], rows: list[Row], name: str, delimiter: str | None
 ) -> Table:
     """The table of ``rows``, whose header is the last row of ``heading``, if there is one."""
     if heading:
@@ -83,7 +83,7 @@ def table_below(
     )
 
 
-def _without_headers(rows: list[Row], names: list[str], name: str) -> list[Row]:
+def _without_headers(rows: list[Row], names: Sequence[str], name: str) -> list[Row]:
     """Drop the rule under the header, and both again where downloads were joined end to end."""
     first, plain = names[0], [_SERIAL.sub("", cell.strip()) for cell in names]
     dropped = {0} if rows and is_rule(rows[0][1]) else set()
@@ -93,7 +93,7 @@ def _without_headers(rows: list[Row], names: list[str], name: str) -> list[Row]:
             dropped.add(at)
             if at + 1 < len(rows) and is_rule(rows[at + 1][1]):
                 dropped.add(at + 1)
-        elif row[:2] == names[:2] and not first.startswith("#"):
+        elif list(row[:2]) == list(names[:2]) and not first.startswith("#"):
             other = next((cell for cell in row if cell not in names), row[-1])
             raise ChronoKrigeError(
                 f"Line {line} of {name} starts another table, with other fields such as "
@@ -102,11 +102,13 @@ def _without_headers(rows: list[Row], names: list[str], name: str) -> list[Row]:
     return [row for at, row in enumerate(rows) if at not in dropped] if dropped else rows
 
 
-def _fitted(row: list[str], width: int, line: int, delimiter: str | None, name: str) -> list[str]:
+def _fitted(
+    row: Sequence[str], width: int, line: int, delimiter: str | None, name: str
+) -> list[str]:
     if filled_width(row) > width:
         cause = "a decimal comma or a comma in a name" if delimiter == "," else "a stray delimiter"
         raise ChronoKrigeError(
             f"Line {line} of {name} has {filled_width(row)} cells but the header has {width}, "
             f"perhaps from {cause}; put such cells in quotes, or name every column."
         )
-    return (row + [""] * width)[:width]
+    return [*row, *[""] * width][:width]

@@ -114,7 +114,8 @@ def warn_of_unlisted(ids: Column, unlisted: np.ndarray, owner: str, feedback: Fe
         names = np.append(labels, "")[np.unique(index[unlisted])]
         feedback.warn(
             f"Left out {counted(unlisted.sum(), 'reading')} of {counted(len(names), 'station')} "
-            f"that {owner} does not list: {listed(names, 20)}; add them to STATIONS to use them."
+            f"that {owner} does not list, or not with a place: {listed(names, 20)}; add them to "
+            "STATIONS to use them."
         )
 
 

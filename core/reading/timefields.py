@@ -18,7 +18,7 @@ from .numbers import is_number, read_numbers
 from .readings import Fields, read_times
 from .spellings import MONTHS, WORDED
 from .table import Column, Table, listed, quoted
-from .times import Times, parse_times
+from .times import COUNTS, Times, parse_times
 
 _BOOKKEEPING = re.compile(r"change|updat|modif|creat|insert|export|retriev|analy|capture|result")
 _END = {"end", "fin", "to", "bis", "ende", "stop", "until"}
@@ -33,6 +33,7 @@ class TimeFields:
     parts: tuple[str, ...] = ()
     hour: str | None = None
     minute: str | None = None
+    time_format: str | None = None  # where none was given, but the numbers show it
 
     @property
     def names(self) -> tuple[str, ...]:
@@ -40,6 +41,7 @@ class TimeFields:
 
     def read(self, table: Table, fields: Fields, usable: np.ndarray, feedback: Feedback) -> Times:
         fields = replace(fields, time=self.field or " + ".join(self.parts), hour=self.hour)
+        fields = replace(fields, time_format=fields.time_format or self.time_format)
         if self.parts:
             dates = _spelt_dates(table, self.parts)
             table = replace(table, columns={**table.columns, fields.time: dates})
@@ -67,7 +69,8 @@ def find_time_fields(
         field = _date_field(table, [n for n in names if n != year], fields, feedback) or year
     if field is None:
         return None
-    found = TimeFields(field)
+    found = TimeFields(field, time_format=_counted_format(table, field, fields, feedback))
+    fields = replace(fields, time_format=fields.time_format or found.time_format)
     if (
         year
         and (month or ordinal)
@@ -83,6 +86,23 @@ def find_time_fields(
     else:
         hour = _hour_field(table, field, [name for name in names if name not in found.names])
     return replace(found, hour=hour, minute=hour and _minute_field(table, hour))
+
+
+def _counted_format(table: Table, name: str, fields: Fields, feedback: Feedback) -> str | None:
+    """The format of numbers that are a spreadsheet's days or Unix times, by their size and name."""
+    times = None if fields.time_format or fields.time_unit else _sampled_times(table, name, fields)
+    if times is None or times.dated or not len(times.instants):
+        return None
+    for kind, (low, high, time_format) in COUNTS.items():
+        # Five digits called "time" may as well be the seconds of a day.
+        named = low > 1e6 or re.search("dat|fecha", name, re.IGNORECASE)
+        if named and low < times.instants.min() and times.instants.max() < high:
+            feedback.warn(
+                f"The numbers in {quoted(name)} were read as {kind} ({time_format}); set "
+                "TIME_FORMAT for another origin, or TIME_UNIT if they count steps."
+            )
+            return time_format
+    return None
 
 
 def _is_whole(table: Table, field: str, year: str) -> bool:
@@ -197,7 +217,7 @@ def _spelt_dates(table: Table, parts: tuple[str, ...]) -> np.ndarray:
     _, firsts, index = np.unique(key, return_index=True, return_inverse=True)
     ordinal, dates = roles.DAY_OF_YEAR.fits(parts[-1]), []
     for row in firsts:
-        year, *rest = (column.distinct[1][column.distinct[0][row]] for column in columns)
+        year, *rest = (one.distinct[1][one.distinct[0][row]].removesuffix(".0") for one in columns)
         year = str(1969 + (int(year) - 69) % 100) if re.fullmatch(r"\d\d?", year) else year
         rest = [
             str(MONTHS.get(text.lower(), text)).zfill(3 if ordinal else 2) for text in rest if text

@@ -20,7 +20,7 @@ _ISO = re.compile(r"\d{4}-\d\d-\d\d(?:[T ]\d\d:\d\d(?::\d\d(?:\.\d{1,3})?)?Z?)?"
 _PARTIAL = re.compile(r"(?:1[7-9]|2[01])\d\d(?:[-/](?:0\d|1[0-2])(?:[-/]00)?)?|\d\d?[/.]\d{4}")
 _ZEROS = str.maketrans("123456789", "0" * 9)
 _FIRST, _LAST = -62_135_596_800, 253_402_300_799  # the years 1 to 9999
-_COUNTS = {
+COUNTS = {
     "a spreadsheet's dates": (25_000, 55_000, "days since 1899-12-30"),
     "Unix times": (3e8, 3e9, "seconds since 1970-01-01"),
     "Unix times in milliseconds": (3e11, 3e12, "milliseconds since 1970-01-01"),
@@ -73,7 +73,7 @@ def parse_times(
         )
         return parse_times(column, feedback, packed)
     known = numbers[np.isfinite(numbers)]
-    for kind, (low, high, advice) in _COUNTS.items():
+    for kind, (low, high, advice) in COUNTS.items():
         if dated is None and len(known) and low < known.min() and known.max() < high:
             feedback.warn(
                 f"The times in {quoted(column.name)} were read as plain numbers; if they are "

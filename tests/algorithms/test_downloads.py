@@ -165,6 +165,15 @@ def test_the_fields_of_a_joined_layer_are_found(read, tmp_path):
     assert (len(rows), rows.wkt.nunique()) == (348, 8)
 
 
+def test_a_workbook_that_counts_from_1904(read, tmp_path):
+    openpyxl = pytest.importorskip("openpyxl")
+    book = openpyxl.load_workbook(CASES / "years.xlsx")
+    book.remove(book["part1"])
+    book.epoch = openpyxl.utils.datetime.CALENDAR_MAC_1904
+    book.save(tmp_path / "mac.xlsx")
+    assert read(tmp_path / "mac.xlsx")[0].time.min() == "2015-01-01T00:00:00"
+
+
 def test_one_sheet_of_several_names_the_others(read):
     sheet = QgsVectorLayer(f"{CASES / 'years.xlsx'}|layername=part1", "sheet")
     rows, warnings = read(QgsProject.instance().addMapLayer(sheet))

@@ -174,6 +174,12 @@ def test_angles(text):
     assert observations.sites.coordinates[0] == pytest.approx([-3.51, -40.25])
 
 
+@pytest.mark.parametrize("text", ["3.51-", "3.5°30'", "3°61'", "3°30'O"])
+def test_what_is_no_sure_angle_is_refused(text):
+    with pytest.raises(ChronoKrigeError, match="is not an angle"):
+        read(crs="EPSG:4326", x=[text], y=["40"])
+
+
 @pytest.mark.parametrize("named", [True, False])
 def test_a_far_station_is_named_with_a_filter_that_works(named):
     rows = {"x": np.array([5.0, 5.1, 5.2, 5.3, 5.4, 9]) * 1e5, "v": [1, 2, 3, 4, 5, 6]}
