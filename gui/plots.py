@@ -48,7 +48,7 @@ def draw_series(figure: Figure, series: Series) -> None:
     axes.set_ylabel(_plain(series.name))
     axes.set_xlabel("" if clock.dated else f"Time ({time_unit_name(clock.unit)})")
     axes.margins(x=0.02)
-    _add_legend(axes, 3)
+    _add_legend(axes)
 
 
 class VariogramPlot:
@@ -69,8 +69,8 @@ class VariogramPlot:
         for draw, axes in zip(sides, self._panels):
             draw(axes, sample)
             axes.set_xlim(left=0)
-            axes.legend(frameon=False, fontsize=_SMALL, handlelength=1, labelspacing=0.2, loc=4)
-        scale = "" if model.transform.kind == "none" else f", {model.transform.kind} scale"
+            _add_legend(axes)
+        scale = "" if model.transform.kind == "none" else f"\n({model.transform.kind} scale)"
         self._panels[0].set_ylabel(f"Semivariance{scale}")
         for axes in self._panels[1:]:
             axes.tick_params(labelleft=False)
@@ -87,28 +87,30 @@ class VariogramPlot:
 
     def _draw_space(self, axes: Any, sample: SampleVariogram) -> None:
         metres, unit = distance_unit(sample.distance.max())
-        distances = _CURVE * sample.distance.max()
-        for colour, lag in zip(COLOURS, _some(sample.time_lag)):
+        distances, lags = _CURVE * sample.distance.max(), _some(sample.time_lag)
+        names = _apart(lags, time_unit_name(sample.time_unit) if sample.time_unit else "")
+        for colour, lag, name in zip(COLOURS, lags, names):
             part = sample.select(sample.time_lag == lag)
-            duration = np.average(part.duration, weights=part.pairs)
-            word = sample.time_unit if lag == 1 else None
-            name = f"{format_number(lag, 3)} {word or time_unit_name(sample.time_unit)} apart"
-            name = name if lag else "At one time"
             axes.plot(part.distance / metres, part.gamma, "o", ms=3, color=colour, label=name)
             (line,) = axes.plot(distances / metres, 0 * distances, color=colour, lw=1.3)
-            self._curves.append((line, distances, duration))
+            self._curves.append((line, distances, np.average(part.duration, weights=part.pairs)))
         axes.set_xlabel(f"Distance ({unit})")
 
     def _draw_time(self, axes: Any, sample: SampleVariogram) -> None:
-        durations = _CURVE * sample.duration.max()
-        for colour, lag in zip(COLOURS, _some(sample.space_lag)):
+        metres, unit = distance_unit(sample.distance.max())
+        durations, lags = _CURVE * sample.duration.max(), _some(sample.space_lag)
+        for colour, lag, name in zip(COLOURS, lags, _apart(lags / metres, unit)):
             part = sample.select(sample.space_lag == lag)
-            distance = np.average(part.distance, weights=part.pairs)
-            name = f"{_length(distance)} apart" if lag else "At one place"
             axes.plot(part.duration, part.gamma, "o", ms=3, color=colour, label=name)
             (line,) = axes.plot(durations, 0 * durations, color=colour, lw=1.3)
-            self._curves.append((line, distance, durations))
+            self._curves.append((line, np.average(part.distance, weights=part.pairs), durations))
         axes.set_xlabel(f"Time lag ({time_unit_name(sample.time_unit)})")
+
+
+def _apart(lags: np.ndarray, unit: str) -> list[str]:
+    """Labels that read as one line: 0, 2, 6 days apart."""
+    *first, last = (format_number(lag, 3) for lag in lags)
+    return [*first, " ".join(filter(None, (last, unit, "apart")))]
 
 
 def _some(lags: np.ndarray) -> np.ndarray:
@@ -125,6 +127,12 @@ def _plain(text: str) -> str:
     return text.replace("$", r"\$")
 
 
-def _add_legend(axes: Any, columns: int) -> None:
-    look = {"frameon": False, "fontsize": _SMALL, "columnspacing": 1, "handlelength": 1.2}
-    axes.legend(ncol=columns, loc="lower left", bbox_to_anchor=(0, 1), borderaxespad=0, **look)
+def _add_legend(axes: Any) -> None:
+    look = {
+        "frameon": False,
+        "fontsize": _SMALL,
+        "columnspacing": 1,
+        "handletextpad": 0.3,
+        "handlelength": 1.2,
+    }
+    axes.legend(ncol=3, loc="lower left", bbox_to_anchor=(0, 1), borderaxespad=0, **look)

@@ -47,6 +47,8 @@ class Study:
     """``adjusted`` is the model on the sliders, which the series then follow."""
 
     def __init__(self, run: Run | None, layer: Any) -> None:
+        if run is not None and run.algorithm == "simulate":
+            run = replace(run, model=None)  # as a rule of normal scores, which kriging refuses
         self.run, self._layer_id = run, layer.id()
         self.adjusted: Model | None = None
         registry = QgsApplication.processingRegistry()

@@ -56,6 +56,8 @@ class VariogramTab(Tab):
         splitter.addWidget(self._scroll)
         splitter.setSizes([300, 400])
         layout.addWidget(splitter, 1)
+        # Room for the verdict, or the sliders would shift under the pointer as the text changes.
+        self.status.setMinimumHeight(2 * self.fontMetrics().lineSpacing() + 4)
         layout.addWidget(self.status)
         layout.addLayout(buttons)
 
