@@ -447,4 +447,44 @@ LAYOUTS = {
         },
         {},
     ),
+    "a yearbook, with days down and months across": (
+        TWO_MONTHS,
+        {
+            "book.csv": across(
+                TWO_MONTHS,
+                "site,year,day,Jan,Feb,Mar",
+                "S{k},{t:%Y},{t.day}",
+                ",{v}",
+                lambda rows: [rows.k, rows.t.dt.day],
+                3,
+            ),
+            "stations.csv": SITES,
+        },
+        {},
+    ),
+    "hours as bare numbers, and ids with a namespace": (
+        HOURLY,
+        {
+            "hours.csv": across(
+                HOURLY,
+                "station,name,date" + run_of(",{}", range(1, 25)),
+                "NET:S{k},a,{t:%Y-%m-%d}",
+                ",{v}",
+                by_day,
+            ),
+            "stations.csv": SITES,
+        },
+        {},
+    ),
+    "two units, in a field named after the determinand": (
+        DAILY,
+        {
+            "a.csv": lines(
+                DAILY.assign(u=["ug/l", "mg/l", "mg/l"] * 25, c=DAILY.v * ([1000, 1, 1] * 25)),
+                "Longitude (x),Latitude (y),sample.sampleDateTime,result,determinand.unit.label",
+                "{lon},{lat},{t},{c},{u}",
+            )
+        },
+        {},
+    ),
 }

@@ -12,6 +12,7 @@ from osgeo import gdal
 
 from .with_osgeo import _calling, _checked
 
+_SCALARS_TOO = ["SHOW_ZERO_DIM=YES"]
 _AS_WRITTEN = {
     f"OGR_{driver}_{key}": value
     for driver in ("XLSX", "XLS", "ODS")
@@ -35,20 +36,25 @@ def read_variables(path: Path) -> dict[str, tuple[tuple[str, ...], np.ndarray, d
     with _calling():
         dataset = _checked(gdal.OpenEx(str(path), gdal.OF_MULTIDIM_RASTER))
         group = _checked(dataset.GetRootGroup())
-        arrays = {name: _checked(group.OpenMDArray(name)) for name in group.GetMDArrayNames() or ()}
-        return {
-            name: _read_variable(array)
-            for name, array in arrays.items()
-            if array.GetDataType().GetClass() != gdal.GEDTC_COMPOUND
-            and array.GetTotalElementsCount()
+        arrays = {
+            name: _checked(group.OpenMDArray(name))
+            for name in group.GetMDArrayNames(_SCALARS_TOO) or ()
         }
+        return {name: _read_variable(one) for name, one in arrays.items() if _is_readable(one)}
+
+
+def _is_readable(array: Any) -> bool:
+    """Of a variable that is a single text, GDAL gives the address in memory."""
+    kind = array.GetDataType().GetClass()
+    texts = kind == gdal.GEDTC_STRING and array.GetDimensionCount()
+    return bool((texts or kind == gdal.GEDTC_NUMERIC) and array.GetTotalElementsCount())
 
 
 def variable_sizes(path: Path) -> dict[str, int]:
     with _calling():
         dataset = _checked(gdal.OpenEx(str(path), gdal.OF_MULTIDIM_RASTER))
         group = _checked(dataset.GetRootGroup())
-        names = group.GetMDArrayNames() or ()
+        names = group.GetMDArrayNames(_SCALARS_TOO) or ()
         return {name: _checked(group.OpenMDArray(name)).GetTotalElementsCount() for name in names}
 
 

@@ -71,7 +71,7 @@ def _read_aligned(text: str, rows: list[Row], name: str) -> Table | None:
         return None
     if not body or '"' in (title or ""):
         return None
-    cells = [(line, row) for (line, _), row in zip(body, cut[1])]
+    cells: list[Row] = [(line, row) for (line, _), row in zip(body, cut[1])]
     return table_below([*heading[:-1], cut[0]] if heading else (), cells, name, " ")
 
 

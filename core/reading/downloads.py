@@ -50,7 +50,7 @@ def import_download(
             f"LAYOUT is {quoted(str(layout))}; choose one of {', '.join(LAYOUTS)}."
         )
     if isinstance(source, Table):
-        parts, left = [source], []
+        parts, left = [source], list[str]()
     else:
         parts, left = read_parts(source, encoding, feedback)
     feedback.progress(0.2)

@@ -93,8 +93,9 @@ def _is_names(row: Sequence[str], width: int) -> bool:
 
 def _is_data(row: Sequence[str], other: Sequence[str]) -> bool:
     """Whether a row has numbers wherever a row of data has, as a header of years does not."""
-    if any(_DATE.match(b) and not re.search(r"\d", a) for a, b in zip(row[:2], other)):
-        return False  # a header of numbered stations, after the name of the dates
+    above_dates = [(at, a) for at, (a, b) in enumerate(zip(row, other)) if _DATE.match(b)][:1]
+    if any((a.strip() or not at) and not re.search(r"\d", a) for at, a in above_dates):
+        return False  # a header of numbered stations or hours, after the name of the dates
     pairs = [(a, b) for a, b in zip(row, other) if a.strip() and is_number(b)]
     numeric = np.array([is_number(a) for a, _ in pairs], dtype=bool)
     return bool(len(pairs) >= 2 and numeric[:2].all())

@@ -11,6 +11,8 @@ from ..errors import ChronoKrigeError
 from ..runtime.feedback import Feedback
 from .guessing import holds_numbers, recurs, sample, station_field
 from .melting import chosen_run, melt, rows_with_readings
+from .names import DAY, named
+from .numbers import read_numbers
 from .readings import Fields
 from .series import Series, find_series
 from .station_columns import StationColumns, find_station_columns
@@ -179,23 +181,31 @@ def _by_part(
             f"The columns {listed(names, 3)} were taken for {unit}s, but {listed(time.names)} does "
             f"not hold {_NEEDS[layout]}; choose another TIME_FIELD, TIME_FORMAT or LAYOUT."
         )
-    if unit == "month":
-        months = first.astype("datetime64[M]") + (number - 1).astype(int)
-        instants = np.where(np.isnan(base), np.nan, months.astype("datetime64[s]").astype(float))
+    if unit == "hour":
+        instants = base + number * 3600
     else:
-        instants = base + (number * 3600 if unit == "hour" else (number - 1) * 86_400)
+        months, day = first.astype("datetime64[M]"), number
+        if unit == "month":  # a yearbook has a row for each day below a column for each month
+            months, day = months + (number - 1).astype(int), np.ones(len(row))
+            for name in named(long.columns, DAY)[:1]:
+                day = read_numbers(long.column(name, "TIME_FIELD"), feedback)
+                time = replace(time, parts=(*time.parts, name))
+        instants = np.where(np.isnan(base), np.nan, _seconds(months))
+        instants += base % 86_400 + (day - 1) * 86_400
+        if (beyond := (instants >= _seconds(months + 1)) | (day < 1)).any():
+            feedback.info(f"Left out {counted(beyond.sum(), 'cell')} past the end of their month.")
+            long, instants = long.take(np.flatnonzero(~beyond)), instants[~beyond]
     feedback.info(
         f"{table.name} has a column for each {unit}, from {quoted(names[0])} to "
         f"{quoted(names[-1])}."
     )
     if unit == "hour" and number.max(initial=0) == 24:
         feedback.info("Hour 24 was read as midnight at the end of its day, and hour 1 as 01:00.")
-    if unit == "day":
-        beyond = instants >= (first + 1).astype("datetime64[s]").astype(float)
-        if (beyond := beyond & np.isfinite(base)).any():
-            feedback.info(f"Left out {counted(beyond.sum(), 'cell')} past the end of their month.")
-            long, instants = long.take(np.flatnonzero(~beyond)), instants[~beyond]
     return Unfolded(long, layout, time, Times(instants), value)
+
+
+def _seconds(months: np.ndarray) -> np.ndarray:
+    return months.astype("datetime64[s]").astype(float)
 
 
 def _format_of_firsts(dates: np.ndarray) -> str | None:

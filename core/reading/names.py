@@ -90,7 +90,8 @@ QUANTITY = Role(
 )
 UNIT = Role(
     "units? uom einheit unidad unidade unite unita eenheid 单位 単位",
-    f"{_RESULT} code cd name label medida mesure misura",
+    f"{_RESULT} code cd name label medida mesure misura concentration standard "
+    "parameter param determinand analyte variable pollutant characteristic notation",
 )
 VALIDITY = Role("valid validity validite valido validez gueltig gultig", f"{_RESULT} is flag code")
 FLAG = Role(
@@ -106,11 +107,11 @@ LIMIT = Role(
 LONGITUDE = Role(
     "lon long lng longitude longitud longitudine laenge lange langengrad "
     "经度 経度 經度 경도 долгота",
-    "decimal dec station site geo geogr dd deg degrees e east w west wgs84 wgs 84 va measure",
+    "x decimal dec station site geo geogr dd deg degrees e east w west wgs84 wgs 84 va measure",
 )
 LATITUDE = Role(
     "lat latitude latitud latitudine breite breitengrad 纬度 緯度 위도 широта",
-    "decimal dec station site geo geogr dd deg degrees n north s south wgs84 wgs 84 va measure",
+    "y decimal dec station site geo geogr dd deg degrees n north s south wgs84 wgs 84 va measure",
 )
 _PLANAR = "point coord coordinate coordenada loc location utm m ft"
 EASTING = Role("x east easting rechtswert ostwert", _PLANAR)

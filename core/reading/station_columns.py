@@ -55,7 +55,9 @@ def find_station_columns(
     rows = rows[: len(table.heading) + facts]
     places, above = _places(rows), labelled_row(rows, STATION)
     sure = insist or bool(places)
-    if not sure and (table.points is not None or station_field(table, fields)):
+    if not sure and (
+        table.points is not None or station_field(table, fields) not in (None, *time.names)
+    ):
         return None
     values = _value_columns(table, time, facts)
     header = [cell.strip() for cell in table.heading[-1]] if table.heading else []

@@ -14,6 +14,7 @@ from .names import STATION, station_names
 from .places import coordinate_fields, locate
 from .table import Column, Table, counted, listed, quoted, report, unused_name
 
+_NAMESPACE = re.compile(r"^[a-z]{2,}[:/]")  # as in GHCND:US1 and DE/SPO.1
 _ZEROS = re.compile(r"^0+(?=\d+$)")
 # Two places of one station count as one within this share of the network's extent: rounding,
 # or a mast moved across a yard, changes no map.
@@ -25,9 +26,14 @@ def station_key(text: str) -> str:
     return _ZEROS.sub("", text.casefold())
 
 
+def _likenesses(text: str) -> tuple[str, str]:
+    """The keys under which the stations may list a reading's id."""
+    return station_key(text), station_key(_NAMESPACE.sub("", text.casefold()))
+
+
 def count_listed(ids: Iterable[str], stations: Table) -> dict[str, int]:
     """How many of these ids each field of a table of stations has."""
-    keys = set(map(station_key, ids)) - {""}
+    keys = {key for text in ids for key in _likenesses(text)} - {""}
     fields = (name for name in stations.columns if name not in stations.coordinate_fields)
     return {
         name: len(keys & set(map(station_key, stations.column(name, "STATIONS").distinct[1])))
@@ -166,7 +172,10 @@ def _rows_of(ids: Column, key: Column, feedback: Feedback | None) -> np.ndarray:
             exact.setdefault(text, []).append(row)
             alike.setdefault(station_key(text), []).append(row)
     codes, texts = ids.distinct
-    found = [exact.get(text) or alike.get(station_key(text), [-1]) for text in texts]
+    found = [
+        exact.get(text) or next(filter(None, map(alike.get, _likenesses(text))), [-1])
+        for text in texts
+    ]
     if feedback is not None:
         found = _one_place_each(dict(enumerate(found)), texts, key.table, feedback)
     return np.array([rows[-1] for rows in found])[codes]

@@ -134,6 +134,22 @@ def test_a_workbook_is_read_by_either_library(libraries):
     assert (len(found), found.time.max()) == (160, pd.Timestamp("2015-01-20"))
 
 
+def test_a_netcdf_file_for_each_station(tmp_path, libraries):
+    library = pytest.importorskip("netCDF4")
+    for k, rows in DAILY.groupby("k"):
+        with library.Dataset(tmp_path / f"S{k}.nc", "w") as file:
+            file.createDimension("time", None)
+            file.createVariable("time", "i4", ("time",))[:] = range(15)
+            file["time"].units = "days since 2021-01-30"
+            file.createVariable("level", "f4", ("time",))[:] = rows.v
+            for name, kind, value in (("lon", "f8", LONS[k]), ("lat", "f8", LATS[k])):
+                file.createVariable(name, kind)[...] = value
+            file.createVariable("station", str)[0] = f"S{k}"
+    found = import_readings(tmp_path)
+    assert_same(found, DAILY)
+    assert found.station[0] in ("S0", "S0.nc")
+
+
 @pytest.mark.parametrize("kind", ["orthogonal", "padded", "contiguous", "indexed"])
 def test_each_kind_of_netcdf_series(tmp_path, libraries, kind):
     library = pytest.importorskip("netCDF4")
