@@ -23,7 +23,6 @@ def jobs(folder):
         "INPUT_CRS": "EPSG:32632",
     }
     known = {**pm10, "MODEL": "model.json"}
-    points = {"TARGETS": pm10["INPUT"], "TARGET_TIME_FIELD": "date"}
     area = {"MASK": "../zones.geojson", "PIXEL_SIZE": 40_000}
     chain = [
         (
@@ -36,7 +35,11 @@ def jobs(folder):
                 "OUTPUT_HTML": "report.html",
             },
         ),
-        ("selectmodel", pm10, {"FAMILY": "product-sum", "OUTPUT_MODEL": "chosen.json"}),
+        (
+            "selectmodel",
+            pm10,
+            {"FAMILY": "product-sum", "TRANSFORM": "none", "OUTPUT_MODEL": "chosen.json"},
+        ),
         (
             "importreadings",
             {
@@ -60,10 +63,24 @@ def jobs(folder):
             known,
             {"COVARIATE_RASTERS": ["errors.nc"], "PIXEL_SIZE": 50_000, "OUTPUT": "drift.tif"},
         ),
-        ("krigepoints", known, points, {"OUTPUT": "points.csv"}),
+        ("krigepoints", known, {"TARGETS": "../homes.geojson", "OUTPUT": "points.csv"}),
         ("crossvalidate", known, {"NEIGHBOURS": 10, "OUTPUT": "errors.csv"}),
         ("idw", pm10, {"TEMPLATE": "near.tif", "NEIGHBOURS": 5, "OUTPUT": "idw.tif"}),
+        ("aggregate", {"INPUT": "maps.tif", "OUTPUT": "whole.tif"}),
         ("aggregate", {"INPUT": "errors.nc", "STEP": "1 week", "OUTPUT": "weeks.tif"}),
+        ("checkdata", known, {"OUTPUT": "checked.csv", "OUTPUT_HTML": "checked.html"}),
+        ("fillgaps", known, {"OUTPUT": "filled.csv", "OUTPUT_HTML": "filled.html"}),
+        ("krigezones", known, {"ZONES": "../zones.geojson", "OUTPUT": "zones.csv"}),
+        (
+            "krigezones",
+            known,
+            {
+                "ZONES": "../zones.geojson",
+                "WEIGHTS": "whole.tif",
+                "STEP": "1 week",
+                "OUTPUT": "weighted.csv",
+            },
+        ),
         ("animate", {"INPUT": "weeks.tif", "SIZE": 300, "OUTPUT": "film.gif"}),
     ]
 
@@ -78,13 +95,17 @@ def jobs(folder):
     ]
 
 
-def write_zones(folder):
-    """Two triangles in Germany, beside the folders of the runs."""
+def write_places(folder):
+    """Two triangles in Germany and their corners, beside the folders of the runs."""
     rings = [[(7, 49), (12, 48), (9, 53), (7, 49)], [(11, 51), (14, 51), (13, 54), (11, 51)]]
-    shapes = [{"type": "Polygon", "coordinates": [ring]} for ring in rings]
-    features = [{"type": "Feature", "properties": {}, "geometry": shape} for shape in shapes]
-    text = json.dumps({"type": "FeatureCollection", "features": features})
-    (folder / "zones.geojson").write_text(text)
+    layers = {
+        "zones": [{"type": "Polygon", "coordinates": [ring]} for ring in rings],
+        "homes": [{"type": "Point", "coordinates": point} for ring in rings for point in ring[1:]],
+    }
+    for name, shapes in layers.items():
+        features = [{"type": "Feature", "properties": {}, "geometry": shape} for shape in shapes]
+        text = json.dumps({"type": "FeatureCollection", "features": features})
+        (folder / f"{name}.geojson").write_text(text)
 
 
 def main(folder):

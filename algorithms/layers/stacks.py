@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from ...core.rasters.grid import Grid
     from ...core.rasters.stack import StackWriter
 
+_NETCDF_BANDS_SHOWN = 32_768  # the default of GDAL_MAX_BAND_COUNT
 _RAMPS_BY_KEY = {"STDDEV": "spread", "DISTANCE": "spread", "EXCEEDANCE": "probability"}
 
 
@@ -50,6 +51,12 @@ def open_stack(
         writer.saves_style = False
         note = tr("{style} is the style of another layer, so the stack is saved without one.")
         job.feedback.warn(note.format(style=style.name))
+    if destination.lower().endswith(".nc") and len(grid.period) > _NETCDF_BANDS_SHOWN:
+        note = tr(
+            "QGIS shows only the first {count:,} bands of a NetCDF raster; add {name} as a mesh "
+            "layer to see them all, or end its name in .tif."
+        )
+        job.feedback.warn(note.format(count=_NETCDF_BANDS_SHOWN, name=Path(destination).name))
     job.resources.enter_context(writer)
     style_stack(job, destination, writer)
     job.results[key] = destination

@@ -2,10 +2,12 @@
 
 import json
 import runpy
+from types import SimpleNamespace
 
 import pytest
+from chronokrige.algorithms.framework import feedback
 from platforms import ROOT
-from qgis.core import QgsApplication, QgsProcessingParameterDefinition
+from qgis.core import QgsApplication, QgsProcessingFeedback, QgsProcessingParameterDefinition
 
 FLAG = QgsProcessingParameterDefinition.Flag
 # Saved models and scripts call these names. Add to the file at each release; remove nothing.
@@ -47,3 +49,29 @@ def test_the_reference_page_matches_the_code(provider):
     reference = runpy.run_path(str(ROOT / "scripts" / "document"))["reference"]
     page = (ROOT / "docs" / "algorithms.md").read_text(encoding="utf-8")
     assert page == reference(provider), "run scripts/document"
+
+
+def test_qgis_3_and_4_are_offered_the_same_raster_formats():
+    provider = QgsApplication.processingRegistry().providerById("chronokrige")
+    formats = provider.supportedOutputRasterLayerFormatAndExtensions()
+    assert formats == [("GTiff", "tif"), ("GTiff", "tiff"), ("netCDF", "nc")]
+    assert provider.supportedOutputRasterLayerExtensions() == ["tif", "tiff", "nc"]
+
+
+@pytest.mark.parametrize(
+    ("command", "lines"),
+    [
+        (["/usr/bin/qgis_process.bin", "run"], ["a", "", "b", "c"]),
+        (["qgis_process", "run", "--json"], ["a", "b", "c"]),
+        (["qgis"], ["a", "b", "c"]),
+    ],
+)
+def test_a_note_in_a_terminal_first_ends_the_line_of_progress(monkeypatch, command, lines):
+    monkeypatch.setattr(feedback, "QCoreApplication", SimpleNamespace(arguments=lambda: command))
+    log, shown = QgsProcessingFeedback(), []
+    log.pushInfo = shown.append
+    relay = feedback.bridge(log)
+    for share, text in ((0.3, "a"), (0.301, "b"), (0.302, "c")):
+        relay.info(text)
+        relay.progress(share)
+    assert shown == lines

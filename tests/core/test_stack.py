@@ -37,6 +37,7 @@ def files_limited_to(size):
 
 
 def test_zlib_unpacks_what_the_quick_encoder_packs():
+    pytest.importorskip("numba")
     random = np.random.default_rng(0)
     runs = np.repeat(np.arange(600) % 256, np.arange(600))  # of every length
     for data in ([], [0], [7] * 4, runs, np.tile([128, 129], 999), random.integers(256, size=9999)):
