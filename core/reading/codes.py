@@ -41,10 +41,12 @@ def certain_codes(values: np.ndarray) -> np.ndarray:
 
 def warn_of_codes(column: Column, values: np.ndarray, feedback: Feedback) -> None:
     """Warn of values that are probably no-data codes."""
-    suspect = likely_codes(values)
-    suspect |= _lone_repeats(np.where(suspect, np.nan, values))
-    if suspect.any():
-        codes = "; ".join(f"{code:.8g}" for code in np.unique(values[suspect])[: 2 * _ENDS])
+    distinct, counts = np.unique(values[np.isfinite(values)], return_counts=True)
+    likely = likely_codes(distinct)
+    found = np.union1d(distinct[likely], _lone_repeats(distinct[~likely], counts[~likely]))
+    if len(found):
+        suspect = np.isin(values, found)
+        codes = "; ".join(f"{code:.8g}" for code in found[: 2 * _ENDS])
         feedback.warn(
             f"The field {quoted(column.name)} has {counted(suspect.sum(), 'value')} like "
             f"{column.example(suspect)}, which looks like a no-data code; "
@@ -58,9 +60,8 @@ def _is_customary(number: float) -> bool:
     return bool(limit or _CUSTOMARY.fullmatch(text) or _CUSTOMARY.fullmatch(f"{number:.12g}"))
 
 
-def _lone_repeats(values: np.ndarray) -> np.ndarray:
-    """A mask of a code of any spelling: a repeated extreme, far from all else or alone below 0."""
-    distinct, counts = np.unique(values[np.isfinite(values)], return_counts=True)
+def _lone_repeats(distinct: np.ndarray, counts: np.ndarray) -> list[float]:
+    """Codes of any spelling: a repeated extreme that is far from all else, or alone below 0."""
     codes = []
     if len(distinct) > 20:  # with fewer, they may be classes or counts
         low, high, gaps = distinct[0], distinct[-1], np.diff(distinct)
@@ -69,4 +70,4 @@ def _lone_repeats(values: np.ndarray) -> np.ndarray:
             codes.append(low)
         if counts[-1] > 2 and gaps[-1] > 2 * (distinct[-2] - low):
             codes.append(high)
-    return np.isin(values, codes)
+    return codes

@@ -59,15 +59,22 @@ def filter_fields(text: str | None) -> list[str]:
     return [_unquoted(token) for token in _TOKEN.findall(text or "") if token[0] != "'"]
 
 
-def condition(name: str, labels: Iterable[str], keep: bool = True) -> str:
+def condition(column: Column, labels: Iterable[str], keep: bool = True) -> str:
     """The FILTER that keeps, or leaves out, the rows with these labels."""
-    field = '"' + name.replace('"', '""') + '"'
+    field = '"' + column.name.replace('"', '""') + '"'
     texts = ["'" + one.replace("\\", "\\\\").replace("'", "''") + "'" for one in labels]
     if texts == ["''"]:
-        return f"{field} IS {'' if keep else 'NOT '}NULL"
-    if len(texts) == 1:
-        return f"{field} {'=' if keep else 'IS NOT'} {texts[0]}"
-    return f"{field} {'' if keep else 'NOT '}IN ({', '.join(texts)})"
+        test = f"IS {'' if keep else 'NOT '}NULL"
+    elif len(texts) == 1:
+        test = f"{'=' if keep else 'IS NOT'} {texts[0]}"
+    else:
+        test = f"{'' if keep else 'NOT '}IN ({', '.join(texts)})"
+    return narrowed(column.table, f"{field} {test}")
+
+
+def narrowed(table: Table, test: str) -> str:
+    """The table's FILTER with one more test."""
+    return f"({table.filter}) AND {test}" if table.filter else test
 
 
 def _unquoted(token: str) -> str:

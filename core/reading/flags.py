@@ -119,7 +119,7 @@ def invalid_rows(
                 + (
                     f"check the source of the flags {listed(bad)}."
                     if bad
-                    else f"to leave out the rarest, set FILTER to {condition(name, rarest, False)}."
+                    else f"to drop the rarest, set FILTER to {condition(column, rarest, False)}."
                 )
             )
     return invalid

@@ -109,5 +109,5 @@ def _mixed(value: str, column: Column, rows: np.ndarray) -> ChronoKrigeError:
         f"The field {quoted(column.name)} shows that {quoted(value)} holds "
         f"{counted(len(order), 'different thing')} ({listed(labels[order])}), as in "
         f"{column.table.where(other)}; to choose one, set FILTER to "
-        f"{condition(column.name, labels[order[:1]])}."
+        f"{condition(column, labels[order[:1]])}."
     )

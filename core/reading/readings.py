@@ -149,7 +149,7 @@ def select_rows(
                 f"{stations.name} lists no station of the rows that pass FILTER; add them to it."
             )
     rows = np.flatnonzero(kept)
-    table = table if kept.all() else table.take(rows)
+    table = replace(table if kept.all() else table.take(rows), filter=fields.filter)
     if not placed:
         table.column(fields.value, "VALUE_FIELD")  # a misspelt field is the likelier mistake
         table = locate(table, fields.x, fields.y, fields.crs, feedback, fields.codes)

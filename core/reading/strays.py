@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from ..runtime.feedback import Feedback
-from .filters import condition
+from .filters import condition, narrowed
 from .names import station_names
 from .table import Table, counted, listed
 
@@ -69,7 +69,7 @@ def _named(table: Table, station: str | None, rows: np.ndarray) -> tuple[str, st
         if (index[rows] >= 0).all():
             ids = labels[np.unique(index[rows])]
             if len(ids) <= 20 and np.isin(index, index[rows]).sum() <= 2 * len(rows):
-                return f"{listed(ids)} ({where})", condition(column.name, ids, keep=False)
+                return f"{listed(ids)} ({where})", condition(column, ids, keep=False)
             where = f"{where}, of {listed(ids, 3)}"
     x, y = [f'"{name}"' for name in table.coordinate_fields] or ("$x", "$y")
     others = points[~np.isin(points[:, 0] + 1j * points[:, 1], points[rows] @ [1, 1j])]
@@ -78,4 +78,6 @@ def _named(table: Table, station: str | None, rows: np.ndarray) -> tuple[str, st
     box = (
         f"{x} BETWEEN {low[0]:.9g} AND {high[0]:.9g} AND {y} BETWEEN {low[1]:.9g} AND {high[1]:.9g}"
     )
-    return f"the point ({points[rows[0], 0]:.10g}, {points[rows[0], 1]:.10g}) in {where}", box
+    return f"the point ({points[rows[0], 0]:.10g}, {points[rows[0], 1]:.10g}) in {where}", narrowed(
+        table, box
+    )

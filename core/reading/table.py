@@ -40,6 +40,7 @@ class Table:
     notes: tuple[Note, ...] = ()  # what was assumed in reading the file
     heading: tuple[Sequence[str], ...] = ()  # the rows of the file down to its header, as written
     origins: np.ndarray | None = None  # each row's file or sheet, where several were stacked
+    filter: str | None = None  # the FILTER that chose these rows, which any advice must keep
     unread: Callable[[], Mapping[str, np.ndarray]] | None = None  # the fields skipped for speed
 
     def __len__(self) -> int:

@@ -60,7 +60,7 @@ def find_conversion(value: Column, usable: np.ndarray, feedback: Feedback) -> Co
             raise ChronoKrigeError(
                 f"The field {quoted(name)} shows that {quoted(value.name)} mixes units that cannot "
                 f"be converted ({listed(labels[present])}); to use one, set FILTER to "
-                f"{condition(name, [unit])}."
+                f"{condition(column, [unit])}."
             )
         factors, offsets = np.full(len(labels) + 1, np.nan), np.zeros(len(labels) + 1)
         factors[present] = [float(f"{scale[1] / factor:.15g}") for scale in scales]

@@ -103,6 +103,15 @@ def test_other_units_are_refused_with_a_filter_that_works(units):
     assert len(read({"filter": advised(refusal.value, "FILTER")}, units=units)[0]) == 2
 
 
+def test_a_second_remedy_keeps_the_first():
+    rows, chosen = {"parameter": ["a", "a", "a", "b"], "units": ["ppb", "ppb", "g/l", "ppb"]}, None
+    for field in rows:
+        with pytest.raises(ChronoKrigeError, match=f"'{field}' shows") as refusal:
+            read({"filter": chosen}, **rows)
+        chosen = advised(refusal.value, "FILTER")
+    assert read({"filter": chosen}, **rows)[0].row.tolist() == [0, 1]
+
+
 def test_flags_drop_what_is_plainly_invalid_and_are_else_named():
     assert len(read(valid=["true", "false", "true"])[0]) == 2
     assert len(read({"filter": "valid IS NOT NULL"}, valid=["1", "0", "1"])[0]) == 3
