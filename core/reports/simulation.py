@@ -17,7 +17,7 @@ from .model import add_model
 from .opening import add_map
 from .page import Page, format_number
 
-_SHARES = (0.05, 0.25, 0.5, 0.75, 0.95, 0.99)
+_SHARES = (0.05, 0.25, 0.5, 0.75, 0.95, 0.99)  # the upper tail is where thresholds lie
 _MARGINALS: dict[str, Callable[[SampleVariogram], SampleVariogram]] = {
     "space": SampleVariogram.space_marginal,
     "time": SampleVariogram.time_marginal,

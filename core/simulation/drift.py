@@ -24,6 +24,11 @@ class PriorDrift:
     terms: np.ndarray
     precision: np.ndarray
 
+    def select(self, observations: np.ndarray) -> PriorDrift:
+        """At all the nodes, and at the observations of a mask."""
+        rows = np.append(np.ones(len(self.mean) - len(observations), bool), observations)
+        return PriorDrift(self.mean[rows], self.terms[rows], self.precision)
+
 
 def no_drift(points: int) -> PriorDrift:
     """For simple kriging about zero."""

@@ -40,8 +40,8 @@ class DualKriging:
         nodes: Nodes,
         points: Points,
         model: Model,
-        *,
         windows: np.ndarray,
+        *,
         averaged: np.ndarray,
         filter_nugget: bool,
     ) -> None:

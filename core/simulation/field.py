@@ -33,7 +33,7 @@ GaussianField = Union[SequentialField, TermwiseField]
 
 MAX_SYSTEM = 2_000  # observations in the system of one node, which then takes a second
 _STATIONS = 16  # two rings around a node; twice as many where places are read only once
-_SHARED_SYSTEM = 1_000  # readings in a window, up to which all stations are quicker than a search
+_SHARED_SYSTEM = 1_300  # readings and means, up to which all stations are as quick as a search
 _STATIONS_BY_TIMES = 1_000_000  # drawn for data that fill little of it; half a default grid
 _AVERAGED_TIMES = 400  # a station's mean over more times would hardly be steadier
 _ALL = Neighbourhood()
@@ -68,7 +68,7 @@ def default_neighbours(
         gap = np.median(np.diff(observations.times))
         window = window_length(settings, observations)
         times = min(1 + 2 * (1 if window is None else window / gap), len(observations.times))
-        if times * observations.site_count <= _SHARED_SYSTEM:
+        if (times + 1) * observations.site_count <= _SHARED_SYSTEM:
             return 0
     count = _STATIONS if observations.is_panel or observations.is_revisited else 2 * _STATIONS
     return max(count, settings.min_neighbours or 0)
@@ -90,35 +90,34 @@ def make_field(
     ``station_means`` lets each station's mean over the whole series serve beside the window.
     """
     sequential, data, dual = options.algorithm == "sequential", None, None
-    shared = observations is not None and neighbourhood.is_global and not sequential
-    if sequential or (observations is not None and not shared):
+    shared = not sequential and neighbourhood.is_global
+    if not shared:
         require_numba("Simulation with a search for neighbours")
-    speed = 0.0 if observations is None else space_time_anisotropy(observations, model)
-    if observations is not None:
+    if observations is None:
+        points = number_points(nodes, None, model, drift, filter_nugget=filter_nugget)
+        anisotropy = anisotropy_matrix(model, metres_per_time=_aspect(nodes))
+    else:
+        anisotropy = anisotropy_matrix(model, space_time_anisotropy(observations, model))
         windows = neighbourhood.windows(observations.times, nodes.times, np.zeros(1))
         most = _largest_system(observations, neighbourhood, windows)
         limit = MAX_NEIGHBOURS if shared else MAX_SYSTEM
         require_within(most, limit, "The system of a node", "observations", SMALLER)
-        values = observations.value - drift.mean[len(nodes) :]
-        if not sequential:  # only the observations that are used need to be drawn
-            stride = math.ceil(len(observations.times) / _AVERAGED_TIMES)
-            averaged = (observations.time_index % stride == 0) & shared & station_means
-            used = averaged | _within(observations.time, windows)
-            observations, values = observations.select(used), values[used]
-            drift = replace(drift, terms=drift.terms[np.append(np.ones(len(nodes), bool), used)])
-        nearest = cKDTree(observations.sites.positions).query(nodes.positions)[0]
-        data = ConditioningData(values, Search(observations, neighbourhood), most, nearest)
-    points = number_points(nodes, observations, model, drift, filter_nugget=filter_nugget)
-    if shared:
-        dual = DualKriging(
-            nodes,
-            points,
-            model,
-            windows=windows,
-            averaged=averaged[used],
-            filter_nugget=filter_nugget,
+        stride = math.ceil(len(observations.times) / _AVERAGED_TIMES)
+        averaged = (observations.time_index % stride == 0) & shared & station_means
+        # Term by term, every observation that is kept must be drawn too.
+        used = averaged | _within(observations.time, windows) | sequential
+        kept, drift = observations.select(used), drift.select(used)
+        points = number_points(nodes, kept, model, drift, filter_nugget=filter_nugget)
+        data = ConditioningData(
+            values=kept.value - drift.mean[len(nodes) :],
+            search=Search(kept, neighbourhood),
+            most=most,
+            nearest=cKDTree(kept.sites.positions).query(nodes.positions)[0],
         )
-    anisotropy = anisotropy_matrix(model, metres_per_time=speed or _aspect(nodes))
+        if shared:
+            dual = DualKriging(
+                nodes, points, model, windows, averaged=averaged[used], filter_nugget=filter_nugget
+            )
     if sequential:
         noise = 0.0 if filter_nugget else model.white_noise
         return SequentialField(nodes, points, data, anisotropy, count=options.nodes, noise=noise)
