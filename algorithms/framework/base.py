@@ -21,7 +21,7 @@ from .feedback import bridge
 from .form import Form, tr
 from .job import Job
 from .loading import prepare_layers
-from .packages import KNOWN, require_packages
+from .packages import KNOWN, report_unusable_numba, require_packages
 from .paths import check_destinations, input_files
 from .threads import keep_thread_state
 from .values import check_sources, check_values, without_blanks
@@ -138,7 +138,8 @@ class Algorithm(QgsProcessingAlgorithm):
                     self._warn_of_fields_without_layer(job)
                     with job.resources:
                         self.execute(job)
-                    job.feedback.check()
+                    report_unusable_numba(log)
+                    log.progress(1)
         except CancelledError:
             context.setLayersToLoadOnCompletion(earlier_layers)
             return {}

@@ -15,6 +15,7 @@ from typing import Any
 
 from ..errors import ChronoKrigeError
 
+ABSENT = "not installed"
 # The oldest versions that are tested, as in pyproject.toml.
 OLDEST = {
     "numpy": (1, 24),
@@ -68,7 +69,7 @@ def outdated(name: str) -> str:
 def describe_error(name: str, error: BaseException) -> str:
     """The state of a package whose import raised ``error``."""
     if isinstance(error, ModuleNotFoundError) and error.name == name:
-        return "not installed"
+        return ABSENT
     reason = str(error).strip().partition("\n")[0] or type(error).__name__
     return f"it fails to load: {reason}"
 

@@ -1,5 +1,6 @@
 """The plugin loads without its libraries, and then says what to install."""
 
+import functools
 import sys
 
 import pytest
@@ -49,6 +50,17 @@ def test_an_old_package_is_warned_of(run, tmp_path, monkeypatch):
     monkeypatch.setattr("scipy.__version__", "1.5.4")
     done = run("idw", **JOB, PIXEL_SIZE=100_000, OUTPUT=tmp_path / "a.tif")
     assert "scipy version 1.5.4 is older than 1.10" in done.warnings[0]
+
+
+def test_a_numba_that_was_passed_over_is_named(run, tmp_path, monkeypatch):
+    job = {**JOB, "PIXEL_SIZE": 100_000, "OUTPUT": tmp_path / "a.tif"}
+    assert "numba is" not in run("idw", **job).log
+    broken = functools.cache(lambda: "it crashes or hangs")
+    broken()
+    monkeypatch.setattr("chronokrige.algorithms.framework.packages.numba_fault", broken)
+    done = run("idw", **job)
+    assert "numba is not used (it crashes or hangs)" in done.warnings[-1]
+    assert done.progress[-1] == 100
 
 
 def test_the_oldest_versions_are_those_that_pip_is_told():
