@@ -127,10 +127,9 @@ class Algorithm(QgsProcessingAlgorithm):
         parameters = without_blanks(parameters)
         earlier_layers = context.layersToLoadOnCompletion()
         try:
-            with explained():
+            with explained(), bridge(feedback) as log:
                 # A graphical model starts its steps without calling `checkParameterValues`.
                 check_values(self, parameters, context)
-                log = bridge(feedback)
                 self._check_job(parameters, context, log)
                 with Staging(input_files(self, parameters, context)) as staging:
                     job = Job(self, parameters, context, log, staging)

@@ -10,7 +10,7 @@ from numbers import Integral, Real
 
 from matplotlib.figure import Figure
 
-from ..runtime.feedback import Note
+from ..runtime.feedback import Note, on_step
 from .figures import to_png
 
 _STYLE = """
@@ -102,6 +102,7 @@ class Page:
 
     def figure(self, figure: Figure, caption: str) -> None:
         image = base64.b64encode(to_png(figure)).decode("ascii")
+        on_step.get()()
         self._parts.append(
             f'<figure><img alt="{escape(caption)}" src="data:image/png;base64,{image}">'
             f"<figcaption>{escape(caption)}</figcaption></figure>"

@@ -3,9 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from contextvars import ContextVar
 from dataclasses import dataclass, field, replace
 
 from ..errors import CancelledError
+
+# Called at each step of work with no `Feedback` and no known length, such as a report's figures.
+on_step: ContextVar[Callable[[], None]] = ContextVar("on_step", default=lambda: None)
 
 
 @dataclass(frozen=True)

@@ -6,6 +6,9 @@ from types import SimpleNamespace
 
 import pytest
 from chronokrige.algorithms.framework import feedback
+from chronokrige.core.errors import CancelledError
+from chronokrige.core.reports.figures import new_figure
+from chronokrige.core.reports.page import Page
 from platforms import ROOT
 from qgis.core import QgsApplication, QgsProcessingFeedback, QgsProcessingParameterDefinition
 
@@ -70,8 +73,20 @@ def test_a_note_in_a_terminal_first_ends_the_line_of_progress(monkeypatch, comma
     monkeypatch.setattr(feedback, "QCoreApplication", SimpleNamespace(arguments=lambda: command))
     log, shown = QgsProcessingFeedback(), []
     log.pushInfo = shown.append
-    relay = feedback.bridge(log)
-    for share, text in ((0.3, "a"), (0.301, "b"), (0.302, "c")):
-        relay.info(text)
-        relay.progress(share)
+    with feedback.bridge(log) as relay:
+        for share, text in ((0.3, "a"), (0.301, "b"), (0.302, "c")):
+            relay.info(text)
+            relay.progress(share)
     assert shown == lines
+
+
+def test_each_figure_of_a_report_moves_the_progress_and_can_be_the_last():
+    log, page, figure = QgsProcessingFeedback(), Page("A report"), new_figure(height=1)[0]
+    with feedback.bridge(log) as relay:
+        relay.progress(0.8)
+        page.figure(figure, "One")
+        assert 80 < log.progress() < 100
+        log.cancel()
+        with pytest.raises(CancelledError):
+            page.figure(figure, "Two")
+    page.figure(figure, "After the job")
