@@ -10,8 +10,8 @@ import numpy as np
 from scipy import linalg
 
 from ..runtime.blas import matmul
-from .kalman import Kalman
-from .statespace import WHITE, StateSpace
+from .kalman import Kalman, Slab, precisions
+from .statespace import Dynamics, StateSpace
 
 # The model counts as this many independent times for each station: a sample covariance matrix
 # from fewer times than stations is singular, and so no rival.
@@ -25,30 +25,54 @@ def learn_covariances(kalman: Kalman, contrast: np.ndarray) -> StateSpace:
 
     ``contrast`` turns the filter's columns into residuals. The likelihood's slope for a component
     is the difference of Σ r·rᵀ and its expectation Σ N (Koopman and Shephard 1992). Their ratio
-    multiplies the covariance, in each direction as far as the data outweigh the model.
+    multiplies the covariance, in each direction as far as the data outweigh the model. Each time
+    is taken against its own variance, so that one episode does not decide.
     """
-    system, steps = kalman.system, len(kalman.times)
-    stations, size = system.design.shape
-    duals, states = np.zeros((steps, stations)), np.zeros((steps, size))
-    precision, information = np.zeros((stations, stations)), np.zeros((size, size))
-    for smoothed in kalman.backwards():
-        present = smoothed.update.stations
-        duals[smoothed.step, present] = smoothed.duals @ contrast
-        states[smoothed.step] = smoothed.before[0] @ contrast
-        precision[present[:, None], present] += smoothed.precision
-        information += smoothed.before[1]
-    squares, lag = matmul(states.T, states), float(np.median(np.diff(kalman.times)))
-    learnt = []
-    for dynamics, span, matrix in zip(system.dynamics, system.spans, system.covariances):
-        sums = [matmul(duals.T, duals), precision]
-        if dynamics != WHITE:
-            transition = dynamics.transition(lag)
-            fresh = np.eye(len(transition)) - transition @ transition.T
-            shape = (len(fresh), len(matrix)) * 2
-            blocks = (total[span, span].reshape(shape) for total in (squares, information))
-            sums = [np.einsum("ab,aibj->ij", fresh, block) for block in blocks]
-        learnt.append(_corrected(matrix, *sums))
+    system, volatility = kalman.system, Volatility(kalman, contrast)
+    found, expected = ([0 * matrix for matrix in system.covariances] for _ in range(2))
+    for _, slab, later in kalman.backwards():
+        station, time = kalman.station[slab.rows], kalman.time[slab.rows]
+        calm, (duals, precision, crossed) = volatility.at(time) ** -0.5, precisions(slab, later)
+        duals, states = duals @ contrast * calm, later.vectors @ contrast * calm[-1]
+        loadings = system.readings(station, time).loadings
+        times, step = np.unique(time, return_inverse=True)
+        for number, (dynamics, span) in enumerate(zip(system.dynamics, system.spans)):
+            among, onward, ahead = _fresh(dynamics, times, slab)
+            among, onward, own = among[step][:, step], onward[:, step], loadings[number]
+            moving = states[span].reshape(dynamics.order, own.shape[1])
+            mixed = (own.T @ (duals * onward).T) @ moving
+            total = matmul((own.T * duals), matmul(among, own * duals[:, None]))
+            found[number] += total + mixed + mixed.T + moving.T @ ahead @ moving
+            shape = (dynamics.order, own.shape[1])
+            mixed = matmul(
+                own.T, np.einsum("ar,ras->rs", onward, crossed[:, span].reshape(len(own), *shape))
+            )
+            total = np.einsum("ab,aibj->ij", ahead, later.matrix[span, span].reshape(shape * 2))
+            expected[number] += (
+                matmul(own.T, matmul(precision * among, own)) - mixed - mixed.T + total
+            )
+    learnt = map(_corrected, system.covariances, found, expected)
     return StateSpace(system.dynamics, tuple(learnt))
+
+
+def _fresh(dynamics: Dynamics, times: np.ndarray, slab: Slab) -> tuple[np.ndarray, ...]:
+    """The correlations of what a component gains within a slab: among its times, between those
+    and the state at its end, and in that state."""
+    among = dynamics.correlation(times[:, None] - times)
+    if not dynamics.order:
+        return among.astype(float), np.zeros((0, len(times))), np.zeros((0, 0))
+    carried = dynamics.transition(times - slab.start)[0]
+    whole = dynamics.transition(slab.end - slab.start)
+    onward = dynamics.transition(slab.end - times)[:, 0] - whole @ carried
+    return among - carried.T @ carried, onward, np.eye(len(whole)) - whole @ whole.T
+
+
+def optimism(stations: int, times: int) -> float:
+    """How much larger errors are on new readings than on those that covariances were learnt from.
+
+    Each station's regression on the others spends this share of the degrees of freedom.
+    """
+    return 1 / (1 - stations * times / (times + _PRIOR_TIMES * stations) ** 2)
 
 
 def _corrected(matrix: np.ndarray, found: np.ndarray, expected: np.ndarray) -> np.ndarray:
@@ -66,19 +90,23 @@ class Volatility:
 
     def __init__(self, kalman: Kalman, contrast: np.ndarray) -> None:
         order = np.argsort(kalman.station, kind="stable")
-        time = np.repeat(kalman.times, np.diff(kalman.first))[order]
-        intervals = np.diff(time)[np.diff(kalman.station[order]) == 0]
-        interval = float(np.median(intervals)) if len(intervals) else 1.0
-        squares = np.add.reduceat(np.square(kalman.innovations @ contrast), kalman.first[:-1])
-        self._times, self._memory = kalman.times, _VOLATILITY_STEPS * interval
-        self._sums = np.array([squares, np.diff(kalman.first)])
-        self.overall = float(squares.sum() / kalman.first[-1])
+        intervals = np.diff(kalman.time[order])[np.diff(kalman.station[order]) == 0]
+        memory = _VOLATILITY_STEPS * (float(np.median(intervals)) if len(intervals) else 1.0)
+        self._times, step = np.unique(kalman.time, return_inverse=True)
+        own = np.bincount(step, np.square(kalman.innovations @ contrast)), np.bincount(step)
+        self.overall = float(own[0].sum() / len(step)) or 1.0
+        kept = np.exp(-np.diff(self._times) / memory).tolist()
+        squares, count = (_faded(x, kept) + _faded(x[::-1], kept[::-1])[::-1] - x for x in own)
+        self._local = (squares + _PRIOR_READINGS * self.overall) / (count + _PRIOR_READINGS)
 
-    def at(self, time: float) -> float:
+    def at(self, times: np.ndarray) -> np.ndarray:
         """The factor on a variance. A forecast gets the overall one, as calm need not last."""
-        if not self._times[0] <= time <= self._times[-1]:
-            return self.overall
-        near = slice(*np.searchsorted(self._times, time + np.array([-12, 12]) * self._memory))
-        weights = np.exp(-np.abs(self._times[near] - time) / self._memory)
-        squares, count = self._sums[:, near] @ weights
-        return float((squares + _PRIOR_READINGS * self.overall) / (count + _PRIOR_READINGS))
+        return np.interp(times, self._times, self._local, self.overall, self.overall)
+
+
+def _faded(values: np.ndarray, kept: list[float]) -> np.ndarray:
+    """Running sums, of which a share is ``kept`` from each time to the next."""
+    sums = values.astype(float).tolist()
+    for step, share in enumerate(kept):
+        sums[step + 1] += share * sums[step]
+    return np.array(sums)

@@ -8,6 +8,7 @@ from __future__ import annotations
 
 import numpy as np
 
+from ..runtime.blas import matmul
 from ..runtime.parallel import checkpoint
 from .algebra import whiten_each
 from .estimates import DRIFT_DROPPED, REGULARISED, Estimates, Holdout
@@ -48,7 +49,7 @@ def leave_out(systems: Systems, holdout: Holdout) -> Estimates:
                 checkpoint()
                 some = slice(start, start + step)
                 windows = gaps.windows[some]
-                lost = gaps.whiteners[some] @ batch.system.inverse[gaps.slots[some]]
+                lost = matmul(gaps.whiteners[some], batch.system.inverse[gaps.slots[some]])
                 explained = np.concatenate([lost, solution.drift[windows]], axis=1)
                 row, slot = np.nonzero(is_target[windows])
                 targets = (windows, row, slot, sets, set_of[slot])
@@ -89,10 +90,10 @@ def _estimate(
     case_row, held = cases // len(sets), sets[cases % len(sets)]
     present = (held >= 0) & (batch.members[windows[case_row, None], held] >= 0)
     parts = explained[case_row[:, None], :, held]
-    block = inverse[held[:, :, None], held[:, None, :]] - parts @ parts.transpose(0, 2, 1)
+    block = inverse[held[:, :, None], held[:, None, :]] - matmul(parts, parts.transpose(0, 2, 1))
     block = np.where(present[:, :, None] & present[:, None, :], block, np.eye(held.shape[1]))
     whiteners, failed = whiten_each(block, floor=0.0)
-    spread = whiteners.transpose(0, 2, 1) @ whiteners
+    spread = matmul(whiteners.transpose(0, 2, 1), whiteners)
     strain = np.einsum("chh->ch", spread) * inverse.diagonal()[held] * present
     failed |= strain.max(axis=1) * _LEAST_LEFT > 1
 
@@ -108,7 +109,9 @@ def _estimate(
     if holdout.diagnose:
         drift = systems.plan.drift
         terms = parts[:, :, parts.shape[2] - len(drift) :]
-        pull = (duals[:, None, :] @ (spread @ terms)[case]) @ solution.whitener[window]
+        pull = matmul(
+            matmul(duals[:, None, :], (matmul(spread, terms))[case]), solution.whitener[window]
+        )
         slopes = solution.slopes[window, fold] - pull[:, 0]
         covariates = drift.covariates(systems.observations.covariates[target])
         polynomial = drift.polynomial(batch.system.points[slot] - solution.origin)

@@ -12,6 +12,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..model import covariance
+from ..runtime.blas import matmul
 from ..runtime.parallel import checkpoint
 from .estimates import DRIFT_DROPPED, REGULARISED, TOO_FEW, Estimates, Query, Support
 from .systems import Batch, Solution, Systems
@@ -134,9 +135,9 @@ def _prepare(systems: Systems, times: np.ndarray, support: Support, splits: bool
         at_gaps = system.inverse[gaps]
         if splits:
             sites, loadings = _split(systems, batch, shift + support.times)
-            rows = (rows.reshape(-1, len(loadings)) @ loadings).reshape(*rows.shape[:2], -1)
-            solved = system.inverse @ loadings
-            quadratic, at_gaps = loadings.T @ solved, solved[gaps]
+            rows = (matmul(rows.reshape(-1, len(loadings)), loadings)).reshape(*rows.shape[:2], -1)
+            solved = matmul(system.inverse, loadings)
+            quadratic, at_gaps = matmul(loadings.T, solved), solved[gaps]
         on_drift = np.concatenate([solution.slopes, solution.whitener], axis=1)
         linear = np.concatenate([rows, on_drift], axis=2)
         gap_rows = np.cumsum(gaps) - 1
@@ -222,18 +223,18 @@ def _evaluate(
     windows, rows, _ = part.linear.shape
     cells = features.shape[1]
     fixed = np.vstack([features, polynomial, *(covariates[0].T if len(covariates) == 1 else ())])
-    linear = part.linear[:, :, : len(fixed)].reshape(windows * rows, -1) @ fixed
+    linear = matmul(part.linear[:, :, : len(fixed)].reshape(windows * rows, -1), fixed)
     linear = linear.reshape(windows, rows, cells)
     if len(covariates) > 1:
-        linear += part.linear[:, :, len(fixed) :] @ covariates.transpose(0, 2, 1)
+        linear += matmul(part.linear[:, :, len(fixed) :], covariates.transpose(0, 2, 1))
     variance = np.einsum("wtc,wtc->wc", linear[:, 1:], linear[:, 1:])
-    variance -= np.einsum("fc,fc->c", part.quadratic @ features, features)
-    at_gaps = part.at_gaps @ features
+    variance -= np.einsum("fc,fc->c", matmul(part.quadratic, features), features)
+    at_gaps = matmul(part.at_gaps, features)
     for gaps in part.solution.gaps:
         step = max(1, _ENTRIES_AT_ONCE // max(1, gaps.slots.shape[1] * cells))
         for start in range(0, len(gaps.windows) if gaps.slots.size else 0, step):
             some = slice(start, start + step)
-            lost = gaps.whiteners[some] @ at_gaps[part.gap_rows[gaps.slots[some]]]
+            lost = matmul(gaps.whiteners[some], at_gaps[part.gap_rows[gaps.slots[some]]])
             variance[gaps.windows[some]] += np.einsum("wgc,wgc->wc", lost, lost)
     return {"estimate": linear[:, 0], "variance": variance}
 
@@ -242,7 +243,7 @@ def _diagnose(
     systems: Systems, solution: Solution, polynomial: np.ndarray, covariates: np.ndarray
 ) -> dict[str, np.ndarray]:
     slopes = solution.slopes[:, 0, len(polynomial) :]
-    mean = solution.slopes[:, 0, : len(polynomial)] @ polynomial
+    mean = matmul(solution.slopes[:, 0, : len(polynomial)], polynomial)
     mean += (covariates * slopes[:, None, :]).sum(axis=2)
     return systems.plan.drift.diagnostics(mean, slopes.T[:, :, None], covariates)
 

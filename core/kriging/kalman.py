@@ -1,16 +1,19 @@
 """Kriging from every reading at a cost linear in the number of times.
 
-This is the Kalman filter, and the smoother of Bryson and Frazier in the notation of Durbin and
-Koopman (2012), which inverts no covariance of the state. The drift's columns pass through it beside
-the values, so that generalised least squares can follow. Only the state at the edges of each
-segment of times is kept; what lies between is worked out again when it has left the cache.
+This is the Kalman filter, with the smoother of Bryson and Frazier in the notation of Durbin and
+Koopman (2012), which inverts no covariance of the state. Each step takes a *slab* of consecutive
+times at once, so that the work is in matrix products however few stations are read at a time. The
+drift's columns pass through beside the values, for generalised least squares afterwards.
+
+Only the state between segments of slabs is kept for good. What lies within one is worked out again
+when it has left the cache.
 """
 
 from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from scipy.linalg import cholesky, lapack
@@ -20,52 +23,43 @@ from ..runtime.blas import matmul
 from ..runtime.parallel import checkpoint
 from .algebra import RIDGE, SINGULAR
 from .cache import Cache
-from .statespace import StateSpace
+from .statespace import Points, StateSpace
 
-_SEGMENT_BYTES = 16_000_000  # of gains; small beside the cache, and large beside a kept state
-_STATE_BYTES = 100_000_000  # of the states that wait for the smoother, on each thread
-_UPDATE_BYTES = 600  # Python's own share of an update
-_TRANSITIONS = 200  # kept; more distinct lags than this means that few repeat
-
-Moments = tuple[np.ndarray, np.ndarray]  # a and P going forwards, or r and N going backwards
+_FEWEST_READINGS = 80  # in a slab: with fewer, Python's overhead outweighs the arithmetic
+_SEGMENT_BYTES = 30_000_000  # small beside the cache
+_FEWEST_SLABS = 12  # in a segment, so that the states that are kept stay a small share
 
 
-class Update(NamedTuple):
-    """What the readings of one time add. F = L·Lᵀ is the covariance of their innovations v."""
+class Moments(NamedTuple):
+    """Forwards, the state's mean and the covariance explained so far. Backwards, r and N."""
 
-    stations: np.ndarray
+    vectors: np.ndarray  # (state, columns)
+    matrix: np.ndarray
+
+
+class Slab(NamedTuple):
+    """What some readings add. F = L·Lᵀ is the covariance of their innovations v."""
+
+    rows: slice
+    start: float  # the time of the last readings before these
+    end: float
+    earlier: Moments  # at the start
+    design: np.ndarray  # L⁻¹·Z, where Z gives their expectations from the state at the start
     whitener: np.ndarray  # L⁻¹
-    gain: np.ndarray  # L⁻¹·Z·P, (readings, state)
+    gain: np.ndarray  # L⁻¹ times their covariances with the error of the state at the end
     innovations: np.ndarray  # L⁻¹·v, (readings, columns)
-
-
-class Smoothed(NamedTuple):
-    """One time's rows of C⁻¹·columns and its block of C⁻¹, and r and N around its readings."""
-
-    step: int
-    update: Update
-    duals: np.ndarray  # u, (readings, columns)
-    precision: np.ndarray  # D, (readings, readings)
-    after: Moments  # from the later readings alone
-    before: Moments  # from these too
-
-
-class State(NamedTuple):
-    """What is known of the state at one time."""
-
-    earlier: Moments  # a and P, from the readings before it
-    now: Update | None  # its own readings
-    later: Moments | None  # r and N, from the readings after it
 
 
 @dataclass(frozen=True, eq=False)
 class _Segment:
-    updates: list[Update]
+    slabs: list[Slab]
     end: Moments
 
     @property
     def nbytes(self) -> int:
-        return sum(u.gain.nbytes + u.whitener.nbytes + _UPDATE_BYTES for u in self.updates)
+        return sum(
+            s.earlier.matrix.nbytes + 2 * s.gain.nbytes + s.whitener.nbytes for s in self.slabs
+        )
 
 
 class Kalman:
@@ -82,141 +76,131 @@ class Kalman:
         columns: np.ndarray,
         cache: Cache,
     ) -> None:
-        self.system, self.station, self.columns = system, station, columns
-        self.times, first = np.unique(time, return_index=True)
-        self.first = np.append(first, len(time))
-        self.is_regularised = False
-        self._lags, self._cache, self._key = np.diff(self.times, prepend=time[0]), cache, object()
-        self._transitions: dict[float, tuple[Any, Any]] = {}
-        size = len(system.prior)
-        rows = max(_SEGMENT_BYTES // (8 * size), 8 * size)
-        self._edges = np.append(np.flatnonzero(np.diff(first // rows, prepend=-1)), len(first))
-        self._starts = [(np.zeros((size, columns.shape[1])), system.prior)]
+        self.system, self.station, self.time, self.columns = system, station, time, columns
+        self.is_regularised, self._cache, self._key = False, cache, object()
+        size, firsts = system.size, np.unique(time, return_index=True)[1]
+        readings = max(_FEWEST_READINGS, size // 3)
+        self._rows = np.append(firsts[np.diff(firsts // readings, prepend=-1) > 0], len(time))
+        self._ends = time[self._rows[1:] - 1]
+        each = 8 * (size + readings) ** 2
+        self._length = max(_SEGMENT_BYTES // each, _FEWEST_SLABS)
+        self._starts = [Moments(np.zeros((size, columns.shape[1])), np.zeros((size, size)))]
         innovations = []
-        for number in range(len(self._edges) - 1):
+        for number in range(-(-len(self._ends) // self._length)):
             segment = self._segment(number)
             self._starts.append(segment.end)
-            innovations += [update.innovations for update in segment.updates]
+            innovations += [slab.innovations for slab in segment.slabs]
         self.innovations = np.concatenate(innovations)
-        self._ends = {len(self._edges) - 2: (0 * self._starts[0][0], 0 * system.prior)}
+        self._later = {len(self._starts) - 2: self._starts[0]}
 
-    def backwards(self, last: int | None = None) -> Iterator[Smoothed]:
-        """Smooth every step from ``last`` down, and on the way some later ones."""
-        wanted = self._segment_of(len(self.times) - 1 if last is None else last)
-        for number in range(min(n for n in list(self._ends) if n >= wanted), -1, -1):
-            moments, start = self._ends[number], self._edges[number]
-            for step, update in reversed(list(enumerate(self._segment(number).updates, start))):
-                smoothed = self._smooth(step, update, moments)
-                yield smoothed
-                moments = self.moved(smoothed.before, self._lags[step], backwards=True)
-            self._ends[number - 1] = moments
+    def slab_at(self, times: np.ndarray) -> np.ndarray:
+        """The number of each time's slab. One more than the last holds all later times."""
+        return np.searchsorted(self._ends, times - SAME_TIME)
 
-    def states(self, times: np.ndarray) -> Iterator[tuple[int, State]]:
-        """The number of each of ascending ``times`` and its state, the last first."""
-        steps, size = np.searchsorted(self.times, times - SAME_TIME), len(self.system.prior)
-        for number in np.flatnonzero(steps == len(self.times))[::-1]:
-            ahead = self.moved(self._starts[-1], times[number] - self.times[-1])
-            yield number, State(ahead, None, None)
-        inside = np.flatnonzero(steps < len(self.times))
-        if not len(inside):
+    def slab(self, number: int) -> Slab:
+        if number < len(self._ends):
+            return self._segment(number // self._length).slabs[number % self._length]
+        last, end, none = self._starts[-1], self._ends[-1], np.zeros((0, self.system.size))
+        return Slab(slice(0), end, end, last, none, none[:, :0], none, self.columns[:0])
+
+    def backwards(self, wanted: np.ndarray | None = None) -> Iterator[tuple[int, Slab, Moments]]:
+        """All slabs or the ``wanted`` ones, the last first, with r and N from later readings."""
+        count = len(self._ends)
+        numbers = set(range(count) if wanted is None else wanted.tolist())
+        if count in numbers:
+            yield count, self.slab(count), self._starts[0]
+            numbers.remove(count)
+        if not numbers:
             return
-        smoother = self.backwards(steps[inside[-1]])
-        smoothed = next(smoother)
-        for some, earlier in self._in_reverse(times, steps, inside, _STATE_BYTES // (8 * size**2)):
-            while smoothed.step > steps[some]:
-                smoothed = next(smoother)
-            lead = self.times[steps[some]] - times[some]
-            if lead <= SAME_TIME:
-                yield some, State(earlier, smoothed.update, smoothed.after)
-            else:
-                yield some, State(earlier, None, self.moved(smoothed.before, lead, backwards=True))
+        first, last = min(numbers), max(numbers) // self._length
+        for segment in range(min(n for n in list(self._later) if n >= last), -1, -1):
+            later, slabs = self._later[segment], self._segment(segment).slabs
+            for number, slab in reversed(list(enumerate(slabs, segment * self._length))):
+                if number in numbers:
+                    yield number, slab, later
+                if number == first:
+                    return
+                later = self._step_back(slab, later)
+            self._later[segment - 1] = later
 
-    def filtered(self, steps: np.ndarray) -> Iterator[Moments]:
-        """The state just after the readings that come before each of ascending ``steps``."""
-        step, number = 0, -1
-        for end in steps:
-            if number != (holder := min(int(self._segment_of(end)), len(self._edges) - 2)):
-                number, step, moments = holder, self._edges[holder], self._starts[holder]
-                updates = iter(self._segment(holder).updates)
-            for done in range(step, end):
-                moments = _updated(self.moved(moments, self._lags[done]), next(updates))
-            step = end
-            yield moments
+    def krige(
+        self, slab: Slab, later: Moments | float, points: Points, jointly: bool = False
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Simple kriging of the columns at points in a slab, and the variances of its errors.
 
-    def moved(self, moments: Moments, lag: float, backwards: bool = False) -> Moments:
-        """The moments after a lag without readings, or r and N before it."""
-        if lag <= 0:
-            return moments
-        key = round(float(lag), 9)
-        pair = self._transitions.get(key)
-        if pair is None:
-            transition = self.system.transition(key)
-            pair = transition, transition.T.tocsr()
-            if len(self._transitions) < _TRANSITIONS:
-                self._transitions[key] = pair
-        transition, prior = pair[backwards], self.system.prior
-        matrix = transition @ (transition @ (moments[1] if backwards else moments[1] - prior)).T
-        if not backwards:
-            matrix += prior
-        return transition @ moments[0], matrix
+        ``jointly`` gives their covariance matrix, for points at one time. With a time for
+        ``later``, only the readings up to it are used, and the points may lie beyond the slab.
+        """
 
-    def _in_reverse(
-        self, times: np.ndarray, steps: np.ndarray, numbers: np.ndarray, most: int
-    ) -> Iterator[tuple[int, Moments]]:
-        """a and P at some of the times, last first, with at most ``most`` held at once."""
-        runs = numbers // max(1, most)
-        cuts = np.flatnonzero(np.diff(runs) | np.diff(self._segment_of(steps[numbers]))) + 1
-        for run in np.split(numbers, cuts)[::-1]:
-            for number, moments in reversed(list(zip(run, self.filtered(steps[run])))):
-                since = times[number] - self.times[steps[number] - 1] if steps[number] else 0.0
-                yield number, self.moved(moments, since)
+        def products(first: np.ndarray, second: np.ndarray) -> np.ndarray:
+            return matmul(first, second.T) if jointly else np.einsum("ij,ij->i", first, second)
 
-    def _segment_of(self, step: int | np.ndarray) -> np.ndarray:
-        return np.searchsorted(self._edges, step, side="right") - 1
+        system, time = self.system, self.time[slab.rows]
+        design = system.from_state(points, slab.start)
+        explained = matmul(design, slab.earlier.matrix)
+        prior = system.towards(self.station[slab.rows], time, points)
+        shared = matmul(prior.T, slab.whitener.T) - matmul(explained, slab.design.T)
+        if not isinstance(later, Moments):
+            shared *= time <= later + SAME_TIME
+        means = design @ slab.earlier.vectors + shared @ slab.innovations
+        errors = sum(map(products, points.loadings, points.covariances))
+        errors -= products(explained, design) + products(shared, shared)
+        if isinstance(later, Moments):
+            onward = system.with_state(points, slab.end) - matmul(shared, slab.gain)
+            onward -= (system.transition(slab.end - slab.start) @ explained.T).T
+            means += onward @ later.vectors
+            errors -= products(matmul(onward, later.matrix), onward)
+        return means, errors
 
     def _segment(self, number: int) -> _Segment:
         def build() -> _Segment:
-            moments, updates = self._starts[number], []
-            for step in range(self._edges[number], self._edges[number + 1]):
-                moments = self.moved(moments, self._lags[step])
-                updates.append(self._update(step, moments))
-                moments = _updated(moments, updates[-1])
-            return _Segment(updates, moments)
+            moments, slabs, first = self._starts[number], [], number * self._length
+            for step in range(first, min(first + self._length, len(self._ends))):
+                slab, moments = self._step(step, moments)
+                slabs.append(slab)
+            return _Segment(slabs, moments)
 
         return self._cache.get((self._key, number), build)
 
-    def _update(self, step: int, moments: Moments) -> Update:
+    def _step(self, number: int, earlier: Moments) -> tuple[Slab, Moments]:
         checkpoint()
-        rows = slice(self.first[step], self.first[step + 1])
-        stations, system = self.station[rows], self.system
-        design = system.design[stations]
-        towards = matmul(design, moments[1])
-        among = matmul(towards, design.T) + system.covariances[0][stations][:, stations]
+        system, rows = self.system, slice(*self._rows[number : number + 2])
+        start, end = self._ends[number - 1] if number else self.time[0], self._ends[number]
+        points = system.readings(self.station[rows], self.time[rows])
+        design, transition = system.from_state(points, start), system.transition(end - start)
+        explained = matmul(earlier.matrix, design.T)
+        prior = system.towards(self.station[rows], self.time[rows], points)
+        among = prior - matmul(design, explained)
         factor, failed = lapack.dpotrf(among, lower=True)
-        if failed or (factor.diagonal() ** 2).min() <= SINGULAR * among.diagonal().max():
-            self.is_regularised, sill = True, design[0] @ system.prior @ design[0] + among[0, 0]
-            factor = cholesky(among + RIDGE * sill * np.eye(len(among)), lower=True)
+        if failed or (factor.diagonal() ** 2 <= SINGULAR**1.5 * prior.diagonal()).any():
+            self.is_regularised = True
+            factor = cholesky(among + RIDGE * np.diag(prior.diagonal()), lower=True)
         whitener = lapack.dtrtri(factor, lower=True, overwrite_c=True)[0]
-        innovations = whitener @ (self.columns[rows] - design @ moments[0])
-        return Update(stations, whitener, matmul(whitener, towards), innovations)
+        gain = matmul(whitener, system.with_state(points, end) - (transition @ explained).T)
+        design = matmul(whitener, design)
+        innovations = whitener @ self.columns[rows] - design @ earlier.vectors
+        matrix = transition @ (transition @ earlier.matrix).T
+        matrix += matmul(gain.T, gain)
+        slab = Slab(rows, start, end, earlier, design, whitener, gain, innovations)
+        return slab, Moments(transition @ earlier.vectors + gain.T @ innovations, matrix)
 
-    def _smooth(self, step: int, update: Update, after: Moments) -> Smoothed:
+    def _step_back(self, slab: Slab, later: Moments) -> Moments:
         checkpoint()
-        (vectors, matrix), gain, whitener = after, update.gain, update.whitener
-        seen = matmul(whitener, self.system.design[update.stations])
-        left, pulled = update.innovations - gain @ vectors, matmul(gain, matrix)
-        middle = matmul(pulled, gain.T)
-        middle.flat[:: len(middle) + 1] += 1
-        half = 0.5 * matmul(middle, seen) - pulled
-        changed = matmul(np.concatenate([seen, half]).T, np.concatenate([half, seen]))
-        changed += matrix
-        precision = matmul(whitener.T, matmul(middle, whitener))
-        before = vectors + seen.T @ left, changed
-        return Smoothed(step, update, whitener.T @ left, precision, after, before)
+        back, design = self.system.transition(slab.end - slab.start).T, slab.design
+        left, pulled, middle = _residuals(slab, later)
+        change = matmul(design.T, 0.5 * matmul(middle, design) - (back @ pulled.T).T)
+        matrix = back @ (back @ later.matrix).T + change + change.T
+        return Moments(back @ later.vectors + design.T @ left, matrix)
 
 
-def _updated(moments: Moments, update: Update) -> Moments:
-    gain = update.gain
-    matrix = matmul(-gain.T, gain)
-    matrix += moments[1]
-    return moments[0] + gain.T @ update.innovations, matrix
+def precisions(slab: Slab, later: Moments) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """A slab's rows u of C⁻¹·columns, its block D of C⁻¹, and minus the covariance of u and r."""
+    (left, pulled, middle), back = _residuals(slab, later), slab.whitener.T
+    return back @ left, matmul(back, matmul(middle, back.T)), matmul(back, pulled)
+
+
+def _residuals(slab: Slab, later: Moments) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """`precisions` before the whitening is undone."""
+    pulled = matmul(slab.gain, later.matrix)
+    middle = matmul(pulled, slab.gain.T) + np.eye(len(pulled))
+    return slab.innovations - slab.gain @ later.vectors, pulled, middle

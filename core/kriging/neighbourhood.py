@@ -14,8 +14,8 @@ from ..data.clock import SAME_TIME
 class Neighbourhood:
     """The nearest ``stations`` (0 is all) with a reading in the window, and all those readings.
 
-    With a ``speed``, in metres for each unit of time, a station is as far as its nearest reading
-    in space and time together, and gives its ``per_station`` nearest readings only.
+    With a ``space_per_time``, in metres for each unit of time, a station is as far as its nearest
+    reading in space and time together, and gives its ``per_station`` nearest readings only.
 
     The window of a forecast grows with its lead, up to ``widest``: a local mean from the last few
     readings alone would carry their anomaly on for ever.
@@ -26,7 +26,7 @@ class Neighbourhood:
     radius: float = math.inf
     least: int = 1
     per_sector: int = 0
-    speed: float = 0.0
+    space_per_time: float = 0.0
     per_station: int = 0
     widest: float = 0.0
 

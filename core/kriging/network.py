@@ -15,7 +15,7 @@ from .cache import Cache
 from .estimates import Estimates, Holdout, Query
 from .local import LocalKriging
 from .plan import Plan
-from .search import Neighbours, Search
+from .search import Neighbours, NeighbourSearch
 from .summary import describe_crossed
 from .systems import Systems
 
@@ -28,8 +28,8 @@ class Network:
         self.systems = Systems(observations, plan, cache or Cache())
 
     @cached_property
-    def _search(self) -> Search:
-        return Search(self.observations, self.plan.neighbourhood)
+    def _search(self) -> NeighbourSearch:
+        return NeighbourSearch(self.observations, self.plan.neighbourhood)
 
     @cached_property
     def _local(self) -> LocalKriging:
@@ -64,11 +64,13 @@ class Network:
                 found = self._search.without(holdout)
                 estimates.fields |= self._describe(holdout.query(self.observations), found).fields
         if len(rest):
-            holdout = replace(holdout, chosen=holdout.chosen[rest])
-            found, fold = self._search.without(holdout), holdout.fold[holdout.chosen]
+            part = replace(holdout, chosen=holdout.chosen[rest])
+            found, fold = self._search.without(part), part.fold[part.chosen]
             estimates.insert(
-                rest, self._solve(holdout.query(self.observations), found, holdout.values, fold)
+                rest, self._solve(part.query(self.observations), found, part.values, fold)
             )
+        if holdout.scheme == "station":  # which nothing tells of its own noise level
+            self._add_station_noise(estimates, holdout.query(self.observations), -1)
         return estimates
 
     def weights(self, query: Query) -> sparse.csr_matrix:
@@ -106,14 +108,14 @@ class Network:
         self._add_station_noise(estimates, query)
         return estimates
 
-    def _add_station_noise(self, estimates: Estimates, query: Query) -> None:
+    def _add_station_noise(self, estimates: Estimates, query: Query, sign: int = 1) -> None:
         """Both paths take the prior variance of a usual place, which a station may exceed."""
         plan, support = self.plan, query.support
         if plan.model.station_noise and plan.is_exact(support):
             factors = np.append(plan.model.noise_factors(self.observations), 1.0)
             local = plan.target_variance(support) - plan.target_variance(support, 0.0)
             variance = estimates.allocate("variance")
-            variance += local * (factors[self.observations.sites.at(query.positions)] - 1)
+            variance += sign * local * (factors[self.observations.sites.at(query.positions)] - 1)
 
     def _describe(self, query: Query, found: Iterable[Neighbours]) -> Estimates:
         estimates = Estimates(query.shape)

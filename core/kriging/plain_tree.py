@@ -25,9 +25,9 @@ def find_neighbours(
 ) -> None:
     """Fill a row of ``found`` with each target's observations."""
     rows, series = tree[2], _Series(*readings)
-    most, _, per_item, radius, speed = limits
+    most, _, per_item, radius, space_per_time = limits
     # Time can count in the proposals only where each item has one time.
-    scale = np.array([1, 1, 1, speed if (rows[:, 3] == rows[:, 4]).all() else 0])
+    scale = np.array([1, 1, 1, space_per_time if (rows[:, 3] == rows[:, 4]).all() else 0])
     by_time, live = np.argsort(targets[:, 3], kind="stable"), None
     counts[:] = 0
     for left in _parts(by_time, _TARGETS_AT_ONCE):
@@ -68,12 +68,12 @@ def _choose(
 
     Also the squared distance within which another item would change that choice.
     """
-    most, per_sector, _, radius, speed = limits
+    most, per_sector, _, radius, space_per_time = limits
     east, north, up = (rows[items, axis] - targets[:, axis, None] for axis in range(3))
     ground = east * east + north * north + up * up
     wait = series.waits(items, targets, keys)
     usable = np.isfinite(wait) & (ground <= radius * radius)
-    total = np.where(usable, ground + (speed * np.where(usable, wait, 0)) ** 2, np.inf)
+    total = np.where(usable, ground + (space_per_time * np.where(usable, wait, 0)) ** 2, np.inf)
     if per_sector:
         order = np.argsort(total, axis=1, kind="stable")
         items, total, sector = (

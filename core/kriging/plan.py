@@ -68,7 +68,7 @@ def plan_kriging(
     observations: Observations, model: Model, settings: Settings, feedback: Feedback
 ) -> Plan:
     """Fill in what ``settings`` leaves open. The model must be on the data's clock."""
-    whole_series = _takes_whole_series(observations, model, settings)
+    whole_series = takes_whole_series(observations, model, settings)
     may_widen, settings = settings.window is None, settings.over(model.settings)
     method = choose_method(observations, model, settings, feedback)
     drift = plan_drift(observations, method, settings.drift or ("x", "y"), feedback)
@@ -93,7 +93,7 @@ def plan_kriging(
     return Plan(model, method, drift, neighbourhood, filters, in_patches, mean, whole_series)
 
 
-def _takes_whole_series(observations: Observations, model: Model, given: Settings) -> bool:
+def takes_whole_series(observations: Observations, model: Model, given: Settings) -> bool:
     """A nested model does so by itself, unless a neighbourhood is asked for."""
     rules = given.over(model.settings)
     asked = (
@@ -109,9 +109,11 @@ def _takes_whole_series(observations: Observations, model: Model, given: Setting
 
 def describe(rules: Neighbourhood, observations: Observations, in_patches: bool = False) -> str:
     """A neighbourhood in words."""
-    if rules.speed:
+    if rules.space_per_time:
         unit = observations.clock.duration(1)
-        words = f"the {rules.stations} nearest places, {unit} counting as {rules.speed:,.4g} m"
+        words = (
+            f"the {rules.stations} nearest places, {unit} counting as {rules.space_per_time:,.4g} m"
+        )
         if rules.per_station > 1:
             words += f", each with its {rules.per_station} readings nearest in time"
     else:
@@ -207,7 +209,7 @@ def _in_space_and_time(
     each = min(usual, _READINGS_OF_A_STATION)
     stations = stations or min(NEAREST_READINGS, _READINGS_OF_STATIONS // each)
     return Neighbourhood(
-        stations, speed=space_time_anisotropy(observations, model), per_station=each
+        stations, space_per_time=space_time_anisotropy(observations, model), per_station=each
     )
 
 

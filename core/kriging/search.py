@@ -29,7 +29,7 @@ class Neighbours:
     stations: np.ndarray
 
 
-class Search:
+class NeighbourSearch:
     """The tree of a data set, for one neighbourhood."""
 
     def __init__(self, observations: Observations, neighbourhood: Neighbourhood) -> None:
@@ -40,8 +40,10 @@ class Search:
         lengths = np.diff(heads, append=len(item))
         first, last = by_item[heads], by_item[heads + lengths - 1]
         positions, time = observations.sites.positions[observations.site[first]], observations.time
-        speed = neighbourhood.speed or _splitting_speed(positions, time, neighbourhood.window)
-        order, leaves, boxes = build_tree(positions, time[first], time[last], speed)
+        space_per_time = neighbourhood.space_per_time or _splitting_anisotropy(
+            positions, time, neighbourhood.window
+        )
+        order, leaves, boxes = build_tree(positions, time[first], time[last], space_per_time)
         self._tree = (leaves, boxes, np.column_stack([positions, time[first], time[last]])[order])
         self._indexes = by_item[spread(heads[order], lengths[order])]
         self._starts = np.append(0, np.cumsum(lengths[order]))
@@ -107,7 +109,7 @@ class Search:
         rules, items = self.neighbourhood, len(self._starts) - 1
         most = min(rules.stations or items, 4 * rules.per_sector or items, items)
         counts_at_most = (most, min(rules.per_sector, most), each)
-        limits = (*counts_at_most, float(rules.radius), float(rules.speed))
+        limits = (*counts_at_most, float(rules.radius), float(rules.space_per_time))
         readings = (self._starts, self._times, keys.astype(np.int64, copy=False), self._indexes)
         width = self._widest(targets[:, 4:], most, each)
         step = max(1, min(_TARGETS_AT_ONCE, _ENTRIES_AT_ONCE // width))
@@ -138,7 +140,7 @@ def spread(starts: np.ndarray, lengths: np.ndarray) -> np.ndarray:
     return np.arange(lengths.sum()) + np.repeat(starts - (ends - lengths), lengths)
 
 
-def _splitting_speed(positions: np.ndarray, time: np.ndarray, window: float) -> float:
+def _splitting_anisotropy(positions: np.ndarray, time: np.ndarray, window: float) -> float:
     """Metres per unit of time that make a leaf about one window long."""
     span = float(np.ptp(time))
     if not span or math.isinf(window):

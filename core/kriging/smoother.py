@@ -8,7 +8,6 @@ spatial covariances φ, and the variance is a quadratic form in φ.
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
@@ -20,11 +19,11 @@ from ..data.observations import Observations
 from ..model import covariance
 from ..runtime.blas import matmul
 from ..runtime.parallel import checkpoint
-from .adaptation import Volatility, learn_covariances
+from .adaptation import Volatility, learn_covariances, optimism
 from .algebra import whiten_each
 from .cache import Cache
 from .estimates import REGULARISED, Estimates, Holdout, Query, Support
-from .kalman import Kalman, State
+from .kalman import Kalman, Moments, Slab, precisions
 from .plan import Plan
 from .statespace import StateSpace, components
 
@@ -80,53 +79,49 @@ class Smoother:
     def krige(self, query: Query) -> Estimates:
         solved, station = self._solve(), self._station_at(query.positions)
         estimates = Estimates(query.shape)
-        if query.crossed and np.count_nonzero(station < 0) > len(self._spatial[0]):
+        if query.crossed and np.count_nonzero(station < 0) > len(self._spatial[1]):
             estimates = self._map(solved, query)
             chosen = np.flatnonzero(station >= 0)
             estimates.insert((slice(None), chosen), self.krige(query.select(chosen)))
         elif len(station):
             listed = query.flattened()
-            times, time = np.unique(listed.times, return_inverse=True)
-            states = solved.kalman.states(times)
-            estimates = self._at_points(solved, listed, time, states).reshaped(query.shape)
+            estimates, numbers = Estimates(listed.shape), solved.kalman.slab_at(listed.times)
+            for number, slab, later in solved.kalman.backwards(numbers):
+                rows = np.flatnonzero(numbers == number)
+                for some in np.array_split(rows, -(-len(rows) // _CELLS_AT_ONCE)):
+                    estimates.insert(
+                        some, self._at_points(solved, slab, later, listed.select(some))
+                    )
+            estimates = estimates.reshaped(query.shape)
         estimates.faults[REGULARISED] = solved.kalman.is_regularised * int(np.prod(query.shape))
         return estimates
 
     def forecast(self, query: Query, origins: np.ndarray) -> Estimates:
-        """Krige listed targets, each from the readings up to its origin, an observed time."""
-        solved = self._solve()
-        kalman = solved.kalman
-        cases, case = np.unique(
-            np.column_stack([origins, query.times]), axis=0, return_inverse=True
-        )
-        known = kalman.filtered(np.searchsorted(kalman.times, cases[:, 0], side="right"))
-        states = (
-            (number, State(kalman.moved(moments, time - origin), None, None))
-            for number, ((origin, time), moments) in enumerate(zip(cases, known))
-        )
-        return self._at_points(solved, query, case.ravel(), states)
+        """Krige listed targets, each from the readings up to its origin."""
+        solved, estimates = self._solve(), Estimates(query.shape)
+        for origin in np.unique(origins):
+            rows, slab = origins == origin, solved.kalman.slab(int(solved.kalman.slab_at(origin)))
+            estimates.insert(rows, self._at_points(solved, slab, origin, query.select(rows)))
+        return estimates
 
     def leave_out(self, holdout: Holdout) -> Estimates:
         """Leave out single readings or whole times, as `closed_form` does, but not stations."""
-        solved, chosen = self._solve(holdout.values), holdout.chosen
-        kalman, folds = solved.kalman, len(holdout.values)
-        steps = np.searchsorted(kalman.first, chosen, side="right") - 1
-        fields = {name: np.empty(len(chosen)) for name in ("estimate", "variance")}
-        for smoothed in kalman.backwards(steps[-1]):
-            if smoothed.step < steps[0]:
-                break
-            some = slice(*np.searchsorted(steps, [smoothed.step, smoothed.step + 1]))
-            rows, fold = chosen[some] - kalman.first[smoothed.step], holdout.fold[chosen[some]]
-            drift = smoothed.duals[:, folds:] @ solved.whitener.T
-            block = smoothed.precision - drift @ drift.T
-            spread = (
-                linalg.pinvh(block) if holdout.scheme == "time" else np.diag(1 / np.diag(block))
+        solved, chosen, time = self._solve(holdout.values), holdout.chosen, self.observations.time
+        estimates, numbers = Estimates(chosen.shape), solved.kalman.slab_at(time[chosen])
+        for number, slab, later in solved.kalman.backwards(numbers):
+            duals, precision, _ = precisions(slab, later)
+            drift, keys = (
+                duals[:, len(holdout.values) :] @ solved.whitener.T,
+                holdout.keys[slab.rows],
             )
-            errors = (spread @ smoothed.duals @ solved.contrasts)[rows, fold]
-            fields["estimate"][some] = holdout.values[fold, chosen[some]] - errors
-            scale = self._scale(solved, kalman.times[smoothed.step])
-            fields["variance"][some] = scale * spread[rows, rows]
-        return Estimates(chosen.shape, fields)
+            spread = linalg.inv((precision - drift @ drift.T) * (keys[:, None] == keys))
+            held = chosen[numbers == number]
+            rows, fold = held - slab.rows.start, holdout.fold[held]
+            errors = (spread @ (duals @ solved.contrasts))[rows, fold]
+            variance = self._scale(solved, time[held]) * spread[rows, rows]
+            fields = {"estimate": holdout.values[fold, held] - errors, "variance": variance}
+            estimates.insert(numbers == number, Estimates((), fields))
+        return estimates
 
     def _solve(self, values: np.ndarray | None = None) -> _Solved:
         """The solution for the observations' own values, or for the folds of a jack-knife."""
@@ -163,36 +158,32 @@ class Smoother:
         station = np.searchsorted(self._sites, site).clip(max=len(self._sites) - 1)
         return np.where((self._sites[station] == site) & self.plan.is_exact(Support()), station, -1)
 
-    def _scale(self, solved: _Solved, time: float, is_forecast: bool = False) -> float:
+    def _scale(self, solved: _Solved, times: np.ndarray) -> np.ndarray:
         """The factor on a variance among the stations.
 
         A model that adapts needs no calibration there, so the one that follows is taken off.
         """
-        if not self.plan.model.adapts:
-            return 1.0
-        local = solved.volatility.overall if is_forecast else solved.volatility.at(time)
-        return local / self.plan.model.variance_scale
+        observations, model = self.observations, self.plan.model
+        if not model.adapts:
+            return np.ones(len(times))
+        learnt = optimism(len(self._sites), len(observations.times)) if observations.is_panel else 1
+        return learnt * solved.volatility.at(times) / model.variance_scale
 
     @cached_property
-    def _spatial(self) -> tuple[np.ndarray, np.ndarray]:
+    def _spatial(self) -> tuple[list[np.ndarray], np.ndarray]:
         """The loadings of φ, and the quadratic form in φ of the variance that they hold."""
-        parts, system = components(self.plan.model) or {}, self._modelled
-        stations, size = system.design.shape
-        units = list(self.plan.spatial_shapes)
-        loadings = np.zeros((len(units) * stations + 1, size + stations))
-        held = np.zeros((len(loadings),) * 2)
-        starts = [size] + [span.start for span in system.spans[1:]]
-        for terms, matrix, start in zip(parts.values(), system.covariances, starts):
-            shares = np.zeros(len(units))
+        parts, units = components(self.plan.model) or {}, list(self.plan.spatial_shapes)
+        size, loadings = len(units) * len(self._sites) + 1, []
+        held = np.zeros((size, size))
+        for terms, matrix in zip(parts.values(), self._modelled.covariances):
+            shares, towards = np.zeros(len(units)), np.zeros((size, len(matrix)))
             for term in terms:
                 for structure in term.space.structures if term.space else ():
                     shares[units.index(structure.unit)] += term.weight * structure.sill
-            towards = np.zeros((len(loadings), len(matrix)))
-            towards[:-1] = np.kron(shares[:, None], np.eye(stations, len(matrix)))
+            towards[:-1] = np.kron(shares[:, None], np.eye(len(self._sites), len(matrix)))
             towards[-1] = sum(term.weight for term in terms if not term.space)
-            weights = matmul(towards, linalg.pinvh(matrix, rtol=_RANK))
-            loadings[:, start : start + len(matrix)] = weights
-            held += matmul(weights, towards.T)
+            loadings.append(matmul(towards, linalg.pinvh(matrix, rtol=_RANK)))
+            held += matmul(loadings[-1], towards.T)
         return loadings, held
 
     def _features(self, positions: np.ndarray) -> np.ndarray:
@@ -202,26 +193,26 @@ class Smoother:
         rows = [covariance.between(packed, self._points, targets) for packed in shapes]
         return np.vstack([*rows, np.ones(len(positions))])
 
+    def _form(self, matrix: np.ndarray, features: np.ndarray) -> np.ndarray:
+        """The sill plus a quadratic form in each column of φ."""
+        return self.plan.model.sill + np.einsum("fc,fc->c", matmul(matrix, features), features)
+
     def _at_points(
-        self, solved: _Solved, query: Query, case: np.ndarray, states: Iterator[tuple[int, State]]
+        self, solved: _Solved, slab: Slab, later: Moments | float, query: Query
     ) -> Estimates:
-        """Listed targets, each with the number of its state."""
-        design, station = solved.kalman.system.design, self._station_at(query.positions)
-        own = np.hstack([design, np.eye(len(design))])
-        order = np.argsort(case, kind="stable")
-        cuts = np.searchsorted(case[order], np.arange(case.max() + 2))
-        means, variance = np.empty((len(case), solved.kalman.columns.shape[1])), np.zeros(len(case))
-        for number, state in states:
-            rows = order[cuts[number] : cuts[number + 1]]
-            loadings, elsewhere = own[station[rows]], station[rows] < 0
-            if elsewhere.any():
-                features, (spread, held) = self._features(query.positions[rows]), self._spatial
-                loadings[elsewhere] = matmul(features.T[elsewhere], spread)
-                rest = self.plan.model.sill - _products(features, matmul(held, features))
-                variance[rows] = rest * elsewhere
-            means[rows], errors = _posterior(solved.kalman.system, state, loadings, _products)
-            is_forecast = state.later is None
-            variance[rows] += self._scale(solved, query.times[rows[0]], is_forecast) * errors
+        """Listed targets in one slab, or with a time for ``later`` forecasts from it."""
+        system, station = solved.kalman.system, self._station_at(query.positions)
+        points, rest = system.readings(station.clip(min=0), query.times), np.zeros(len(station))
+        if (elsewhere := station < 0).any():
+            features = self._features(query.positions[elsewhere])
+            loadings = [rows.copy() for rows in points.loadings]
+            for rows, weights in zip(loadings, self._spatial[0]):
+                rows[elsewhere] = matmul(features.T, weights)
+            points = system.combinations(loadings, query.times)
+            rest[elsewhere] = self._form(-self._spatial[1], features)
+        means, errors = solved.kalman.krige(slab, later, points)
+        times = query.times if isinstance(later, Moments) else np.full(len(rest), np.inf)
+        variance = rest + self._scale(solved, times) * errors
         drift = self._drift(query.positions, query.times, query.covariates)
         return Estimates(query.shape, _with_drift(solved, means, variance, drift))
 
@@ -230,15 +221,17 @@ class Smoother:
         loadings, held = self._spatial
 
         def prepare() -> _Forms:
-            shape = (len(query.times), len(loadings))
-            columns = solved.kalman.columns.shape[1]
-            forms = _Forms(np.empty((*shape, columns)), np.empty((*shape, len(loadings))))
-            order = np.argsort(query.times)
-            for number, state in solved.kalman.states(query.times[order]):
-                band, system = order[number], solved.kalman.system
-                forms.means[band], errors = _posterior(system, state, loadings, _all_products)
-                scale = self._scale(solved, query.times[band], state.later is None)
-                forms.covariances[band] = scale * errors - held
+            kalman, shape = solved.kalman, (len(query.times), len(held))
+            forms = _Forms(
+                np.empty((*shape, kalman.columns.shape[1])), np.empty((*shape, len(held)))
+            )
+            numbers, scales = kalman.slab_at(query.times), self._scale(solved, query.times)
+            points = kalman.system.combinations(loadings, np.zeros(len(held)))
+            for number, slab, later in kalman.backwards(numbers):
+                for band in np.flatnonzero(numbers == number):
+                    then = points._replace(time=np.full(len(held), query.times[band]))
+                    forms.means[band], errors = kalman.krige(slab, later, then, jointly=True)
+                    forms.covariances[band] = scales[band] * errors - held
             return forms
 
         forms = self._cache.get((id(self), query.times.tobytes()), prepare)
@@ -250,34 +243,11 @@ class Smoother:
                 checkpoint()
                 known = query.covariates[band if len(query.covariates) > 1 else 0, cells]
                 drift = self._drift(query.positions[cells], time, known)
-                variance = _products(features, matmul(forms.covariances[band], features))
+                variance = self._form(forms.covariances[band], features)
                 means = matmul(forms.means[band].T, features).T
-                fields = _with_drift(solved, means, variance + self.plan.model.sill, drift)
+                fields = _with_drift(solved, means, variance, drift)
                 estimates.insert((band, cells), Estimates((), fields))
         return estimates
-
-
-def _posterior(
-    system: StateSpace,
-    state: State,
-    loadings: np.ndarray,
-    products: Callable[[np.ndarray, np.ndarray], np.ndarray],
-) -> tuple[np.ndarray, np.ndarray]:
-    """The kriged columns of each row of loadings, and the ``products`` of their errors."""
-    (mean, spread), size = state.earlier, len(system.prior)
-    on_state, on_noise = loadings[:, :size].T, loadings[:, size:].T
-    with_state, with_noise = matmul(spread, on_state), matmul(system.covariances[0], on_noise)
-    means = on_state.T @ mean
-    errors = products(on_state, with_state) + products(on_noise, with_noise)
-    if (now := state.now) is not None:
-        shared = matmul(now.gain, on_state) + matmul(now.whitener, with_noise[now.stations])
-        means += shared.T @ now.innovations
-        errors -= products(shared, shared)
-        with_state -= matmul(now.gain.T, shared)
-    if state.later is not None:
-        means += with_state.T @ state.later[0]
-        errors -= products(with_state, matmul(state.later[1], with_state))
-    return means, errors
 
 
 def _with_drift(
@@ -287,11 +257,3 @@ def _with_drift(
     misfit = drift - means[:, 1:]
     doubt = np.square(misfit @ solved.whitener.T).sum(axis=1)
     return {"estimate": means[:, 0] + misfit @ solved.slopes[0], "variance": variance + doubt}
-
-
-def _products(first: np.ndarray, second: np.ndarray) -> np.ndarray:
-    return np.einsum("ij,ij->j", first, second)
-
-
-def _all_products(first: np.ndarray, second: np.ndarray) -> np.ndarray:
-    return matmul(first.T, second)

@@ -9,16 +9,20 @@ component that never changes, and a nugget in time is noise that the stations ma
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
-from scipy import linalg, sparse
+from numpy.typing import ArrayLike
+from scipy import sparse
 
+from ..data.clock import SAME_TIME
 from ..model import covariance
 from ..model.model import Model
 from ..model.structures import Marginal, Term
+from ..runtime.blas import matmul
 
 _MATERN_REACH = 4.743864518390577  # where (1 + x)·exp(−x), the Matérn of shape 1.5, is 0.05
 
@@ -31,13 +35,23 @@ class Dynamics:
     turn: float = 0.0
     is_smooth: bool = False  # a Matérn of shape 1.5, whose second state is the slope
 
-    def transition(self, lag: float) -> np.ndarray:
-        """What its one or two states are multiplied by over a lag."""
-        decay, angle = self.rate * lag, self.turn * lag
-        cosine, sine = math.cos(angle), math.sin(angle)
-        matrix = [[cosine, sine], [-sine, cosine]] if self.turn else [[1.0]]
-        matrix = [[1 + decay, decay], [-decay, 1 - decay]] if self.is_smooth else matrix
-        return math.exp(-decay) * np.array(matrix)
+    @property
+    def order(self) -> int:
+        """Its states for each station. Noise has none."""
+        return 0 if math.isinf(self.rate) else 1 + bool(self.turn or self.is_smooth)
+
+    def transition(self, lags: ArrayLike) -> np.ndarray:
+        """(order, order, *lags): what its states are multiplied by over lags of zero or more."""
+        decay, angle = self.rate * np.asarray(lags), self.turn * np.asarray(lags)
+        if self.turn:
+            cosine, sine = np.cos(angle), np.sin(angle)
+            return np.exp(-decay) * np.array([[cosine, sine], [-sine, cosine]])
+        if self.is_smooth:
+            return np.exp(-decay) * np.array([[1 + decay, decay], [-decay, 1 - decay]])
+        return np.exp(-decay)[None, None]
+
+    def correlation(self, lags: np.ndarray) -> np.ndarray:
+        return self.transition(np.abs(lags))[0, 0] if self.order else np.abs(lags) <= SAME_TIME
 
 
 WHITE, PERMANENT = Dynamics(math.inf), Dynamics(0.0)
@@ -71,6 +85,14 @@ def _shares(time: Marginal | None) -> Iterator[tuple[Dynamics | None, float]]:
         yield known.get(structure.type), structure.sill
 
 
+class Points(NamedTuple):
+    """Values that are each a combination of the stations' components at one time."""
+
+    time: np.ndarray
+    loadings: list[np.ndarray]  # (points, stations) for each component
+    covariances: list[np.ndarray]  # the same, times the component's matrix
+
+
 @dataclass(frozen=True, eq=False)
 class StateSpace:
     """``covariances`` holds a matrix among the stations for each of ``dynamics``.
@@ -95,22 +117,48 @@ class StateSpace:
     @cached_property
     def spans(self) -> list[slice]:
         """Where each component lies in the state: its values, then any second states."""
-        sizes = [len(d.transition(0)) * len(c) for d, c in zip(*self._moving)]
-        ends = np.cumsum([0, 0, *sizes]).tolist()
+        sizes = [d.order * len(matrix) for d, matrix in zip(self.dynamics, self.covariances)]
+        ends = np.cumsum([0, *sizes]).tolist()
         return list(map(slice, ends[:-1], ends[1:]))
 
-    @cached_property
-    def design(self) -> np.ndarray:
-        """Z: how the state adds up to each station's value."""
-        matrix = np.zeros((len(self.covariances[0]), self.spans[-1].stop))
-        for span, part in zip(self.spans[1:], self.covariances[1:]):
-            matrix[:, span.start : span.start + len(part)] = np.eye(len(part))
-        return matrix
+    @property
+    def size(self) -> int:
+        return int(self.spans[-1].stop)
 
-    @cached_property
-    def prior(self) -> np.ndarray:
-        """The covariance matrix of the state."""
-        return linalg.block_diag(*(c for d, c in zip(*self._moving) for _ in d.transition(0)))
+    def readings(self, station: np.ndarray, time: np.ndarray) -> Points:
+        """The values of numbered stations."""
+        own = np.eye(len(self.covariances[0]))[station]
+        rows = [
+            station if len(matrix) == own.shape[1] else 0 * station for matrix in self.covariances
+        ]
+        loadings = [own if row is station else np.ones((len(row), 1)) for row in rows]
+        return Points(time, loadings, [matrix[row] for matrix, row in zip(self.covariances, rows)])
+
+    def combinations(self, loadings: list[np.ndarray], time: np.ndarray) -> Points:
+        return Points(time, loadings, list(map(matmul, loadings, self.covariances)))
+
+    def towards(self, station: np.ndarray, time: np.ndarray, points: Points) -> np.ndarray:
+        """The covariances from readings to points."""
+        (first, row), (second, column) = (
+            np.unique(t, return_inverse=True) for t in (time, points.time)
+        )
+        total, lags = np.zeros((len(points.time), len(time))), second[:, None] - first
+        for dynamics, rows in zip(self.dynamics, points.covariances):
+            in_space = rows.take(station, axis=1) if rows.shape[1] > 1 else rows
+            total += in_space * dynamics.correlation(lags).take(row, axis=1)[column]
+        return total.T
+
+    def from_state(self, points: Points, time: float) -> np.ndarray:
+        """(points, state): how each point's expectation follows from the state at a time before."""
+        lags = np.maximum(points.time - time, 0)
+        return self._spread((d.transition(lags)[0] for d in self.dynamics[1:]), points.loadings)
+
+    def with_state(self, points: Points, time: float) -> np.ndarray:
+        """(points, state): each point's covariances with the state at a later time."""
+        lags = np.maximum(time - points.time, 0)
+        return self._spread(
+            (d.transition(lags)[:, 0] for d in self.dynamics[1:]), points.covariances
+        )
 
     def transition(self, lag: float) -> sparse.csr_matrix:
         """What the state is multiplied by over a lag."""
@@ -118,17 +166,16 @@ class StateSpace:
         pattern = self._pattern
         return sparse.csr_matrix((entries[pattern.data - 1], pattern.indices, pattern.indptr))
 
-    @property
-    def _moving(self) -> tuple[tuple[Dynamics, ...], tuple[np.ndarray, ...]]:
-        return self.dynamics[1:], self.covariances[1:]
+    def _spread(self, factors: Iterable[np.ndarray], rows: list[np.ndarray]) -> np.ndarray:
+        parts = (one[:, None] * own for factor, own in zip(factors, rows[1:]) for one in factor)
+        return np.concatenate(list(parts), axis=1)
 
     @cached_property
     def _pattern(self) -> sparse.csr_matrix:
         """The transition, with the number of each entry among those of the components."""
         blocks, count = [], 1
-        for dynamics, part in zip(*self._moving):
-            order = len(dynamics.transition(0))
-            numbers = count + np.arange(order**2).reshape(order, order)
-            blocks.append(np.kron(numbers, np.eye(len(part), dtype=int)))
-            count += order**2
-        return sparse.csr_matrix(linalg.block_diag(*blocks))
+        for dynamics, matrix in zip(self.dynamics[1:], self.covariances[1:]):
+            numbers = count + np.arange(dynamics.order**2).reshape(dynamics.order, -1)
+            blocks.append(sparse.kron(numbers, sparse.eye(len(matrix), dtype=int), "csr"))
+            count += numbers.size
+        return sparse.block_diag(blocks, "csr")

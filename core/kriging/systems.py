@@ -16,6 +16,7 @@ from scipy.linalg import lapack
 
 from ..data.observations import Observations
 from ..model import covariance
+from ..runtime.blas import matmul
 from ..runtime.limits import MAX_NEIGHBOURS, require_within
 from ..runtime.parallel import checkpoint
 from .algebra import RIDGE, SINGULAR, whiten_each
@@ -113,12 +114,12 @@ class Systems:
         )
         gaps = list(_gaps(system.inverse, members < 0))
         solved = _divide(known, system.inverse, gaps) * present
-        products = solved[:, folds:] @ known.transpose(0, 2, 1)
+        products = matmul(solved[:, folds:], known.transpose(0, 2, 1))
         whitener, dropped = whiten_each(products[:, :, folds:])
-        drift = whitener @ solved[:, folds:]
-        shares = (whitener @ products[:, :, :folds]).transpose(0, 2, 1)
-        duals = solved[:, :folds] - shares @ drift
-        return Solution(gaps, origin, whitener, drift, shares @ whitener, duals, dropped)
+        drift = matmul(whitener, solved[:, folds:])
+        shares = (matmul(whitener, products[:, :, :folds])).transpose(0, 2, 1)
+        duals = solved[:, :folds] - matmul(shares, drift)
+        return Solution(gaps, origin, whitener, drift, matmul(shares, whitener), duals, dropped)
 
     def _fill(self, windows: np.ndarray, low: np.ndarray, high: np.ndarray) -> Iterator[Batch]:
         observations, sites = self.observations, len(self.observations.sites)
@@ -184,9 +185,11 @@ def _gaps(inverse: np.ndarray, absent: np.ndarray) -> Iterator[Gaps]:
 def _divide(rows: np.ndarray, inverse: np.ndarray, gaps: list[Gaps]) -> np.ndarray:
     """Each window's (windows, rows, slots) times the inverse of that window's own matrix."""
     slots = len(inverse)
-    solved = (rows.reshape(-1, slots) @ inverse).reshape(rows.shape)
+    solved = (matmul(rows.reshape(-1, slots), inverse)).reshape(rows.shape)
     excess = np.zeros_like(solved)
     for group in gaps:
         where = (group.windows[:, None], slice(None), group.slots)
-        excess[where] = group.whiteners.transpose(0, 2, 1) @ (group.whiteners @ solved[where])
-    return solved - (excess.reshape(-1, slots) @ inverse).reshape(rows.shape)
+        excess[where] = matmul(
+            group.whiteners.transpose(0, 2, 1), matmul(group.whiteners, solved[where])
+        )
+    return solved - (matmul(excess.reshape(-1, slots), inverse)).reshape(rows.shape)

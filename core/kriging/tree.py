@@ -20,14 +20,15 @@ ANY_SECTOR = -1
 
 
 def build_tree(
-    positions: np.ndarray, first: np.ndarray, last: np.ndarray, speed: float
+    positions: np.ndarray, first: np.ndarray, last: np.ndarray, space_per_time: float
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """The order of the items, the start of each leaf in that order, and each node's box.
 
-    Items last from ``first`` to ``last``, and ``speed`` sets time against space in the splits.
-    Node n has the children 2n and 2n + 1, and the root is 1. A box is four minima, four maxima.
+    Items last from ``first`` to ``last``, and ``space_per_time`` sets time against space in the
+    splits. Node n has the children 2n and 2n + 1, and the root is 1. A box is four minima, four
+    maxima.
     """
-    middle = np.column_stack([positions, (first + last) / 2 * speed])
+    middle = np.column_stack([positions, (first + last) / 2 * space_per_time])
     order = cKDTree(middle, leafsize=_LEAF // 2, compact_nodes=False).indices
     starts = np.array([0, len(order)])
     while np.diff(starts).max() > _LEAF:
@@ -56,12 +57,12 @@ def find_neighbours(
 
     ``tree`` is (leaf starts, boxes, item rows of position and first and last time).
     ``readings`` is (each item's start among them, their times, keys, observation indexes).
-    ``limits`` is (items in all, items in a sector or 0, readings of an item or 0, radius, speed).
-    A row of ``targets`` is position, time, and the window's first and last time. Readings whose
-    key is the target's ``excluded`` are passed over. A row of ``counts`` gets the readings and
-    the items found. Of items equally far, the earlier is taken.
+    ``limits`` is (items in all, items in a sector or 0, readings of an item or 0, radius,
+    space_per_time). A row of ``targets`` is position, time, and the window's first and last time.
+    Readings whose key is the target's ``excluded`` are passed over. A row of ``counts`` gets the
+    readings and the items found. Of items equally far, the earlier is taken.
     """
-    most, per_sector, per_item, radius, speed = limits
+    most, per_sector, per_item, radius, space_per_time = limits
     starts, times, keys, indexes = readings
     distances, items = np.empty(most), np.empty(most, np.int64)
     heap = (
@@ -73,7 +74,7 @@ def find_neighbours(
         sector = 0 if per_sector else ANY_SECTOR
         while sector < 4:
             held = _nearest(
-                tree, readings, target, key, sector, (bound, radius, speed), heap, stack
+                tree, readings, target, key, sector, (bound, radius, space_per_time), heap, stack
             )
             if per_sector:
                 for i in range(held):
@@ -110,9 +111,9 @@ def _nearest(
 ) -> int:
     """Fill the heap with the nearest usable items, and return their number.
 
-    ``limits`` is (a bound on the squared distance, radius, speed).
+    ``limits`` is (a bound on the squared distance, radius, space_per_time).
     """
-    bound, radius, speed = limits
+    bound, radius, space_per_time = limits
     leaves, boxes, rows = tree
     starts, times, keys, _ = readings
     distances, items = heap
@@ -122,7 +123,7 @@ def _nearest(
     while depth:
         depth -= 1
         node = stack[depth]
-        ground, total = _box_distances(boxes, node, x, y, z, t, speed)
+        ground, total = _box_distances(boxes, node, x, y, z, t, space_per_time)
         if total > bound or ground > radius * radius:
             continue
         if boxes[node, 3] > until or boxes[node, 7] < since:
@@ -134,8 +135,8 @@ def _nearest(
             continue
         leaf = node - (len(leaves) - 1)
         if leaf < 0:
-            left = _box_distances(boxes, 2 * node, x, y, z, t, speed)[1]
-            right = _box_distances(boxes, 2 * node + 1, x, y, z, t, speed)[1]
+            left = _box_distances(boxes, 2 * node, x, y, z, t, space_per_time)[1]
+            right = _box_distances(boxes, 2 * node + 1, x, y, z, t, space_per_time)[1]
             stack[depth] = 2 * node + (1 if left <= right else 0)
             stack[depth + 1] = stack[depth] ^ 1
             depth += 2
@@ -143,7 +144,9 @@ def _nearest(
         for item in range(leaves[leaf], leaves[leaf + 1]):
             east, north, up = rows[item, 0] - x, rows[item, 1] - y, rows[item, 2] - z
             ground = east * east + north * north + up * up
-            total = ground + (speed * max(max(rows[item, 3] - t, t - rows[item, 4]), 0.0)) ** 2
+            total = (
+                ground + (space_per_time * max(max(rows[item, 3] - t, t - rows[item, 4]), 0.0)) ** 2
+            )
             if total > bound or ground > radius * radius:
                 continue
             if sector != ANY_SECTOR and sector != (east < 0) + 2 * (north < 0):
@@ -154,7 +157,7 @@ def _nearest(
             at = first if end == first or keys[first] != key else end - 1
             if end == first or keys[at] == key:
                 continue
-            total = ground + (speed * (times[at] - t)) ** 2
+            total = ground + (space_per_time * (times[at] - t)) ** 2
             if total <= bound:
                 size = _offer(distances, items, size, total, item)
                 bound = distances[0] if size == len(distances) else bound
@@ -163,13 +166,13 @@ def _nearest(
 
 @inner
 def _box_distances(
-    boxes: np.ndarray, node: int, x: float, y: float, z: float, t: float, speed: float
+    boxes: np.ndarray, node: int, x: float, y: float, z: float, t: float, space_per_time: float
 ) -> tuple[float, float]:
     """The squared distance to a node on the ground, and with time added."""
     east = max(max(boxes[node, 0] - x, x - boxes[node, 4]), 0.0)
     north = max(max(boxes[node, 1] - y, y - boxes[node, 5]), 0.0)
     up = max(max(boxes[node, 2] - z, z - boxes[node, 6]), 0.0)
-    later = max(max(boxes[node, 3] - t, t - boxes[node, 7]), 0.0) * speed
+    later = max(max(boxes[node, 3] - t, t - boxes[node, 7]), 0.0) * space_per_time
     ground = east * east + north * north + up * up
     return ground, ground + later * later
 

@@ -26,7 +26,8 @@ class Correlation:
 
 
 def _matern(np: Any, r: Any, smoothness: float) -> Any:
-    return _bessel_form(np, r * _matern_reach(np, smoothness), smoothness)
+    x = r * _matern_reach(np, smoothness)
+    return (1 + x) * np.exp(-x) if smoothness == 1.5 else _bessel_form(np, x, smoothness)
 
 
 def _bessel_form(np: Any, x: Any, order: float) -> Any:

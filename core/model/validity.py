@@ -26,7 +26,7 @@ PARTS = {
 }
 # The largest shape at which a dampened hole is valid in one, two and three dimensions.
 DAMPING_LIMITS = {1: math.inf, 2: 3 / math.pi, 3: math.sqrt(3) / math.pi}
-# The key of a model's fit statistics that gives the time lag from which it lies below the data.
+# In the fit statistics of version 1 files: the time lag from which a model lies below the data.
 TOO_LOW_FROM = "time_variogram_too_low_from"
 
 

@@ -16,7 +16,7 @@ from ..errors import ChronoKrigeError
 from ..kriging.estimates import TOO_FEW, Estimates, Holdout, Query
 from ..kriging.neighbourhood import Neighbourhood
 from ..kriging.plan import MOST_STATIONS, NEAREST_READINGS, describe, limit_search, window_length
-from ..kriging.search import Neighbours, Search
+from ..kriging.search import Neighbours, NeighbourSearch
 from ..model.settings import Settings
 from ..runtime.blas import matmul
 from ..runtime.feedback import Feedback
@@ -53,7 +53,7 @@ class InverseDistance:
         self._chain = Chain(replace(observations, mean=None), trend=trend, feedback=feedback)
         self._values = self._chain.residuals.value
         self._rules = _choose_neighbourhood(observations, weighting.settings)
-        self._search = Search(observations, self._rules)
+        self._search = NeighbourSearch(observations, self._rules)
         neighbourhood = describe(self._rules, observations)
         feedback.info(f"Inverse distance weights of power {self._power:g}: {neighbourhood}.")
 

@@ -104,10 +104,12 @@ class Predictor:
         return residuals.with_values(values)
 
     def check_times(self, times: np.ndarray, feedback: Feedback) -> None:
-        """Warn where a model that was chosen for maps is asked to forecast."""
+        """Warn where a stored model that records its short memory is asked to forecast."""
         first, last = self.observations.times[[0, -1]]
         if max(first - times.min(), times.max() - last) > 1.5 * (self.observations.step or 0):
-            harm = "the intervals of longer forecasts are too narrow; fitmodel suits those better"
+            harm = (
+                "the intervals of longer forecasts are too narrow; selectmodel makes a better one"
+            )
             warn_of_long_lags(self.model, harm, feedback)
 
     def check_targets(self, targets: Targets, feedback: Feedback) -> None:

@@ -8,29 +8,42 @@ from collections.abc import Sequence
 import numpy as np
 from matplotlib.figure import Figure
 
+from ..model.model import Model
+from ..model.recipe import Cycle
+from ..rasters.overview import Overview
 from ..runtime.feedback import Note
 from ..selection.candidates import EACH_TIME_ALONE, NO_STRUCTURE, name_cycles, name_transform
-from ..selection.notes import long_lag_caveat
 from ..selection.ranking import SLOW_MAPS, TIES, Trial
 from ..selection.select import Selection
 from .data import add_data
 from .figures import BLUE, GREY, INK, label, new_figure
 from .model import add_model
+from .opening import add_map
 from .page import Page, format_number
 from .validation import add_validation, judge_intervals
 
 _BASELINES = {"IDW": "inverse distance weighting (IDW)", EACH_TIME_ALONE: "kriging each time alone"}
+_TASKS = {
+    "gap": "in a single gap",
+    "outage": "through an outage of {}",
+    "forecast": "in a forecast of up to {}",
+}
 _COLUMNS = {"station": "Station", "observation": "Gap", "time": "Outage"}
 
 
-def selection_report(selection: Selection, notes: Sequence[Note]) -> str:
+def selection_report(
+    selection: Selection, notes: Sequence[Note], overview: Overview | None = None
+) -> str:
     observations = selection.validation.observations
     page = Page(f"Automatic model of {observations.name}")
     page.verdict(*verdict(selection))
     page.warnings(notes)
+    add_map(page, observations, overview)
     if np.ptp(observations.value):
-        page.paragraph(f"{_caveat(selection)} {long_lag_caveat(selection)}".strip())
+        page.paragraph(_caveat(selection))
         page.figure(_comparison_figure(selection), "Root mean square error; shorter is better.")
+        if selection.tasks:
+            _add_tasks(page, selection)
         _add_choices(page, selection)
         _add_ranking(page, selection)
         add_validation(page, selection.validation)
@@ -57,7 +70,7 @@ def verdict(selection: Selection) -> tuple[str, bool]:
         _factor(selection) if selection.kind.is_skewed else "",
         intervals,
         _comparison(selection),
-        _gap_filling(selection),
+        _at_stations(selection),
     )
     return " ".join(filter(None, sentences)), doubtful or not selection.has_spatial_structure
 
@@ -82,18 +95,33 @@ def _comparison(selection: Selection) -> str:
     return f"The error is {', and '.join(parts)}." if parts else ""
 
 
-def _gap_filling(selection: Selection) -> str:
-    """What the other times are worth where a station has readings of its own."""
-    chosen, observations = selection.ranking[0], selection.validation.observations
-    share = chosen.rmse.get("observation", math.inf) / (chosen.rmse["station"] or 1)
-    if not share < 0.95:
-        return ""
-    step = observations.clock.duration(observations.step or 0)
-    how = f", with WINDOW set to {step}," if chosen.candidate.window == 0 else ""
-    return (
-        f"In a gap of a station's own series, the readings before and after{how} cut the error "
-        f"by {100 * (1 - share):.0f} %."
+def _at_stations(selection: Selection) -> str:
+    """The errors where a station has readings of its own."""
+    parts = [
+        f"{_figure(task.rmse)} {_TASKS[name].format(task.length)}"
+        for name, task in selection.tasks.items()
+    ]
+    listed = f"{', '.join(parts[:-1])} and {parts[-1]}" if len(parts) > 1 else "".join(parts)
+    return f"At a station, expect about {listed}." if parts else ""
+
+
+def _add_tasks(page: Page, selection: Selection) -> None:
+    scores = selection.scores
+    rows = [("At a place without a station", scores.rmse, 100 * scores.coverage_95, scores.count)]
+    rows += [
+        (
+            _TASKS[name].format(task.length).capitalize(),
+            task.rmse,
+            100 * task.coverage_95,
+            task.count,
+        )
+        for name, task in selection.tasks.items()
+    ]
+    caption = (
+        "The rows after the first come from readings that were hidden at the stations in the "
+        "middle of the network, over a part of the period, so they are rough."
     )
+    page.table(("Estimate", "RMSE", "Inside the 95 % interval (%)", "Values"), rows, caption)
 
 
 def _caveat(selection: Selection) -> str:
@@ -101,6 +129,7 @@ def _caveat(selection: Selection) -> str:
     unit = (
         "station was left out with all its values" if observations.is_panel else "site was left out"
     )
+    unit = "stretch of the route was left out" if observations.is_mobile else unit
     part = f" They cover {count:,} of the {len(observations):,} values." * (
         count < len(observations)
     )
@@ -130,7 +159,8 @@ def _comparison_figure(selection: Selection) -> Figure:
 def _add_choices(page: Page, selection: Selection) -> None:
     model, choice = selection.model, selection.choice
     unused = tuple(c for c in selection.cycles_found if c not in model.cycles)
-    cycles = name_cycles(model.cycles)
+    unused = tuple(c for c in unused if c.period not in choice.own_cycles)
+    cycles = name_cycles(model.cycles or tuple(map(Cycle, choice.own_cycles)))
     cycles += f" (found, but of no help: {name_cycles(unused)})" if unused else ""
     calibration = f"× {model.variance_scale:g}, to match the errors at left-out stations"
     drift = f" on {', '.join(model.covariates)}" if model.covariates else ""
@@ -140,12 +170,21 @@ def _add_choices(page: Page, selection: Selection) -> None:
         ("Transform", name_transform(model.transform), "TRANSFORM, ZEROS"),
         ("Cycles", cycles, "CYCLES"),
         ("Method", f"{model.settings.method} kriging{drift}", "COVARIATE_RASTERS"),
-        ("Time window", _window(selection.ranking[0]), "WINDOW"),
+        ("Time window of maps", _window(selection.ranking[0]), "WINDOW"),
+        ("Stations with their own noise level", _noisy(model), "FIT_NOISE"),
         ("Variance", calibration if model.variance_scale != 1 else "as fitted", "CALIBRATE"),
         ("Least estimate", "no limit" if model.minimum is None else "zero", "ALLOW_NEGATIVE"),
     ]
     page.heading("What was chosen")
     page.table(("Choice", "Outcome", "Parameter that sets it"), rows)
+
+
+def _noisy(model: Model) -> str:
+    """The noisiest few, each with its factor."""
+    worst = sorted(model.station_noise, key=lambda entry: -entry[1])[:5]
+    others = len(model.station_noise) - len(worst)
+    listed = ", ".join(f"{name} × {factor:g}" for name, factor in worst)
+    return (listed or "none") + f" and {others} more" * (others > 0)
 
 
 def _add_ranking(page: Page, selection: Selection) -> None:
@@ -189,6 +228,11 @@ def _rule(selection: Selection, schemes: Sequence[str]) -> str:
         "in favour of the simpler. Those two are scored only where needed, and with a window of "
         "at least one step."
     )
+    if selection.model.nested:
+        rule += (
+            " The nested model then spreads the winner's variogram in space over fast, slow and "
+            "permanent terms, for gaps, outages and forecasts."
+        )
     if not all(trial.model.is_separable for trial in selection.ranking):
         margin = f"{100 * SLOW_MAPS:g}\u00a0%"
         rule += f" The metric families map far more slowly, so they must win by {margin}."
@@ -210,7 +254,7 @@ def _scale_of_model(selection: Selection) -> str:
     steps += ["taking off the cycles"] * bool(model.cycles)
     steps += ["taking off the covariates"] * bool(model.covariates)
     scale = f"The variograms describe the values after {' and '.join(steps)}. " * bool(steps)
-    if selection.choice.fitting == "least-squares":
+    if selection.choice.fitting == "least-squares" or model.nested:
         return scale
     return scale + (
         "The model was fitted to predict well, not to follow the sample variogram, so it may "

@@ -9,6 +9,7 @@ from ..model.recipe import Cycle, Transform
 
 NO_STRUCTURE = "no structure"
 EACH_TIME_ALONE = "each time alone"
+NESTED = "nested"
 TWO_STAGE = ("space-first", "jack-knife")  # fittings that settle space on single times
 
 _FAMILY_COSTS = {NO_STRUCTURE: -9, EACH_TIME_ALONE: -4, "sum-metric": 3}
@@ -26,6 +27,7 @@ class Candidate:
     """``family`` may also be `NO_STRUCTURE` or `EACH_TIME_ALONE`.
 
     ``window`` counts time steps to either side, and is None where the settings or the data decide.
+    ``cycles`` are shared by all stations, and ``own_cycles`` are periods at which they differ.
     """
 
     family: str = "product-sum"
@@ -36,6 +38,7 @@ class Candidate:
     cycles: tuple[Cycle, ...] = ()
     fitting: str = "likelihood"
     window: int | None = None
+    own_cycles: tuple[Duration, ...] = ()
 
     @property
     def complexity(self) -> float:

@@ -13,8 +13,8 @@ from ..data.observations import Observations
 from ..fitting.least_squares import fit_model
 from ..fitting.reml.deviance import deviance
 from ..fitting.reml.likelihood import fit_likelihood, lag_covariances, start_deviance
-from ..fitting.reml.parameters import scaled
-from ..fitting.reml.subsets import Blocks, cut_blocks
+from ..fitting.reml.nested import fit_nested
+from ..fitting.reml.subsets import Subsets, cut_subsets
 from ..fitting.specification import MarginalSpec, ModelSpec, StructureSpec
 from ..model.model import Model
 from ..model.recipe import Transform
@@ -22,16 +22,18 @@ from ..model.settings import Settings
 from ..model.structures import Marginal
 from ..model.transforms import backward, forward
 from ..model.validity import PARTS
+from ..prediction.chain import Chain
 from ..runtime.feedback import Feedback
-from ..trend.field import TrendField
-from ..trend.fit import fit_cycles
+from ..variogram.lags import Lags
 from ..variogram.sample import SampleVariogram, sample_variogram
-from .candidates import EACH_TIME_ALONE, NO_STRUCTURE, TWO_STAGE, Candidate
+from .candidates import EACH_TIME_ALONE, NESTED, NO_STRUCTURE, TWO_STAGE, Candidate
+from .nesting import spatial_variogram, with_spatial_variogram
 from .overrides import Overrides
 from .starts import start_for
 from .tuning import tune_space
 
 _PAIRS = 5_000_000  # enough for a start and a plot
+_LONG_LAGS = 36  # steps: past a month of days, a day of hours or a year of months
 _STAGES = {
     "space-first": "restricted likelihood, first in space alone",
     "jack-knife": "jack-knife in space, then restricted likelihood",
@@ -46,12 +48,12 @@ class Fitter:
         self._fits: dict[Candidate, Model] = {}
 
     @cached_property
-    def blocks(self) -> Blocks:
-        return cut_blocks(self.observations)
+    def subsets(self) -> Subsets:
+        return cut_subsets(self.observations)
 
     @cached_property
-    def single_times(self) -> Blocks:
-        return cut_blocks(self.observations, each_time_alone=True)
+    def single_times(self) -> Subsets:
+        return cut_subsets(self.observations, each_time_alone=True)
 
     def model(self, candidate: Candidate, like: Model | None = None) -> Model:
         """The candidate's model, with every choice recorded. The fit starts near ``like``."""
@@ -72,23 +74,23 @@ class Fitter:
 
     def residuals(self, candidate: Candidate) -> Observations:
         """The values that a candidate's variogram describes."""
-        values = forward(candidate.transform, self.observations.value)
-        observations = replace(self.observations, value=values, mean=None)
-        if not candidate.cycles:
-            return observations
-        return TrendField(fit_cycles(observations, candidate.cycles), observations).residuals
+        return Chain(self.observations, candidate.transform, candidate.cycles).residuals
 
     def sample(self, candidate: Candidate) -> SampleVariogram:
         name = self.observations.name
         name = name if candidate.transform.kind == "none" else f"transformed {name}"
         residuals = replace(self.residuals(candidate), name=name)
-        return sample_variogram(residuals, feedback=self.feedback, max_pairs=_PAIRS)
+        long = candidate.family == NESTED and residuals.step
+        lags = Lags(time_lags=min(_LONG_LAGS, len(residuals.times) // 2)) if long else Lags()
+        return sample_variogram(residuals, lags, feedback=self.feedback, max_pairs=_PAIRS)
 
     def box_cox_power(self, model: Model, shift: float) -> float:
         """The most likely power from 0 to 1, given the correlations of a model."""
-        blocks, values = self.blocks, self.observations.value
-        covariances = lag_covariances(model.for_observations(self.observations), blocks)
-        members = np.concatenate([layout.members[layout.members >= 0] for layout in blocks.layouts])
+        subsets, values = self.subsets, self.observations.value
+        covariances = lag_covariances(model.for_observations(self.observations), subsets)
+        members = np.concatenate(
+            [layout.members[layout.members >= 0] for layout in subsets.layouts]
+        )
         shifted = values[members] + shift
         logs = float(np.log(shifted[shifted > 0]).mean())
 
@@ -96,7 +98,7 @@ class Fitter:
             self.feedback.check()
             transformed = forward(Transform("box-cox", power, shift), values)
             transformed = (transformed - transformed.mean()) / np.exp((power - 1) * logs)
-            return deviance(blocks, transformed / values.std(), covariances).value
+            return deviance(subsets, transformed / values.std(), covariances).value
 
         options = {"xatol": 0.04}
         best = optimize.minimize_scalar(objective, bounds=(0, 1), method="bounded", options=options)
@@ -114,27 +116,40 @@ class Fitter:
         residuals = self.residuals(candidate)
         if candidate.family == NO_STRUCTURE:
             return self._fit_noise(residuals)
+        if candidate.family == NESTED and like is not None:
+            return self._fit_nested(candidate, residuals, like)
         if candidate.fitting == "least-squares":
             return self._fit_least_squares(candidate)
         alone = candidate.family == EACH_TIME_ALONE
-        blocks = self.single_times if alone else self.blocks
-        starts = [start_for(candidate, blocks, residuals.clock.unit, m) for m in (like, None)]
+        subsets = self.single_times if alone else self.subsets
+        starts = [start_for(candidate, subsets, residuals.clock.unit, m) for m in (like, None)]
         if like is not None and like.fit.get("method") != "restricted likelihood":
             # Least squares may end at a range so short that the likelihood has no slope there.
-            starts.sort(key=lambda start: start_deviance(residuals, start, blocks))
-        if candidate.fitting in TWO_STAGE and self.single_times.layouts:
-            return self._fit_in_stages(candidate, residuals, starts[0], blocks)
+            starts.sort(key=lambda start: start_deviance(residuals, start, subsets))
+        if candidate.fitting in TWO_STAGE and not (alone and candidate.fitting == "space-first"):
+            return self._fit_in_stages(candidate, residuals, starts[0], subsets)
         noise = self.overrides.noise and not alone
-        return fit_likelihood(residuals, starts[0], noise, self.feedback, blocks)
+        return fit_likelihood(residuals, starts[0], noise, self.feedback, subsets)
+
+    def _fit_nested(self, candidate: Candidate, residuals: Observations, like: Model) -> Model:
+        """Spread the spatial variogram of ``like`` over the scales of time."""
+        extent = float(np.linalg.norm(np.ptp(residuals.positions, axis=0)))
+        space = spatial_variogram(like, None if self.overrides.space_structure else extent)
+        periods = [residuals.clock.length(period) for period in candidate.own_cycles]
+        model = fit_nested(
+            residuals, space.structures[0], periods, self.overrides.noise, self.feedback
+        )
+        method = f"{like.fit['method']}; then over long lags, {model.fit['method']}"
+        return replace(with_spatial_variogram(model, space), fit={**model.fit, "method": method})
 
     def _fit_noise(self, residuals: Observations) -> Model:
         unit, values = Model("sum", noise=1.0, time_unit=residuals.clock.unit), residuals.value
         spread = float(values.std()) if np.ptp(values) else 0.0
-        if not spread or not self.blocks.layouts:
-            return scaled(unit, spread**2 or 1e-12)
+        if not spread or not self.subsets.layouts:
+            return unit.scaled(spread**2 or 1e-12)
         standard = (values - values.mean()) / spread
-        scale = deviance(self.blocks, standard, lag_covariances(unit, self.blocks)).scale
-        return scaled(unit, scale * spread**2)
+        scale = deviance(self.subsets, standard, lag_covariances(unit, self.subsets)).scale
+        return unit.scaled(scale * spread**2)
 
     def _fit_least_squares(self, candidate: Candidate) -> Model:
         alone = candidate.family == EACH_TIME_ALONE
@@ -145,7 +160,7 @@ class Fitter:
         return fit_model(self.sample(candidate), family, ModelSpec(**axes), self.feedback)
 
     def _fit_in_stages(
-        self, candidate: Candidate, residuals: Observations, start: Model, blocks: Blocks
+        self, candidate: Candidate, residuals: Observations, start: Model, subsets: Subsets
     ) -> Model:
         """Settle the shape of the spatial variogram on single times, then fit the rest."""
         alone = replace(candidate, family=EACH_TIME_ALONE, cycles=())
@@ -155,8 +170,8 @@ class Fitter:
             space = self._tune(candidate, start.space)
         else:
             space = self.model(alone, start).space
-        start = replace(scaled(start, space.sill / start.space.sill), space=space)
-        model = fit_likelihood(residuals, start, False, self.feedback, blocks, hold_space=True)
+        start = replace(start.scaled(space.sill / start.space.sill), space=space)
+        model = fit_likelihood(residuals, start, False, self.feedback, subsets, hold_space=True)
         return replace(model, fit={**model.fit, "method": _STAGES[candidate.fitting]})
 
     def _tune(self, candidate: Candidate, space: Marginal) -> Marginal:

@@ -2,17 +2,12 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
 from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ..data.clock import Clock
 from ..data.observations import Observations
-from ..model.model import Model
-from ..model.validity import TOO_LOW_FROM
 from ..runtime.feedback import Feedback
-from ..variogram.sample import SampleVariogram
 from .candidates import NO_STRUCTURE, name_cycles, name_transform
 from .ranking import FEW_VALUES
 
@@ -20,7 +15,6 @@ if TYPE_CHECKING:
     from .select import Selection
 
 _FEW_STATIONS = 10
-_UNDERSTATED = 0.75  # of the sample variogram
 
 
 def announce(selection: Selection, feedback: Feedback) -> None:
@@ -33,8 +27,6 @@ def announce(selection: Selection, feedback: Feedback) -> None:
         return
     feedback.info(_choice(selection))
     _warn_of_flat_maps(selection, feedback)
-    if text := long_lag_caveat(selection):
-        feedback.info(text)
     if len(observations.times) == 1:
         feedback.warn(
             "With one time only, the model is purely spatial: it can map that time, but cannot "
@@ -49,29 +41,6 @@ def announce(selection: Selection, feedback: Feedback) -> None:
 def count_stations(observations: Observations) -> int:
     """The number of stations that a jack-knife can leave out one by one."""
     return len(np.unique(observations.sites.groups[observations.site]))
-
-
-def noting_long_lags(model: Model, sample: SampleVariogram | None, clock: Clock) -> Model:
-    """The model, with the lag from which it understates how much the values change, if any."""
-    time = None if sample is None else sample.time_marginal()
-    if time is None or not len(time) or not time.gamma.all():
-        return model
-    share = model.variogram(time.distance, time.duration) / time.gamma
-    if not share[len(share) // 2 :].mean() < _UNDERSTATED:
-        return model
-    lag = float(f"{time.time_lag[np.argmax(share < _UNDERSTATED)]:.3g}")
-    return replace(model, fit={**model.fit, TOO_LOW_FROM: str(clock.duration(lag))})
-
-
-def long_lag_caveat(selection: Selection) -> str:
-    lag = selection.model.fit.get(TOO_LOW_FROM)
-    return (
-        f"From a lag of {lag}, the values change more than the model says. That does not harm "
-        "maps of observed times, but the intervals of longer forecasts and outages will be too "
-        "narrow; fitmodel suits those better."
-        if lag
-        else ""
-    )
 
 
 def _choice(selection: Selection) -> str:

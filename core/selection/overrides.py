@@ -9,9 +9,9 @@ from ..choices import FAMILIES, FITTINGS, TRANSFORMS
 from ..data.clock import Duration
 from ..data.durations import parse_duration
 from ..errors import ChronoKrigeError
-from ..model.correlations import STRUCTURES
+from ..model.correlations import STRUCTURES, UNBOUNDED
 from ..model.settings import Settings
-from .candidates import TWO_STAGE
+from .candidates import NESTED, TWO_STAGE
 
 _CYCLE_NAMES = {"daily": "1 day", "weekly": "1 week", "annual": "1 year", "yearly": "1 year"}
 
@@ -48,6 +48,13 @@ class Overrides:
         named = (self.family, self.space_structure, self.time_structure, self.fitting)
         return any((*named, self.anisotropy, self.cycles, self.transform not in (None, "none")))
 
+    @property
+    def allows_nesting(self) -> bool:
+        """Whether a nested model would honour all that was asked for."""
+        bounded = self.space_structure not in UNBOUNDED
+        free = self.time_structure is None and self.fitting != "least-squares"
+        return self.family in (None, NESTED) and bounded and free
+
     def __post_init__(self) -> None:
         for key, names in (
             ("transform", TRANSFORMS),
@@ -65,10 +72,20 @@ class Overrides:
                 "BOX_COX_POWER belongs to the box-cox transform; set TRANSFORM to that, or leave "
                 "the power empty."
             )
-        if self.fitting in TWO_STAGE and self.family not in (None, "product-sum", "product"):
+        if self.fitting in TWO_STAGE and self.family not in (
+            None,
+            NESTED,
+            "product-sum",
+            "product",
+        ):
             raise ChronoKrigeError(
                 f"{self.fitting} FITTING does not suit the {self.family} family; choose "
                 "product-sum or product, or leave either empty."
+            )
+        if self.family == NESTED and not self.allows_nesting:
+            raise ChronoKrigeError(
+                "The nested FAMILY is fitted here by likelihood, with a sill and its own "
+                "structures in time; leave TIME_STRUCTURE, SPACE_STRUCTURE and FITTING empty."
             )
         if self.fitting == "least-squares" and self.anisotropy:
             raise ChronoKrigeError(

@@ -40,7 +40,7 @@ class Trial:
     rmse: dict[str, float] = field(default_factory=dict)
 
 
-class Judge:
+class Ranking:
     """Puts all trials to one sample of the observations. The rest serve as neighbours."""
 
     def __init__(

@@ -9,22 +9,26 @@ import numpy as np
 
 from ..data.observations import Observations
 from ..errors import ChronoKrigeError
-from ..kriging.plan import MOST_STATIONS
+from ..fitting.reml.subsets import shares_times
+from ..kriging.plan import MOST_STATIONS, takes_whole_series
 from ..model.model import Model
 from ..model.recipe import Cycle, Transform
+from ..model.settings import Settings
 from ..prediction.censoring import substitute
 from ..runtime.feedback import Feedback
 from ..validation.jackknife import jackknife, jackknife_idw
 from ..validation.scores import Scores, Validation
 from ..variogram.sample import SampleVariogram
-from .candidates import EACH_TIME_ALONE, NO_STRUCTURE, Candidate
+from .candidates import EACH_TIME_ALONE, NESTED, NO_STRUCTURE, TWO_STAGE, Candidate
 from .fitter import Fitter
 from .kinds import Kind, recognise
-from .notes import announce, count_stations, noting_long_lags
+from .nesting import has_series
+from .notes import announce, count_stations
 from .overrides import Overrides
-from .ranking import Judge, Trial, even_sample
-from .search import Search
+from .ranking import Ranking, Trial, even_sample
 from .spread import fit_spread
+from .stepwise import Stepwise
+from .tasks import Task, score_tasks
 
 _FEWEST_PLACES = 3
 _FINAL_VALUES = {True: 250_000, False: 30_000}  # scored in the end, by whether that is quick
@@ -35,7 +39,8 @@ class Selection:
     """The chosen model, its jack-knife by station, and how it was chosen.
 
     ``ranking`` begins with the choice, and its errors are from ``ranked_on`` observations.
-    ``baselines`` holds the scores of IDW and of kriging each time alone, where these apply.
+    ``baselines`` holds the scores of IDW and of kriging each time alone, where these apply,
+    and ``tasks`` those of gaps, outages and forecasts.
     """
 
     model: Model
@@ -46,7 +51,8 @@ class Selection:
     cycles_found: tuple[Cycle, ...]
     has_spatial_structure: bool
     sample: SampleVariogram | None
-    kind: Kind = Kind()
+    kind: Kind
+    tasks: Mapping[str, Task]
 
     @property
     def scores(self) -> Scores:
@@ -67,11 +73,12 @@ def select_model(
     overrides, feedback = overrides or Overrides(), feedback or Feedback()
     observations = replace(observations, mean=None)
     require_enough(observations)
+    _require_usable(observations, overrides)
     kind = recognise(observations, overrides, feedback)
     overrides = kind.settle(overrides)
     fitter = Fitter(substitute(observations), overrides, feedback)
-    judge = Judge(observations, feedback, kind)
-    search = Search(fitter, judge)
+    ranking = Ranking(observations, feedback, kind)
+    search = Stepwise(fitter, ranking)
     plain = Candidate(NO_STRUCTURE, transform=kind.transform or Transform())
     noise = search.trial(replace(plain, window=search.usual_window))
     if np.ptp(observations.value):
@@ -79,21 +86,25 @@ def select_model(
     alone = search.alone
     flat = alone and search.trial(replace(plain, window=0))
     chosen = _choose(search, noise)
-    others = {id(t): t for t in (*search.trials, alone, flat, noise) if t and t is not chosen}
-    for scheme in judge.schemes[:2]:
-        judge.rmse(chosen, scheme)
-    model, validation, baselines = _score(chosen, alone, judge, overrides, feedback.part(0.8, 1))
+    is_spatial = chosen is not noise and _is_spatial(ranking, chosen, flat)
+    if search.nests and chosen is not noise:
+        chosen = search.nested(chosen)
+    tried = (*search.trials, *search.passed, alone, flat, noise)
+    others = {id(trial): trial for trial in tried if trial and trial is not chosen}
+    model, validation, baselines = _score(chosen, alone, ranking, overrides, feedback.part(0.8, 1))
     sample = fitter.sample(chosen.candidate) if search.trials else None
+    whole_series = takes_whole_series(observations, model, Settings())
     selection = Selection(
-        noting_long_lags(model, sample, observations.clock),
+        model,
         validation,
-        (chosen, *sorted(others.values(), key=judge.rmse)),
-        int(judge.sample.sum()),
+        (chosen, *sorted(others.values(), key=ranking.rmse)),
+        int(ranking.sample.sum()),
         baselines,
         search.cycles_found,
-        chosen is not noise and _is_spatial(judge, chosen, flat),
+        is_spatial,
         sample,
         kind,
+        score_tasks(observations, model, feedback) if whole_series else {},
     )
     announce(selection, feedback)
     feedback.progress(1)
@@ -117,39 +128,53 @@ def require_enough(observations: Observations) -> None:
         )
 
 
-def _choose(search: Search, noise: Trial) -> Trial:
+def _require_usable(observations: Observations, overrides: Overrides) -> None:
+    """Refuse a choice that these data give no way to honour."""
+    if overrides.family == NESTED and not has_series(observations):
+        raise ChronoKrigeError(
+            "The nested FAMILY needs stations that are read again and again, which these data "
+            "lack; leave FAMILY empty."
+        )
+    if overrides.fitting in TWO_STAGE and not shares_times(observations):
+        raise ChronoKrigeError(
+            f"{overrides.fitting} FITTING needs several readings at each time, which these data "
+            "lack; choose likelihood, or leave FITTING empty."
+        )
+
+
+def _choose(search: Stepwise, noise: Trial) -> Trial:
     """The best trial, unless it does no better than a model without structure."""
     if not search.trials:
         return noise
-    judge, overrides, alone = search.judge, search.overrides, search.alone
+    ranking, overrides, alone = search.ranking, search.overrides, search.alone
     if overrides.shapes_the_model:
         return search.leader
     best = search.leader
     # A model without time cannot fill gaps or forecast, so it is kept only if time is no help.
     if alone is not None and overrides.settings.window is None:
-        time_helps = judge.clearly_beats(best, alone, judge.schemes[:2][-1])
-        best = best if time_helps else judge.best([best, alone])
-    return best if judge.finds_structure(best) else noise
+        time_helps = ranking.clearly_beats(best, alone, ranking.schemes[:2][-1])
+        best = best if time_helps else ranking.best([best, alone])
+    return best if ranking.finds_structure(best) else noise
 
 
-def _is_spatial(judge: Judge, chosen: Trial, flat: Trial | None) -> bool:
+def _is_spatial(ranking: Ranking, chosen: Trial, flat: Trial | None) -> bool:
     """Whether the choice beats the mean of each time, or without shared times the overall mean."""
-    return judge.clearly_beats(chosen, flat) if flat else judge.finds_structure(chosen)
+    return ranking.clearly_beats(chosen, flat) if flat else ranking.finds_structure(chosen)
 
 
 def _score(
-    chosen: Trial, alone: Trial | None, judge: Judge, overrides: Overrides, feedback: Feedback
+    chosen: Trial, alone: Trial | None, ranking: Ranking, overrides: Overrides, feedback: Feedback
 ) -> tuple[Model, Validation, dict[str, Scores]]:
     """Calibrate the choice, and put it and the baselines to all the data."""
-    observations = judge.observations
+    observations = ranking.observations
     quick = observations.is_panel and count_stations(observations) <= MOST_STATIONS
     scored = even_sample(observations, _FINAL_VALUES[quick])
 
     def calibrated(trial: Trial) -> Model:
-        if not judge.kind.is_ordinary:
-            found = jackknife(observations, trial.model, chosen=judge.sample)
-            return fit_spread(trial.model, found, judge.kind, overrides.calibrate)
-        scale = judge.variance_scale(trial) if overrides.calibrate else 1.0
+        if not ranking.kind.is_ordinary:
+            found = jackknife(observations, trial.model, chosen=ranking.sample)
+            return fit_spread(trial.model, found, ranking.kind, overrides.calibrate)
+        scale = ranking.variance_scale(trial) if overrides.calibrate else 1.0
         return replace(trial.model, variance_scale=scale)
 
     model = calibrated(chosen)

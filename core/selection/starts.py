@@ -5,7 +5,7 @@ from __future__ import annotations
 from dataclasses import replace
 from typing import Any
 
-from ..fitting.reml.subsets import Blocks
+from ..fitting.reml.subsets import Subsets
 from ..model.model import Model
 from ..model.structures import Marginal, Structure
 from ..model.validity import PARTS
@@ -14,20 +14,22 @@ from .candidates import EACH_TIME_ALONE, Candidate
 _SLIGHT = 0.99  # a ratio that frees the anisotropy without leaning any way
 
 
-def start_for(candidate: Candidate, blocks: Blocks, unit: str | None, like: Model | None) -> Model:
+def start_for(
+    candidate: Candidate, subsets: Subsets, unit: str | None, like: Model | None
+) -> Model:
     """A model of the candidate's form, with what values it can take from ``like``."""
     alone = candidate.family == EACH_TIME_ALONE
     family = "product" if alone else candidate.family
-    space = _marginal(candidate.space_structure, 2 * blocks.space.usual, like, "space")
-    time = _marginal(candidate.time_structure, 2 * blocks.time.usual, like, "time")
+    space = _marginal(candidate.space_structure, 2 * subsets.space.usual, like, "space")
+    time = _marginal(candidate.time_structure, 2 * subsets.time.usual, like, "time")
     space = _turned(space, candidate.anisotropic)
-    speed = space.structures[0].range / time.structures[0].range
+    space_per_time = space.structures[0].range / time.structures[0].range
     parts: dict[str, Any] = {
         "space": space,
         "time": Marginal(1.0) if alone else time,
         "joint": space,
         "global_sill": 1.0 if family == "product" else 1.25,
-        "space_per_time": speed,
+        "space_per_time": space_per_time,
         "interaction": 0.5,
     }
     axes, numbers = PARTS[family]

@@ -15,7 +15,7 @@ from scipy import optimize
 
 from ..fitting.reml.deviance import leave_one_out
 from ..fitting.reml.likelihood import lag_covariances
-from ..fitting.reml.subsets import Blocks
+from ..fitting.reml.subsets import Subsets
 from ..model.model import Model
 from ..model.structures import Marginal
 from ..runtime.feedback import Feedback
@@ -28,14 +28,14 @@ _EVALUATIONS = 30
 
 
 def tune_space(
-    space: Marginal, blocks: Blocks, values: np.ndarray, loss: Loss, feedback: Feedback
+    space: Marginal, subsets: Subsets, values: np.ndarray, loss: Loss, feedback: Feedback
 ) -> Marginal:
     """The variogram of unit sill and the same type that best estimates each station of a time.
 
-    ``blocks`` hold one time each. The nugget is measured against the rise of the structure over a
+    ``subsets`` hold one time each. The nugget is measured against the rise of the structure over a
     middling distance, which keeps it apart from the range however long that is.
     """
-    structure, usual = space.structures[0], blocks.space.usual
+    structure, usual = space.structures[0], subsets.space.usual
 
     def marginal(vector: np.ndarray) -> Marginal:
         unit = replace(structure, sill=1.0, range=usual * float(np.exp(vector[1])))
@@ -45,10 +45,10 @@ def tune_space(
 
     def objective(vector: np.ndarray) -> float:
         feedback.check()
-        covariances = lag_covariances(Model("sum", marginal(vector)), blocks)
-        return loss(*leave_one_out(blocks, values, covariances))
+        covariances = lag_covariances(Model("sum", marginal(vector)), subsets)
+        return loss(*leave_one_out(subsets, values, covariances))
 
-    ranges = np.log(np.array([blocks.space.shortest, blocks.space.longest]) / usual)
+    ranges = np.log(np.array([subsets.space.shortest, subsets.space.longest]) / usual)
     simplex = [[-1.0, 1.0], [0.0, 1.0], [-1.0, 2.0]]
     best = optimize.minimize(
         objective,

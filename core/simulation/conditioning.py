@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from ..kriging.search import Search
+from ..kriging.search import NeighbourSearch
 from .nodes import Nodes
 from .path import SCREEN, LatticePath, ScatteredPath
 
@@ -22,7 +22,7 @@ class ConditioningData:
     """The observations that realisations honour, and how those around a node are found."""
 
     values: np.ndarray
-    search: Search
+    search: NeighbourSearch
     most: int  # observations in the largest neighbourhood
     nearest: np.ndarray  # metres from each place to its nearest station
 

@@ -13,7 +13,7 @@ from ..data.observations import Observations
 from ..errors import ChronoKrigeError
 from ..kriging.neighbourhood import Neighbourhood
 from ..kriging.plan import SMALLER, space_time_anisotropy, window_length
-from ..kriging.search import Search
+from ..kriging.search import NeighbourSearch
 from ..model.model import Model
 from ..model.settings import Settings
 from ..runtime.feedback import Feedback
@@ -110,7 +110,7 @@ def make_field(
         points = number_points(nodes, kept, model, drift, filter_nugget=filter_nugget)
         data = ConditioningData(
             values=kept.value - drift.mean[len(nodes) :],
-            search=Search(kept, neighbourhood),
+            search=NeighbourSearch(kept, neighbourhood),
             most=most,
             nearest=cKDTree(kept.sites.positions).query(nodes.positions)[0],
         )
@@ -133,7 +133,7 @@ def make_field(
     )
 
 
-def with_enough_stations(nodes: Nodes, search: Search, feedback: Feedback) -> Nodes:
+def with_enough_stations(nodes: Nodes, search: NeighbourSearch, feedback: Feedback) -> Nodes:
     """Nodes that find fewer stations than the search needs are no longer wanted."""
     wanted = nodes.wanted.copy()
     for some in nodes.in_chunks():

@@ -10,7 +10,7 @@ from ..data.clock import Clock
 from ..data.observations import Observations
 from ..errors import ChronoKrigeError
 from ..kriging.plan import plan_kriging
-from ..kriging.search import Search
+from ..kriging.search import NeighbourSearch
 from ..model import transforms
 from ..model.model import Model
 from ..model.validity import warn_of_weaknesses
@@ -82,7 +82,7 @@ def plan_simulation(request: Request, nodes: Nodes, clock: Clock, feedback: Feed
         feedback if options.conditional else feedback.quiet(),
     )
     if options.conditional and plan.neighbourhood.least > 1:
-        nodes = with_enough_stations(nodes, Search(data, plan.neighbourhood), feedback)
+        nodes = with_enough_stations(nodes, NeighbourSearch(data, plan.neighbourhood), feedback)
     drift = fit_drift(data, nodes, plan.drift, plan.model.sill)
     field = make_field(
         nodes,

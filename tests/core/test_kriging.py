@@ -144,7 +144,7 @@ def test_wells_on_their_own_dates_each_give_their_nearest_readings():
     model = replace(MODELS["product-sum"], time=TIME.stretched(100))
     predictor, points = Predictor(data, model, Settings("ordinary")), dense.rows(data)
     query = crossed(data, np.array([-50.0, 400, 777.5, 3000])).flattened()
-    found, speed = predictor.predict(query), predictor.plan.neighbourhood.speed
+    found, speed = predictor.predict(query), predictor.plan.neighbourhood.space_per_time
     for i, target in enumerate(np.column_stack([query.positions[:, :2], query.times])):
         order = np.argsort(np.linalg.norm((points - target) * [1, 1, speed], axis=1), kind="stable")
         nearest = list(dict.fromkeys(data.site[order]))[:20]
@@ -177,11 +177,13 @@ def test_scattered_readings_compete_in_space_and_time():
     predictor = Predictor(data, model, Settings("ordinary"))
     rules, points = predictor.plan.neighbourhood, dense.rows(data)
     assert rules.stations == 50
-    assert 15_000 / 2 < rules.speed < 15_000
+    assert 15_000 / 2 < rules.space_per_time < 15_000
     query = crossed(data).flattened()
     found = predictor.predict(query)
     for i, target in enumerate(np.column_stack([query.positions[:, :2], query.times])):
-        near = np.argsort(np.linalg.norm((points - target) * [1, 1, rules.speed], axis=1))[:50]
+        near = np.argsort(np.linalg.norm((points - target) * [1, 1, rules.space_per_time], axis=1))[
+            :50
+        ]
         truth = dense.solve(model, points[near], data.value[near], target[None])
         assert (found["estimate"][i], found["variance"][i]) == pytest.approx(truth[:2], abs=1e-8)
 

@@ -8,7 +8,7 @@ from chronokrige.core.data.observations import Covariate
 from chronokrige.core.errors import CancelledError
 from chronokrige.core.fitting.reml.deviance import deviance, leave_one_out
 from chronokrige.core.fitting.reml.likelihood import fit_likelihood
-from chronokrige.core.fitting.reml.subsets import cut_blocks
+from chronokrige.core.fitting.reml.subsets import cut_subsets
 from chronokrige.core.model.covariance import between
 from chronokrige.core.model.model import Model
 from chronokrige.core.model.structures import Marginal, Structure
@@ -25,16 +25,16 @@ FAR_OFF = Model(
 
 
 def with_covariates(observations):
-    """One covariate that varies, and one that repeats the mean in most blocks."""
+    """One covariate that varies, and one that repeats the mean in most subsets."""
     columns = np.column_stack([observations.positions[:, 0] ** 2, observations.time == 1])
     names = (Covariate("a"), Covariate("b"))
     return replace(observations, covariates=columns, covariate_columns=names)
 
 
-def plain_chunks(observations, blocks):
-    """Each block's members, covariance matrix and error contrasts, one block at a time."""
+def plain_chunks(observations, subsets):
+    """Each subset's members, covariance matrix and error contrasts, one subset at a time."""
     points = np.column_stack([observations.positions, observations.time])
-    for layout in blocks.layouts:
+    for layout in subsets.layouts:
         for members in layout.members:
             rows = members[members >= 0]
             drift = np.column_stack([np.ones(len(rows)), observations.covariates[rows]])
@@ -54,9 +54,9 @@ CASES = {
 @pytest.mark.parametrize("case", CASES)
 def test_deviance_and_left_out_errors_equal_those_of_plain_error_contrasts(case):
     observations = with_covariates(CASES[case]())
-    blocks = cut_blocks(observations)
+    subsets = cut_subsets(observations)
     determinant, squares, freedom, errors, members = 0.0, 0.0, 0, [], []
-    for rows, matrix, contrasts in plain_chunks(observations, blocks):
+    for rows, matrix, contrasts in plain_chunks(observations, subsets):
         inner = contrasts.T @ matrix @ contrasts
         precision = contrasts @ np.linalg.solve(inner, contrasts.T)
         values, known = observations.value[rows], precision.diagonal() > 1e-9
@@ -66,22 +66,22 @@ def test_deviance_and_left_out_errors_equal_those_of_plain_error_contrasts(case)
         errors += list((precision @ values)[known] / precision.diagonal()[known])
         members += list(rows[known])
 
-    covariances = TRUTH.covariance(blocks.lags)
-    result = deviance(blocks, observations.value, covariances)
+    covariances = TRUTH.covariance(subsets.lags)
+    result = deviance(subsets, observations.value, covariances)
     assert result.freedom == freedom
     assert result.value == pytest.approx(determinant / freedom + np.log(squares / freedom))
-    rows, left_out, _ = leave_one_out(blocks, observations.value, covariances)
+    rows, left_out, _ = leave_one_out(subsets, observations.value, covariances)
     np.testing.assert_array_equal(rows, members)
     np.testing.assert_allclose(left_out, errors, atol=1e-7)
 
 
 def test_the_gradient_is_the_slope_of_the_deviance():
     observations = with_covariates(CASES["stations with gaps"]())
-    blocks = cut_blocks(observations)
-    here = TRUTH.covariance(blocks.lags)
+    subsets = cut_subsets(observations)
+    here = TRUTH.covariance(subsets.lags)
     step = 1e-6 * np.random.default_rng(1).standard_normal(len(here))
-    up, down = (deviance(blocks, observations.value, here + s).value for s in (step, -step))
-    slope = deviance(blocks, observations.value, here).gradient @ step
+    up, down = (deviance(subsets, observations.value, here + s).value for s in (step, -step))
+    slope = deviance(subsets, observations.value, here).gradient @ step
     assert slope == pytest.approx((up - down) / 2, rel=1e-5)
 
 
@@ -105,9 +105,9 @@ def test_anisotropy_is_recovered_from_a_start_across_it():
 
 
 def test_a_metric_model_is_recovered_from_scattered_points():
-    def metric(range, speed):
+    def metric(range, space_per_time):
         joint = Marginal(0.0, (Structure("exponential", 2.0, range),))
-        return Model("metric", joint=joint, space_per_time=speed, noise=0.2)
+        return Model("metric", joint=joint, space_per_time=space_per_time, noise=0.2)
 
     observations = fields.scattered(metric(40_000.0, 4_000.0), 1500)
     model = fit_likelihood(observations, metric(90_000.0, 1_000.0))
@@ -127,8 +127,8 @@ def test_the_fit_does_not_depend_on_the_unit_or_the_level_of_the_values():
 def test_the_blocks_of_a_large_data_set_are_capped():
     rng = np.random.default_rng(0)
     x, y, time, value = rng.uniform(0, 1e5, (4, 100_000))
-    blocks = cut_blocks(samples.observations(x, y, time, value))
-    assert 1_000 < sum(layout.members.size for layout in blocks.layouts) < 5_000
+    subsets = cut_subsets(samples.observations(x, y, time, value))
+    assert 1_000 < sum(layout.members.size for layout in subsets.layouts) < 5_000
 
 
 def test_a_fit_can_be_cancelled():

@@ -13,7 +13,7 @@ from chronokrige.core.runtime.feedback import Feedback
 from chronokrige.core.selection.candidates import NO_STRUCTURE, Candidate
 from chronokrige.core.selection.cycles import detect_cycles
 from chronokrige.core.selection.overrides import Overrides, parse_cycles
-from chronokrige.core.selection.ranking import Judge, Trial
+from chronokrige.core.selection.ranking import Ranking, Trial
 from chronokrige.core.selection.select import select_model
 from chronokrige.core.validation.jackknife import jackknife
 from scipy.signal import lfilter
@@ -47,7 +47,7 @@ def test_the_choice_on_a_simulated_field_is_as_good_as_the_true_model_and_no_mor
     assert selection.scores.rmse < selection.baselines["IDW"].rmse
     assert selection.scores.coverage_95 == pytest.approx(0.95, abs=0.015)
     choice = selection.choice
-    assert (choice.family, choice.transform, choice.cycles) == ("product-sum", Transform(), ())
+    assert (choice.family, choice.transform, choice.cycles) == ("nested", Transform(), ())
     assert not (choice.anisotropic or warnings)
     assert selection.model.minimum is None
 
@@ -157,13 +157,13 @@ def test_ties_go_to_gap_filling_and_then_to_the_simpler():
         rmse = {"station": station, "observation": gap, "time": 1.0}
         return Trial(Candidate(**choices), Model("sum", noise=1.0), rmse)
 
-    judge = Judge(fields.network(TRUTH, 10, runs=500, length=4), Feedback())
+    ranking = Ranking(fields.network(TRUTH, 10, runs=500, length=4), Feedback())
     plain, turned = trial(1.003, 0.5), trial(1.0, 0.5, anisotropic=True)
     better_in_gaps = trial(1.002, 0.45, transform=Transform("log"))
     clearly_best = trial(0.98, 0.9, anisotropic=True, fitting="jack-knife")
-    assert judge.best([turned, plain]) is plain
-    assert judge.best([turned, plain, better_in_gaps]) is better_in_gaps
-    assert judge.best([turned, plain, better_in_gaps, clearly_best]) is clearly_best
+    assert ranking.best([turned, plain]) is plain
+    assert ranking.best([turned, plain, better_in_gaps]) is better_in_gaps
+    assert ranking.best([turned, plain, better_in_gaps, clearly_best]) is clearly_best
 
 
 def test_the_report_leads_with_the_verdict_and_keeps_names_as_text():

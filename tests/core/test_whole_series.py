@@ -79,13 +79,13 @@ def test_the_smoother_equals_a_dense_solve(make, elsewhere, drift):
 
 def test_segments_that_left_the_cache_give_the_same(monkeypatch):
     monkeypatch.setattr(kalman, "_SEGMENT_BYTES", 0)
-    monkeypatch.setattr(kalman, "_STATE_BYTES", 0)
+    monkeypatch.setattr(kalman, "_FEWEST_SLABS", 2)
     data = network(stations=4, days=200)
     smoother = Smoother(data, Predictor(data, MODEL, Settings("ordinary")).plan, Cache(0))
     for times in ([150, 151.5], [3, 60, 61, 120.2, 199, 205], [0]):
         query = targets(data, times)
         check(smoother.krige(query), solve(MODEL, data, query))
-    assert len(smoother._solve().kalman._edges) > 3
+    assert len(smoother._solve().kalman._starts) > 3
 
 
 @pytest.mark.parametrize("scheme", ["observation", "time"])

@@ -56,13 +56,13 @@ class Parameters:
         }
         numbers: dict[str, Any] = {"noise": _positive(logs, ("noise",), 0.0)}
         if start.global_sill is not None:
-            space_sill = 1 + _positive(logs, ("lasting",), 0.0)
-            time_sill = 1 + _positive(logs, ("shared",), 0.0)
-            axes["space"] = _scaled(axes["space"], space_sill / axes["space"].sill)
-            axes["time"] = _scaled(axes["time"], time_sill / axes["time"].sill)
+            space_sill = 1 + _positive(logs, ("k2",), 0.0)
+            time_sill = 1 + _positive(logs, ("k3",), 0.0)
+            axes["space"] = axes["space"].scaled(space_sill / axes["space"].sill)
+            axes["time"] = axes["time"].scaled(time_sill / axes["time"].sill)
             numbers["global_sill"] = space_sill + time_sill - 1
         if start.space_per_time is not None:
-            numbers["space_per_time"] = math.exp(logs["speed",])
+            numbers["space_per_time"] = math.exp(logs["space_per_time",])
         if start.interaction is not None:
             numbers["interaction"] = min(logs["interaction",], 1.0)
         return replace(start, **axes, **numbers)
@@ -73,7 +73,7 @@ def free_parameters(
 ) -> Parameters:
     """All that the likelihood can estimate. ``hold_space`` keeps Rs as it is.
 
-    A product-sum model is written Rs·Rt + lasting·Rs + shared·Rt in its correlations Rs and Rt.
+    A product-sum model is written Rs·Rt + k2·Rs + k3·Rt in its correlations Rs and Rt.
     The spatial structures share one anisotropy, which is free if the start has any.
     """
     free: dict[Key, tuple[float, float, float]] = {}
@@ -83,11 +83,11 @@ def free_parameters(
     if noise:
         free["noise",] = _share(start.noise / unit)
     if start.family == "product-sum":
-        free["lasting",] = _share(start.k[1] * start.space.sill / unit)
-        free["shared",] = _share(start.k[2] * start.time.sill / unit)
+        free["k2",] = _share(start.k[1] * start.space.sill / unit)
+        free["k3",] = _share(start.k[2] * start.time.sill / unit)
     if start.space_per_time is not None:
         slowest, fastest = space.shortest / time.longest, space.longest / time.shortest
-        free["speed",] = _logs(start.space_per_time, slowest, fastest)
+        free["space_per_time",] = _logs(start.space_per_time, slowest, fastest)
     if start.interaction is not None:
         free["interaction",] = (start.interaction, 0.0, 1.0)
     for axis in PARTS[start.family][0]:
@@ -103,18 +103,6 @@ def free_parameters(
         own_unit = 1.0 if (start.family, axis) == ("gneiting", "time") else own_unit
         free |= _free_marginal(marginal, axis, time if axis == "time" else space, own_unit)
     return Parameters(start, free)
-
-
-def scaled(model: Model, factor: float) -> Model:
-    """The same model with every variance multiplied."""
-    return replace(
-        model,
-        space=_scaled(model.space, factor),
-        time=model.time if model.family == "gneiting" else _scaled(model.time, factor),
-        joint=_scaled(model.joint, factor),
-        global_sill=model.global_sill and model.global_sill * factor,
-        noise=model.noise * factor,
-    )
 
 
 def _free_marginal(
@@ -162,11 +150,6 @@ def _structure(start: Structure, key: Key, logs: dict[Key, float]) -> Structure:
         azimuth=azimuth,
         ratio=ratio,
     )
-
-
-def _scaled(marginal: Marginal, factor: float) -> Marginal:
-    structures = tuple(replace(s, sill=s.sill * factor) for s in marginal.structures)
-    return Marginal(marginal.nugget * factor, structures)
 
 
 def _positive(logs: dict[Key, float], key: Key, otherwise: float) -> float:

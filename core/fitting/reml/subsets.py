@@ -1,8 +1,8 @@
-"""Cuts the observations into the small blocks whose likelihoods are summed.
+"""Cuts the observations into the small subsets whose likelihoods are summed.
 
 Station data are cut into runs of a few times. All runs of one set of stations then have the same
 covariance matrix, but for their gaps. Other data are cut into neighbours in space and time.
-The number of blocks is capped, so that a fit costs about the same for any size of data.
+The number of subsets is capped, so that a fit costs about the same for any size of data.
 """
 
 from __future__ import annotations
@@ -11,7 +11,9 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+from scipy import optimize
 
+from ...data.clusters import bisect
 from ...data.observations import Observations
 from .parameters import Span
 
@@ -20,29 +22,32 @@ _LONGEST_RUN = 7
 _WHOLE_NETWORK = 80  # stations; a larger network is cut into clusters
 _CLUSTER_STATIONS = 60
 _CLUSTERS = 4
-_VALUES = 20_000  # in all shared blocks together
+_VALUES = 20_000  # in all shared subsets together
 _RUNS = 400
-_NEIGHBOURS = 90  # observations in a block with a matrix of its own
+_NEIGHBOURS = 90  # observations in a subset with a matrix of its own
 _NEIGHBOURHOODS = 20
+# For long lags: times in a subset, stations in a shared matrix, such matrices, and subsets with a
+# matrix of their own. A fit then takes under a second.
+_LONG_TIMES, _LONG_STATIONS, _LONG_CLUSTERS, _LONG_SUBSETS = 8, 30, 3, 36
 
 
 @dataclass(frozen=True, eq=False)
 class Layout:
-    """Blocks that share one covariance matrix."""
+    """Subsets that share one covariance matrix."""
 
     pairs: np.ndarray  # (size, size) index into the lags
-    members: np.ndarray  # (blocks, size) index into the observations; −1 at a gap
-    drift: np.ndarray  # (blocks, size, terms), orthonormal; a term that adds nothing is zero
+    members: np.ndarray  # (subsets, size) index into the observations; −1 at a gap
+    drift: np.ndarray  # (subsets, size, terms), orthonormal; a term that adds nothing is zero
 
     @cached_property
     def gaps(self) -> list[tuple[int, np.ndarray]]:
-        """Each block that has gaps, and their places."""
+        """Each subset that has gaps, and their places."""
         places = (np.flatnonzero(members < 0) for members in self.members)
-        return [(block, missing) for block, missing in enumerate(places) if len(missing)]
+        return [(subset, missing) for subset, missing in enumerate(places) if len(missing)]
 
 
 @dataclass(frozen=True, eq=False)
-class Blocks:
+class Subsets:
     lags: np.ndarray  # (4, lags): east, north and up in metres, and time
     layouts: tuple[Layout, ...]
     space: Span
@@ -53,12 +58,66 @@ class Blocks:
         return np.flatnonzero(~self.lags.any(axis=0))
 
 
-def cut_blocks(observations: Observations, each_time_alone: bool = False) -> Blocks:
-    """Blocks spread evenly over the region and the period. Each has its own mean and drift."""
+def cut_subsets(observations: Observations, each_time_alone: bool = False) -> Subsets:
+    """Subsets spread evenly over the region and the period. Each has its own mean and drift."""
     if _is_dense_panel(observations):
         pieces = _station_runs(observations, each_time_alone)
     else:
         pieces = [_piece(observations, rows) for rows in _neighbours(observations, each_time_alone)]
+    return _gather(observations, pieces)
+
+
+def cut_long_subsets(observations: Observations) -> Subsets:
+    """Subsets of a few times at widening gaps, which see long lags at the price of short runs."""
+    stations = np.unique(observations.site)
+    positions = observations.sites.positions[stations]
+    if _is_dense_panel(observations) and observations.step:
+        parts = _clusters(positions, _LONG_STATIONS, _LONG_CLUSTERS)
+        return _gather(observations, _long_runs(observations, [stations[p] for p in parts]))
+    parts = _clusters(positions, _NEIGHBOURS // _LONG_TIMES, _LONG_SUBSETS)
+    order = np.argsort(observations.site, kind="stable")
+    series = np.split(order, np.flatnonzero(np.diff(observations.site[order])) + 1)
+    origins = observations.time[evenly(len(observations), _LONG_SUBSETS)]
+    pieces = []
+    for number, origin in enumerate(origins):
+        rows = []
+        for own in (series[station] for station in parts[number % len(parts)]):
+            offsets = _widening(len(own)) * (-1 if 2 * number > len(origins) else 1)
+            places = np.searchsorted(observations.time[own], origin) + offsets
+            places -= min(places.min(), 0) + max(places.max() + 1 - len(own), 0)
+            rows.append(own[places])
+        pieces.append(_piece(observations, np.concatenate(rows)))
+    return _gather(observations, pieces)
+
+
+def _widening(count: int) -> np.ndarray:
+    """Offsets such as 0, 1, 2, 4, 9, 21, 50, 121, which reach across a third of ``count``."""
+    reach, powers = count // 3, np.arange(_LONG_TIMES - 2)
+    if reach < _LONG_TIMES:
+        return np.arange(min(count, _LONG_TIMES))
+    ratio = optimize.brentq(lambda ratio: 1 + (ratio**powers).sum() - reach, 1, 100)
+    return np.cumsum([0, 1, *np.round(ratio**powers)]).astype(int)
+
+
+def _long_runs(observations: Observations, clusters: list[np.ndarray]) -> list[Piece]:
+    step = observations.step or 1.0
+    slot = np.round((observations.time - observations.time[0]) / step).astype(int)
+    offsets, stations = _widening(slot[-1] + 1), sum(map(len, clusters))
+    firsts = np.unique(slot[slot <= slot[-1] - offsets[-1]])
+    firsts = firsts[evenly(len(firsts), min(_RUNS, _VALUES // (len(offsets) * stations)))]
+    slots = firsts[:, None] + offsets
+    # Every other run goes backwards, so that the end of the period has short lags too.
+    slots[1::2] = slot[-1] - slots[1::2]
+    keys, pieces = slot * len(observations.sites) + observations.site, []
+    for cluster in clusters:
+        wanted = (slots[:, :, None] * len(observations.sites) + cluster).reshape(len(slots), -1)
+        members = np.searchsorted(keys, wanted).clip(max=len(keys) - 1)
+        members[keys[members] != wanted] = -1
+        pieces.append((*_lattice(observations.sites.positions[cluster], offsets * step), members))
+    return pieces
+
+
+def _gather(observations: Observations, pieces: list[Piece]) -> Subsets:
     lags, layouts, offset = [np.empty((0, 4))], [], 0
     for piece_lags, pairs, members in pieces:
         drift = _drift(observations, members)
@@ -71,7 +130,7 @@ def cut_blocks(observations: Observations, each_time_alone: bool = False) -> Blo
     extent = float(np.linalg.norm(np.ptp(observations.positions, axis=0)))
     space = _span(np.linalg.norm(stacked[:3], axis=0), extent)
     time = _span(np.abs(stacked[3]), float(np.ptp(observations.time)))
-    return Blocks(stacked, tuple(layouts), space, time)
+    return Subsets(stacked, tuple(layouts), space, time)
 
 
 def shares_times(observations: Observations) -> bool:
@@ -157,7 +216,7 @@ def _piece(observations: Observations, rows: np.ndarray) -> Piece:
 
 
 def _neighbours(observations: Observations, each_time_alone: bool) -> list[np.ndarray]:
-    """The rows of each block, for data that fill no lattice of stations and times."""
+    """The rows of each subset, for data that fill no lattice of stations and times."""
     positions, count = observations.positions, len(observations.times)
     if not (each_time_alone or observations.is_panel or shares_times(observations)):
         extent = np.ptp(positions, axis=0).max() / (np.ptp(observations.time) or 1.0)
@@ -166,12 +225,12 @@ def _neighbours(observations: Observations, each_time_alone: bool) -> list[np.nd
     length = 1 if each_time_alone else max(3, _NEIGHBOURS * count // len(observations))
     run = observations.time_index // length
     runs = evenly(run[-1] + 1, _NEIGHBOURHOODS)
-    blocks = []
+    subsets = []
     for number in runs:
         rows = np.flatnonzero(run == number)
         clusters = _clusters(positions[rows], _NEIGHBOURS, _NEIGHBOURHOODS // len(runs))
-        blocks += [rows[cluster] for cluster in clusters]
-    return blocks
+        subsets += [rows[cluster] for cluster in clusters]
+    return subsets
 
 
 def _clusters(points: np.ndarray, size: int, most: int) -> list[np.ndarray]:
@@ -180,24 +239,13 @@ def _clusters(points: np.ndarray, size: int, most: int) -> list[np.ndarray]:
     Where these cannot hold all points, a third of them are cut from a thinned copy of the data,
     so that the long lags are seen as well as the short.
     """
-    leaves = _split(points, np.arange(len(points)), size)
+    leaves = [np.sort(rows) for rows in bisect(points, size)]
     if len(leaves) <= most:
         return leaves
     wide = most // 3
     thinned = np.random.default_rng(0).permutation(len(points))[: wide * size]
     near = [leaves[i] for i in evenly(len(leaves), most - wide)]
-    return near + (_split(points, thinned, size) if wide else [])
-
-
-def _split(points: np.ndarray, rows: np.ndarray, size: int) -> list[np.ndarray]:
-    """Cut across the widest axis, again and again, into parts of equal size."""
-    parts = -(-len(rows) // size)
-    if parts <= 1:
-        return [np.sort(rows)]
-    inside = points[rows]
-    rows = rows[np.argsort(inside[:, np.ptp(inside, axis=0).argmax()], kind="stable")]
-    cut = len(rows) * (parts // 2) // parts
-    return _split(points, rows[:cut], size) + _split(points, rows[cut:], size)
+    return near + ([np.sort(rows) for rows in bisect(points, size, thinned)] if wide else [])
 
 
 def _drift(observations: Observations, members: np.ndarray) -> np.ndarray:

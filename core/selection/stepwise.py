@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterator
 from dataclasses import replace
 
@@ -12,29 +13,32 @@ from ..fitting.reml.subsets import shares_times
 from ..model.correlations import GNEITING_SPACE
 from ..model.recipe import Cycle, Transform
 from ..runtime.feedback import Feedback
-from .candidates import EACH_TIME_ALONE, TWO_STAGE, Candidate
+from .candidates import EACH_TIME_ALONE, NESTED, TWO_STAGE, Candidate
 from .cycles import detect_cycles, most_harmonics
 from .fitter import Fitter
-from .ranking import TIES, Judge, Trial
+from .nesting import has_series, with_station_noise
+from .ranking import TIES, Ranking, Trial
 
 _STRUCTURES = ("spherical", "powered-exponential")
 _SKEWED = 0.3
 _FEWEST_FOR_EXTRAS = 15  # places; among fewer, anisotropy and tuning follow single stations
 
 
-class Search:
+class Stepwise:
     """The trials so far, and the steps that add to them."""
 
-    def __init__(self, fitter: Fitter, judge: Judge) -> None:
-        self.fitter, self.judge = fitter, judge
+    def __init__(self, fitter: Fitter, ranking: Ranking) -> None:
+        self.fitter, self.ranking = fitter, ranking
         self.observations, self.overrides = fitter.observations, fitter.overrides
+        self.nests = has_series(self.observations) and self.overrides.allows_nesting
         self.trials: list[Trial] = []
+        self.passed: list[Trial] = []  # out of the running
         self.alone: Trial | None = None
         self.cycles_found: tuple[Cycle, ...] = ()
 
     @property
     def leader(self) -> Trial:
-        return self.judge.best(self.trials)
+        return self.ranking.best(self.trials)
 
     @property
     def usual_window(self) -> int | None:
@@ -59,12 +63,34 @@ class Search:
             for candidate in step():
                 if all(candidate != trial.candidate for trial in self.trials):
                     self.trials.append(self.trial(candidate, self.leader))
-        self.trials += closest
+        (self.passed if self.nests else self.trials).extend(closest)
 
     def trial(self, candidate: Candidate, like: Trial | None = None) -> Trial:
         trial = Trial(candidate, self.fitter.model(candidate, like.model if like else None))
-        self.judge.rmse(trial)
+        self.ranking.rmse(trial)
         return trial
+
+    def nested(self, mapping: Trial) -> Trial:
+        """The nested model with the spatial variogram of ``mapping``, and every cycle found.
+
+        Where stations take turns, one cycle for all would follow the round of visits.
+        """
+        observations, ranking = self.observations, self.ranking
+        cycles = mapping.candidate.cycles or self.leader.candidate.cycles or self.cycles_found
+        shared = cycles if observations.is_panel or self.overrides.cycles else ()
+        own = tuple(cycle.period for cycle in cycles[:1])
+        candidate = replace(mapping.candidate, family=NESTED, cycles=shared, own_cycles=own)
+        model = self.fitter.model(candidate, mapping.model)
+        shape = next(s for term in model.terms if term.space for s in term.space.structures)
+        candidate = replace(candidate, space_structure=shape.type)
+        model = replace(model, adapts=self.overrides.calibrate and not ranking.kind.has_zeros)
+        plain = Trial(candidate, model)
+        if not self.overrides.noise:
+            return plain
+        noisy = with_station_noise(model, observations, ranking.sample, self.fitter.feedback)
+        weighted = Trial(candidate, noisy)
+        tie = ranking.rmse(plain) * (1 + TIES["station"])
+        return weighted if ranking.rmse(weighted) <= tie else plain
 
     def _begin(self) -> list[Trial]:
         """Make the first trial, starting from least squares, which is returned as a late rival."""
@@ -81,9 +107,10 @@ class Search:
 
     def _plainest(self) -> Candidate:
         overrides, observations = self.overrides, self.observations
+        family = "product-sum" if overrides.family in (None, NESTED) else overrides.family
         one_time = len(observations.times) == 1
         return Candidate(
-            family=EACH_TIME_ALONE if one_time else overrides.family or "product-sum",
+            family=EACH_TIME_ALONE if one_time else family,
             space_structure=overrides.space_structure or "exponential",
             time_structure=overrides.time_structure or "exponential",
             transform=self._transform(overrides.transform or "none", overrides.power or 0.5),
@@ -134,13 +161,25 @@ class Search:
         if overrides.transform or values.min() + (overrides.shift or 0) < 0 or skewness < _SKEWED:
             return
         yield replace(first, transform=self._transform("square-root"))
-        if self.leader.candidate != first:
+        if self._settle_transform().candidate != first:
             yield replace(first, transform=self._transform("log"))
             # Zeros have no density, so the likelihood cannot set a power for data full of them.
             if np.mean(values == values.min()) < 0.01:
                 transform = self._box_cox(self.leader)
                 if 0.1 < transform.power < 0.4:
                     yield replace(first, transform=transform)
+            self._settle_transform()
+
+    def _settle_transform(self) -> Trial:
+        """Keep the best for maps, unless a milder transform gains more in gaps than they lose."""
+        best = self.leader
+        if self.nests:
+            power, schemes = best.candidate.transform.exponent, self.ranking.schemes[:2]
+            milder = (trial for trial in self.trials if trial.candidate.transform.exponent >= power)
+            best = min(milder, key=lambda t: math.prod(self.ranking.rmse(t, s) for s in schemes))
+        self.passed += [trial for trial in self.trials if trial is not best]
+        self.trials = [best]
+        return best
 
     def _box_cox(self, like: Trial) -> Transform:
         shift = self._transform("box-cox", 0.5).shift
@@ -160,7 +199,8 @@ class Search:
     def _structures(self) -> Iterator[Candidate]:
         leader = self.leader.candidate
         if self.overrides.space_structure is None:
-            for kind in _STRUCTURES:
+            # Smooth surfaces, such as a water table, are mostly read on irregular rounds.
+            for kind in _STRUCTURES + ("matern",) * (not self.observations.is_panel):
                 if leader.family != "gneiting" or kind in GNEITING_SPACE:
                     yield replace(leader, space_structure=kind)
 
@@ -173,7 +213,7 @@ class Search:
     def _cycles(self) -> Iterator[Candidate]:
         if self.overrides.cycles is None:
             self.cycles_found = detect_cycles(self.fitter.residuals(self.leader.candidate))
-            for cycle in self.cycles_found:
+            for cycle in () if self.nests else self.cycles_found:
                 leader = self.leader.candidate
                 yield replace(leader, cycles=(*leader.cycles, cycle))
 
@@ -186,7 +226,7 @@ class Search:
 
     def _families(self) -> Iterator[Candidate]:
         leader = self.leader.candidate
-        if self.overrides.family is None and self.overrides.fitting not in TWO_STAGE:
+        if not (self.overrides.family or self.nests or self.overrides.fitting in TWO_STAGE):
             fitting = self.overrides.fitting or "likelihood"
             if len(self.observations.times) > 1 and leader.window != 0:
                 yield replace(leader, family="sum-metric", fitting=fitting)
@@ -199,7 +239,7 @@ class Search:
         if len(self.observations.times) == 1 or not shares_times(self.observations):
             return
         self.alone = self.trial(_each_time_alone(leader.candidate), leader)
-        better = self.judge.rmse(self.alone) * (1 + TIES["station"]) < self.judge.rmse(leader)
+        better = self.ranking.rmse(self.alone) * (1 + TIES["station"]) < self.ranking.rmse(leader)
         if better and self._has_free_stages():
             tuned = leader.candidate.fitting == "jack-knife"
             candidate = replace(leader.candidate, fitting="jack-knife" if tuned else "space-first")
