@@ -10,8 +10,10 @@ from chronokrige.core.data.clock import Duration
 from chronokrige.core.kriging import plan
 from chronokrige.core.kriging.estimates import Estimates, Query, Support
 from chronokrige.core.model import transforms
+from chronokrige.core.model.model import Model
 from chronokrige.core.model.recipe import Intermittency, Transform
 from chronokrige.core.model.settings import ALL_TIMES, Settings
+from chronokrige.core.model.structures import Marginal, Structure, Term
 from chronokrige.core.prediction.means import hermite, sizes
 from chronokrige.core.prediction.means.averager import Averager
 from chronokrige.core.prediction.means.blocks import BlockMeans
@@ -23,6 +25,16 @@ from models import MODELS, network, wells
 
 DAY = Duration(1, "day")
 HEIGHT = 400.0
+SPACE = Marginal(0.3, (Structure("exponential", 1, 80_000),))
+LASTING = Model(
+    "nested",
+    nested=(
+        Term(SPACE, Marginal(0, (Structure("exponential", 1, 4),))),
+        Term(SPACE, Marginal(0, (Structure("exponential", 1, 200),)), 0.3),
+        Term(SPACE, None, 0.5),
+    ),
+    noise=0.1,
+)
 
 
 def regions(observations, nodes, count=3, side=30_000, seed=4):
@@ -159,11 +171,55 @@ def test_wells_that_share_no_times():
 
 @pytest.mark.parametrize(("missing", "tolerance"), [(0, 1e-5), (0.2, 0.1)])
 def test_large_maps_take_the_errors_as_stationary(long_steps, monkeypatch, missing, tolerance):
-    monkeypatch.setattr(sizes, "_EXACT_VALUES", 0)
+    monkeypatch.setattr(sizes, "_EXACT_VALUES", {True: 0})
     data = network(days=42, missing=missing)
     predictor = Predictor(data, MODELS["product-sum"], Settings("ordinary", window=DAY))
     places = regions(data, 1, count=6).select(slice(1, None))
     assert_is_mean_of_points(predictor, places, [1], range(40), weighed, tolerance)
+
+
+def test_many_steps_at_wells_share_their_correlations(long_steps, monkeypatch):
+    data, starts, offsets = wells(), [100, 400, 700], np.arange(8) * 10.0
+    predictor = Predictor(data, LASTING, Settings("ordinary", neighbours=10))
+    places = regions(data, 1).select(slice(1, None))
+    exact = average(predictor, places, starts, offsets)["variance"]
+    monkeypatch.setattr(sizes, "_EXACT_VALUES", {False: 0})
+    np.testing.assert_allclose(average(predictor, places, starts, offsets)["variance"], exact, 0.1)
+
+
+@pytest.mark.parametrize("is_long", [False, True])
+def test_a_station_keeps_its_own_noise(request, monkeypatch, is_long):
+    if is_long:
+        request.getfixturevalue("long_steps")
+    data, days = network(missing=0.4), np.arange(1.0, 8)
+    model = replace(LASTING, station_noise=(("S3", 6.0), ("S5", 0.3)))
+    predictor, places = (
+        Predictor(data, model, Settings("ordinary", window=ALL_TIMES)),
+        regions(data, 1),
+    )
+    query = Query(places.nodes[:, 0], days[:1], np.zeros((1, 3, 1)), True, Support(times=days - 1))
+    truth = predictor.predict(query)
+    monkeypatch.setattr(sizes, "_suits_one_system", lambda *_: False)
+    found = average(predictor, places, days[:1], days - 1)
+    for name in ("estimate", "variance"):
+        np.testing.assert_allclose(found[name], truth[name], rtol=1e-6)
+
+
+@pytest.mark.parametrize("kind", ["outage", "forecast", "wells"])
+def test_points_from_the_whole_series_keep_their_estimates(kind):
+    data = wells(12, 12) if kind == "wells" else network(days=30, missing=0.05)
+    if kind == "outage":
+        data = data.select((data.site != 3) | (data.time < 20))
+    start, offsets = {"outage": 20, "forecast": 30, "wells": 200}[kind], np.arange(8.0)
+    predictor, places = Predictor(data, LASTING, Settings("ordinary")), regions(data, 1)
+    assert predictor.plan.whole_series
+    found = average(predictor, places, [start], offsets)
+    for region in range(len(places) if kind != "outage" else 1):
+        rows, shares = rows_of(places, region, start + offsets)
+        centre, errors, _ = gaussian(predictor, rows, solved(predictor, rows, False), False)
+        assert found["estimate"][0, region] == pytest.approx(centre.mean())
+        ratio = np.sqrt(found["variance"][0, region] / errors.mean())
+        assert 0.9 < ratio < 1.3
 
 
 def skewed(kind, **options):

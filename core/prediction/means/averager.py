@@ -2,7 +2,8 @@
 
 The estimate is the mean of the point estimates. Each point has its own variance, on the scale of
 the values. The kriging weights and the model give the correlations between the points' errors, and
-`hermite` turns the two into the variance of the mean.
+`hermite` turns the two into the variance of the mean. A point that is kriged from the whole series
+keeps its estimate and variance, and takes the correlations that it would have within its window.
 """
 
 from __future__ import annotations
@@ -130,10 +131,12 @@ class _Chunk:
         for start in range(0, len(times), _TIMES_AT_ONCE):
             run = slice(start, start + _TIMES_AT_ONCE)
             query = Query(places.positions, times[run], places.at(run).covariates, crossed=True)
-            found = predictor.engine.krige(query)
-            fields = {"deviation": np.sqrt(np.maximum(found["variance"], 0))}
+            found, fields = predictor.kriging.krige(query), {}
             if self.route.in_one_system:
                 fields["kriged"] = found["estimate"].copy()
+            elif self.route.is_exact:
+                windowed = predictor.engine.krige(query) if self._may_differ(query) else found
+                fields["deviation"] = np.sqrt(np.maximum(windowed["variance"], 0))
             trend = predictor.chain.trend_at(query)
             if trend is not None and np.any(trend[1]):
                 fields["trend_variance"] = np.broadcast_to(trend[1], query.shape)
@@ -145,6 +148,15 @@ class _Chunk:
                 whole[:, run] = values.reshape(-1, regions, nodes).transpose(1, 0, 2)
             points.faults += found.faults
         return points.reshaped((regions, -1, len(self.route.offsets), nodes))
+
+    def _may_differ(self, query: Query) -> bool:
+        """Whether the whole series may serve some points, in place of the weights' windows."""
+        observations = self.predictor.observations
+        return self.predictor.plan.whole_series and not (
+            observations.is_panel
+            and np.isin(np.round(query.times, 6), np.round(observations.times, 6)).all()
+            and (observations.sites.at(query.positions) < 0).all()
+        )
 
     def _in_one_system(self, places: Places, starts: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         offsets = self.route.offsets
@@ -161,44 +173,34 @@ class _Chunk:
     ) -> np.ndarray:
         orders = hermite.coefficients(self.predictor.model.transform, points)
         first = shares * next(orders)
-        plain = self.regions.shares[:, None, None, :] * points["deviation"]
-        # What each time's error on the model's scale is multiplied by, to the first order.
-        slopes = _ratio(first.sum(axis=3), plain.sum(axis=3))
-        correlations, exact = self._correlations(places, starts, slopes)
-        if exact is not None and not self.regions.are_areas:
-            variance = exact
+        if self.route.is_exact:
+            plain = self.regions.shares[:, None, None, :] * points["deviation"]
+            # What each time's error on the model's scale is multiplied by, to the first order.
+            slopes = _ratio(first.sum(axis=3), plain.sum(axis=3))
+            correlations, variance = self._exact(places, starts, slopes)
+            if self.regions.are_areas:
+                uniform = correlations.variance(slopes[..., None] * plain, 1)
+                variance = variance * _ratio(correlations.variance(first, 1), uniform)
         else:
+            correlations = self._shared(places, starts)
             variance = correlations.variance(first, 1)
-            if exact is not None:
-                variance *= _ratio(exact, correlations.variance(slopes[..., None] * plain, 1))
         for order, values in enumerate(orders, start=2):
             checkpoint()
             variance += correlations.variance(shares * values, order)
         return variance
 
-    def _correlations(
+    def _exact(
         self, places: Places, starts: np.ndarray, slopes: np.ndarray
-    ) -> tuple[_Correlations, np.ndarray | None]:
-        """Those of the errors, and if it is affordable the exact variance of Σ slope × error."""
+    ) -> tuple[_Correlations, np.ndarray]:
+        """The correlations of the errors, and the variance of Σ slope × error over each step."""
         weigher, regions, offsets = self.weigher, self.regions, self.route.offsets
-        space = None
-        if regions.are_areas:
-            times = (starts[:, None] + offsets).ravel()
-            middle = int(np.abs(times - np.median(self.predictor.observations.times)).argmin())
-            space = errors.across_nodes(
-                weigher, regions, places.at(slice(middle, middle + 1)), times[middle]
-            )
         if self.route.is_dense:
-            readings = self.route.readings
-            pairs = errors.across_times(weigher, regions, places, starts, offsets, readings)
+            pairs = errors.across_times(
+                weigher, regions, places, starts, offsets, self.route.readings
+            )
+            dense = _normalised(pairs) if len(offsets) > 1 else None
             exact = np.einsum("rso,srop,rsp->rs", slopes, pairs, slopes)
-            scale = np.sqrt(np.maximum(np.einsum("sroo->sro", pairs), 0))
-            dense = np.clip(_ratio(pairs, scale[..., None] * scale[..., None, :]), -1, 1)
-            return _Correlations(space, dense if len(offsets) > 1 else None), exact
-
-        by_lag = self._by_lag(places, starts)
-        if not self.route.is_exact:
-            return _Correlations(space, by_lag=by_lag), None
+            return _Correlations(self._in_space(places, starts), dense), exact
         factors = slopes.reshape(len(regions), -1)
         exact = self._each_step(
             starts,
@@ -206,7 +208,31 @@ class _Chunk:
                 weigher, regions, places.at(run), start + offsets, factors[:, run]
             ),
         )
-        return _Correlations(space, by_lag=by_lag), exact.T
+        return self._shared(places, starts), exact.T
+
+    def _shared(self, places: Places, starts: np.ndarray) -> _Correlations:
+        """Correlations that serve many steps."""
+        space, route = self._in_space(places, starts), self.route
+        if not route.is_dense:
+            return _Correlations(space, by_lag=self._by_lag(places, starts))
+        step, count = self._central(starts), len(route.offsets)
+        own, start = places.at(slice(step * count, (step + 1) * count)), starts[step : step + 1]
+        pairs = errors.across_times(
+            self.weigher, self.regions, own, start, route.offsets, route.readings
+        )
+        return _Correlations(space, _normalised(pairs))
+
+    def _in_space(self, places: Places, starts: np.ndarray) -> np.ndarray | None:
+        if not self.regions.are_areas:
+            return None
+        times = (starts[:, None] + self.route.offsets).ravel()
+        time = self._central(times)
+        own = places.at(slice(time, time + 1))
+        return errors.across_nodes(self.weigher, self.regions, own, times[time])
+
+    def _central(self, times: np.ndarray) -> int:
+        """Which of some times is nearest to the middle of the observed period."""
+        return int(np.abs(times - np.median(self.predictor.observations.times)).argmin())
 
     def _by_lag(self, places: Places, starts: np.ndarray) -> np.ndarray:
         """Steps within the observed period share one autocorrelation; a forecast has its own."""
@@ -226,6 +252,11 @@ class _Chunk:
         """``find`` is given a step's start, and the place of its times among all the times."""
         count = len(self.route.offsets)
         return np.array([find(t, slice(i * count, (i + 1) * count)) for i, t in enumerate(starts)])
+
+
+def _normalised(covariances: np.ndarray) -> np.ndarray:
+    scale = np.sqrt(np.maximum(np.einsum("sroo->sro", covariances), 0))
+    return np.clip(_ratio(covariances, scale[..., None] * scale[..., None, :]), -1, 1)
 
 
 def _ratio(above: np.ndarray, below: np.ndarray) -> np.ndarray:

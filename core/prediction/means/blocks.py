@@ -54,7 +54,7 @@ class BlockMeans:
         def krige(times: np.ndarray, support: Support) -> Estimates:
             covariates, mean = _over_steps(sampler, numbers, times, support.times)
             query = Query(positions, times, covariates, True, support, diagnose)
-            return predictor.restore(predictor.engine.krige(query), query, mean, intervals)
+            return predictor.predict(query, mean, intervals)
 
         if self.is_direct or len(support.points) == 1:
             return krige(starts, support)

@@ -47,8 +47,10 @@ class Covariances:
     """Every family has the same covariance at the time lags u and −u, which saves half the work."""
 
     def __init__(self, observations: Observations, plan: Plan) -> None:
-        self._sites, self._packed = observations.sites.positions, plan.model.packed
+        self._sites, self._packed = observations.sites, plan.model.packed
         self._to_targets = plan.for_targets(self._packed, Support())
+        self._noise_factors = plan.model.noise_factors(observations)
+        self._has_own_noise = bool(plan.model.station_noise) and plan.is_exact(Support())
         self.sill = plan.model.sill
 
     def among(self, first: Slots, second: Slots) -> np.ndarray:
@@ -65,16 +67,20 @@ class Covariances:
         return sum(table[row] for row in index) / len(offsets)
 
     def between_nodes(self, regions: Regions, lag: float) -> np.ndarray:
-        """(regions, nodes, nodes) at one time lag. An area's nodes share no spatial nugget."""
+        """(areas, nodes, nodes) at one time lag. The nodes share no spatial nugget."""
         nodes = np.moveaxis(regions.nodes, 2, 0)
         lags = np.full((4, *regions.shares.shape, nodes.shape[2]), lag, dtype=float)
         np.subtract(nodes[..., None], nodes[..., None, :], out=lags[:3])
-        packed = covariance.off_station(self._packed) if regions.are_areas else self._packed
-        return covariance.evaluate(packed, lags)
+        return covariance.evaluate(covariance.off_station(self._packed), lags)
 
     def within(self, regions: Regions, lags: np.ndarray) -> np.ndarray:
         """(regions, *lags.shape): the covariance of each region's mean with itself a lag later."""
         distinct, index = np.unique(np.round(np.abs(lags), 9), return_inverse=True)
+        if not regions.are_areas:
+            origins = np.zeros((len(regions), 5))
+            origins[:, 4] = self._noise_at(regions.nodes[:, 0])
+            later = np.pad(distinct[:, None], ((0, 0), (3, 0)))
+            return covariance.between(self._packed, origins, later)[:, index.reshape(lags.shape)]
         means, shares = np.empty((len(regions), len(distinct))), regions.shares
         for column, lag in enumerate(distinct):
             checkpoint()
@@ -88,7 +94,7 @@ class Covariances:
         This is an interpolative decomposition. It is exact for a sum of products, with a knot
         for each, and lets every other model be treated as such a sum.
         """
-        extent = float(np.linalg.norm(np.ptp(self._sites, axis=0))) or 1.0
+        extent = float(np.linalg.norm(np.ptp(self._sites.positions, axis=0))) or 1.0
         distances, angles = extent * np.geomspace(1e-4, 4, 32), np.radians([0, 45, 90, 135])
         probes = np.zeros((2 + len(distances) * len(angles), 4))
         probes[1, :3] = BESIDE
@@ -114,9 +120,16 @@ class Covariances:
         table, size = np.empty((len(pairs), len(places))), max(_ENTRIES_AT_ONCE // len(targets), 1)
         for start in range(0, len(pairs), size):
             checkpoint()
-            part = covariance.between(self._to_targets, targets, points[start : start + size])
-            table[start : start + size] = (places.shares @ part).T
+            part = covariance.between(self._to_targets, points[start : start + size], targets)
+            table[start : start + size] = (places.shares @ part.T).T
         return table, index.reshape(lags.shape)
 
     def _points(self, slots: Slots) -> np.ndarray:
-        return np.column_stack([self._sites[slots.site], slots.lag])
+        site = slots.site
+        return np.column_stack([self._sites.positions[site], slots.lag, self._noise_factors[site]])
+
+    def _noise_at(self, positions: np.ndarray) -> np.ndarray | float:
+        """A point at a station has that station's noise factor."""
+        if not self._has_own_noise:
+            return 1.0
+        return np.append(self._noise_factors, 1.0)[self._sites.at(positions)]

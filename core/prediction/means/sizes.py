@@ -16,7 +16,8 @@ from .regions import evenly
 _ONE_SYSTEM = 5_000  # readings: a zone's system then takes 200 MB and a few seconds
 _DENSE_READINGS, _DENSE_TIMES = 2_000, 400
 _DENSE_WORK = 1e10  # multiplications, or about a second
-_EXACT_VALUES = 1_000_000  # regions times instants, for whose weights there is time
+# Regions times instants, for whose weights there is time: in a regular series, and otherwise.
+_EXACT_VALUES = {True: 1_000_000, False: 50_000}
 _SCATTERED_TIMES = 32  # of one step, where the data are no regular series at stations
 _FEW_MEANS = 200  # which take the correlations in space of each step, and not one for all
 _VALUES_AT_ONCE = 1_000_000  # of one array of a chunk
@@ -29,8 +30,8 @@ class Route:
     """How the means over ``offsets`` are found.
 
     ``in_one_system``: by block kriging. Otherwise from the point estimates, with a matrix of their
-    errors' covariances in time if ``is_dense``, and else with an autocorrelation. ``is_exact``
-    says that the linear part of the variance is exact all the same.
+    errors' covariances in time if ``is_dense``, and else with an autocorrelation. If ``is_exact``,
+    the linear part of the variance is exact; if not, steps share their correlations.
     """
 
     offsets: np.ndarray
@@ -48,7 +49,9 @@ def plan_route(predictor: Predictor, starts: np.ndarray, offsets: np.ndarray, si
     readings, count = _readings_around(predictor, starts, offsets), len(offsets)
     shared = plan.neighbourhood.is_global and not plan.in_patches
     most = _ONE_SYSTEM if math.isfinite(plan.neighbourhood.window) else MAX_NEIGHBOURS
-    in_one_system = _is_linear(predictor) and shared and readings <= most and 1 < count <= most
+    in_one_system = (
+        _suits_one_system(predictor, offsets) and shared and readings <= most and 1 < count <= most
+    )
     is_series = bool(observations.step) and observations.is_panel
     if not is_series and not in_one_system and count > _SCATTERED_TIMES:
         offsets = offsets[evenly(count, _SCATTERED_TIMES).astype(int)]
@@ -59,7 +62,7 @@ def plan_route(predictor: Predictor, starts: np.ndarray, offsets: np.ndarray, si
         max(readings, 1),
         in_one_system,
         is_dense=count == 1 or is_light or not is_series,
-        is_exact=size * count <= _EXACT_VALUES,
+        is_exact=count == 1 or is_light or size * count <= _EXACT_VALUES[is_series],
         is_small=size <= _FEW_MEANS,
         is_fast=predictor.plan.neighbourhood.is_global,
     )
@@ -67,7 +70,7 @@ def plan_route(predictor: Predictor, starts: np.ndarray, offsets: np.ndarray, si
 
 def fits_block_kriging(predictor: Predictor, starts: np.ndarray, offsets: np.ndarray) -> bool:
     """Whether the engine itself can krige the means of cells or points over these offsets."""
-    if not _is_linear(predictor):
+    if not _suits_one_system(predictor, offsets):
         return False
     rules, observations = predictor.plan.neighbourhood, predictor.observations
     if len(offsets) == 1 or rules.per_station:
@@ -97,8 +100,10 @@ def chunk_shape(route: Route, steps: int, nodes: int) -> tuple[int, int]:
     return steps, max(min(_VALUES_AT_ONCE // each, _NODES_AT_ONCE[route.is_fast] // nodes), 1)
 
 
-def _is_linear(predictor: Predictor) -> bool:
-    return predictor.model.transform.kind == "none"
+def _suits_one_system(predictor: Predictor, offsets: np.ndarray) -> bool:
+    """A transform does not, nor a span of time whose points are kriged from the whole series."""
+    is_linear = predictor.model.transform.kind == "none"
+    return is_linear and (len(offsets) == 1 or not predictor.plan.whole_series)
 
 
 def _windows(predictor: Predictor, starts: np.ndarray, offsets: np.ndarray) -> np.ndarray:

@@ -67,7 +67,7 @@ class _Solved:
 class Weigher:
     """Gives the weights with which ``engine`` kriges its observations."""
 
-    def __init__(self, engine: Network | Patches) -> None:
+    def __init__(self, engine: Network | Patches[Network]) -> None:
         self.engine = engine
         self.covariances = Covariances(engine.observations, engine.plan)
 
