@@ -151,10 +151,11 @@ def _choose(search: Stepwise, noise: Trial) -> Trial:
         return search.leader
     best = search.leader
     # A model without time cannot fill gaps or forecast, so it is kept only if time is no help.
-    if alone is not None and overrides.settings.window is None:
+    if alone is not None and overrides.settings.window is None and not search.nests:
         time_helps = ranking.clearly_beats(best, alone, ranking.schemes[:2][-1])
         best = best if time_helps else ranking.best([best, alone])
-    return best if ranking.finds_structure(best) else noise
+    timed = search.trials[0] if search.nests and best is alone else best
+    return best if ranking.finds_structure(timed) or ranking.finds_structure(best) else noise
 
 
 def _is_spatial(ranking: Ranking, chosen: Trial, flat: Trial | None) -> bool:

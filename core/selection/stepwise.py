@@ -20,7 +20,8 @@ from .nesting import has_series, with_station_noise
 from .ranking import TIES, Ranking, Trial
 
 _STRUCTURES = ("spherical", "powered-exponential")
-_SKEWED = 0.3
+_WINDOW_GAIN = 0.001  # the least for which maps take in other times, at several times the work
+_SKEWED = 0.3  # a square root makes less skewness than this worse
 _FEWEST_FOR_EXTRAS = 15  # places; among fewer, anisotropy and tuning follow single stations
 
 
@@ -38,7 +39,7 @@ class Stepwise:
 
     @property
     def leader(self) -> Trial:
-        return self.ranking.best(self.trials)
+        return self.ranking.best(self.trials, maps_only=self.nests)
 
     @property
     def usual_window(self) -> int | None:
@@ -63,7 +64,7 @@ class Stepwise:
             for candidate in step():
                 if all(candidate != trial.candidate for trial in self.trials):
                     self.trials.append(self.trial(candidate, self.leader))
-        (self.passed if self.nests else self.trials).extend(closest)
+        self.trials += closest
 
     def trial(self, candidate: Candidate, like: Trial | None = None) -> Trial:
         trial = Trial(candidate, self.fitter.model(candidate, like.model if like else None))
@@ -79,24 +80,36 @@ class Stepwise:
         cycles = mapping.candidate.cycles or self.leader.candidate.cycles or self.cycles_found
         shared = cycles if observations.is_panel or self.overrides.cycles else ()
         own = tuple(cycle.period for cycle in cycles[:1])
-        candidate = replace(mapping.candidate, family=NESTED, cycles=shared, own_cycles=own)
+        candidate = replace(
+            mapping.candidate,
+            family=NESTED,
+            cycles=shared,
+            own_cycles=own,
+            window=self.usual_window,
+        )
         model = self.fitter.model(candidate, mapping.model)
         shape = next(s for term in model.terms if term.space for s in term.space.structures)
         candidate = replace(candidate, space_structure=shape.type)
         model = replace(model, adapts=self.overrides.calibrate and not ranking.kind.has_zeros)
-        plain = Trial(candidate, model)
-        if not self.overrides.noise:
-            return plain
-        noisy = with_station_noise(model, observations, ranking.sample, self.fitter.feedback)
-        weighted = Trial(candidate, noisy)
-        tie = ranking.rmse(plain) * (1 + TIES["station"])
-        return weighted if ranking.rmse(weighted) <= tie else plain
+        best = Trial(candidate, model)
+        if self.overrides.noise:
+            noisy = with_station_noise(model, observations, ranking.sample, self.fitter.feedback)
+            if ranking.rmse(Trial(candidate, noisy)) <= ranking.rmse(best) * (1 + TIES["station"]):
+                best = Trial(candidate, noisy)
+        if candidate.window and shares_times(observations):
+            none = replace(model.settings, window=observations.clock.duration(0.0))
+            narrow = Trial(replace(candidate, window=0), replace(best.model, settings=none))
+            if ranking.rmse(narrow) <= ranking.rmse(best) * (1 + _WINDOW_GAIN):
+                narrow, best = best, narrow
+            self.passed.append(narrow)
+        ranking.rmse(best)
+        return best
 
     def _begin(self) -> list[Trial]:
         """Make the first trial, starting from least squares, which is returned as a late rival."""
         first = self._plainest()
         closest = None
-        if first.fitting != "least-squares":
+        if first.fitting != "least-squares" and not self.nests:
             try:
                 closest = self.trial(replace(first, fitting="least-squares"))
             except ChronoKrigeError:  # too few lag classes; the likelihood needs none
@@ -172,7 +185,7 @@ class Stepwise:
 
     def _settle_transform(self) -> Trial:
         """Keep the best for maps, unless a milder transform gains more in gaps than they lose."""
-        best = self.leader
+        best = self.ranking.best(self.trials)
         if self.nests:
             power, schemes = best.candidate.transform.exponent, self.ranking.schemes[:2]
             milder = (trial for trial in self.trials if trial.candidate.transform.exponent >= power)
@@ -187,6 +200,8 @@ class Stepwise:
 
     def _windows(self) -> Iterator[Candidate]:
         leader = self.leader.candidate
+        if self.nests:  # the nested model settles its own
+            return
         if leader.window is not None and shares_times(self.observations):
             yield replace(leader, window=0)
         if (
@@ -240,7 +255,9 @@ class Stepwise:
             return
         self.alone = self.trial(_each_time_alone(leader.candidate), leader)
         better = self.ranking.rmse(self.alone) * (1 + TIES["station"]) < self.ranking.rmse(leader)
-        if better and self._has_free_stages():
+        if better and self.nests and self.overrides.fitting is None:
+            self.trials.append(self.alone)
+        elif better and self._has_free_stages():
             tuned = leader.candidate.fitting == "jack-knife"
             candidate = replace(leader.candidate, fitting="jack-knife" if tuned else "space-first")
             yield candidate

@@ -16,7 +16,7 @@ from ..prediction.predictor import Predictor
 from ..runtime.feedback import Feedback
 
 # The part of the data that is scored. It gives each error to about 5 %, in a fraction of a second.
-_STATIONS, _STRETCHES, _STEPS = 40, 3, 130
+_STATIONS, _STRETCHES, _STEPS = 30, 3, 130
 _OUTAGE, _LEAD = 14, 7  # intervals between readings: a fortnight and a week of daily data
 _ORIGINS = 24
 _FEWEST_VALUES = 10
