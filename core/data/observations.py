@@ -161,6 +161,11 @@ class Observations:
             limit=None if self.limit is None else self.limit[chosen],
         )
 
+    def stretches(self, count: int, length: int) -> np.ndarray:
+        """A mask of ``count`` runs of ``length`` times, spread evenly; of all, if there are fewer."""
+        firsts = np.linspace(0, max(len(self.times) - length, 0), count).round().astype(int)
+        return np.isin(self.time_index, firsts[:, None] + np.arange(length))
+
     def with_values(self, value: np.ndarray) -> Observations:
         """The same places and times with other values, such as residuals."""
         return replace(self, value=value)

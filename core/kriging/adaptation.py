@@ -9,15 +9,23 @@ from __future__ import annotations
 import numpy as np
 from scipy import linalg
 
+from ..data.observations import Observations
 from ..runtime.blas import matmul
 from .kalman import Kalman, Slab, precisions
 from .statespace import Dynamics, StateSpace
 
-# The model counts as this many independent times for each station: a sample covariance matrix
-# from fewer times than stations is singular, and so no rival.
-_PRIOR_TIMES = 1.0
+# The model counts as this many times for each entry of a covariance matrix: a larger network has
+# more entries to learn, and a better variogram. A quarter or four times as many did worse on some
+# of five networks.
+_PRIOR_TIMES = 1 / 16
+_STRETCHES, _STEPS = 8, 300  # learnt from; more times change a covariance by 3 % at most
 _VOLATILITY_STEPS = 3.0  # the memory of the local variance, in intervals between readings
 _PRIOR_READINGS = 20.0  # keeps its relative error under a third
+
+
+def lessons(observations: Observations) -> np.ndarray:
+    """A mask of the readings to learn from."""
+    return observations.stretches(_STRETCHES, _STEPS)
 
 
 def learn_covariances(kalman: Kalman, contrast: np.ndarray) -> StateSpace:
@@ -72,7 +80,8 @@ def optimism(stations: int, times: int) -> float:
 
     Each station's regression on the others spends this share of the degrees of freedom.
     """
-    return 1 / (1 - stations * times / (times + _PRIOR_TIMES * stations) ** 2)
+    times = min(times, _STRETCHES * _STEPS)
+    return 1 / (1 - stations * times / (times + _PRIOR_TIMES * stations**2 + stations) ** 2)
 
 
 def _corrected(matrix: np.ndarray, found: np.ndarray, expected: np.ndarray) -> np.ndarray:
@@ -80,7 +89,7 @@ def _corrected(matrix: np.ndarray, found: np.ndarray, expected: np.ndarray) -> n
     root = vectors * np.sqrt(np.maximum(values, 0))
     values, vectors = linalg.eigh(matmul(root.T, matmul(expected, root)))
     root = matmul(root, vectors)
-    scaled = root / np.sqrt(np.maximum(values, 0) + _PRIOR_TIMES * len(matrix))
+    scaled = root / np.sqrt(np.maximum(values, 0) + _PRIOR_TIMES * len(matrix) ** 2 + 1)
     ratio = np.eye(len(matrix)) + matmul(scaled.T, matmul(found - expected, scaled))
     return matmul(root, matmul(ratio, root.T))
 

@@ -19,7 +19,7 @@ from ..data.observations import Observations
 from ..model import covariance
 from ..runtime.blas import matmul
 from ..runtime.parallel import checkpoint
-from .adaptation import Volatility, learn_covariances, optimism
+from .adaptation import Volatility, learn_covariances, lessons, optimism
 from .algebra import whiten_each
 from .cache import Cache
 from .estimates import REGULARISED, Estimates, Holdout, Query, Support
@@ -131,18 +131,23 @@ class Smoother:
             return self._kept.get(values.tobytes(), lambda: self._filter(system, values))
 
         def build() -> _Solved:
-            solved = self._filter(self._modelled, own)
-            if not (self.plan.model.adapts and self.observations.is_panel):
-                return solved
-            return self._filter(learn_covariances(solved.kalman, solved.contrasts[:, 0]), own)
+            system = self._modelled
+            if self.plan.model.adapts and self.observations.is_panel:
+                first = self._filter(system, own, lessons(self.observations))
+                system = learn_covariances(first.kalman, first.contrasts[:, 0])
+            return self._filter(system, own)
 
         return self._kept.get(None, build)
 
-    def _filter(self, system: StateSpace, values: np.ndarray) -> _Solved:
+    def _filter(
+        self, system: StateSpace, values: np.ndarray, rows: np.ndarray | slice = slice(None)
+    ) -> _Solved:
         observations, folds = self.observations, len(values)
         drift = self._drift(observations.positions, observations.time, observations.covariates)
         columns = np.column_stack([values.T, drift])
-        kalman = Kalman(system, self._station, observations.time, columns, self._cache)
+        kalman = Kalman(
+            system, self._station[rows], observations.time[rows], columns[rows], self._cache
+        )
         products = matmul(kalman.innovations[:, folds:].T, kalman.innovations)
         whitener = whiten_each(products[None, :, folds:])[0][0]
         return _Solved(kalman, whitener, (whitener @ products[:, :folds]).T @ whitener)

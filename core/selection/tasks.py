@@ -85,11 +85,6 @@ def _part(observations: Observations) -> Observations:
     positions = observations.sites.positions[sites]
     near = np.argsort(np.linalg.norm(positions - np.median(positions, axis=0), axis=1))
     chosen = np.isin(observations.site, sites[near[:_STATIONS]])
-    count = len(observations.times)
-    if count > _STRETCHES * _STEPS:
-        firsts = np.linspace(0, count - _STEPS, _STRETCHES).astype(int)
-        steps = firsts[:, None] + np.arange(_STEPS)
-        if not observations.is_panel:  # few are read at each time, so one long stretch is needed
-            steps = np.arange(count - _STRETCHES * _STEPS, count)
-        chosen &= np.isin(observations.time_index, steps)
+    if observations.is_panel:  # stations that take turns have few readings each, and keep them
+        chosen &= observations.stretches(_STRETCHES, _STEPS)
     return observations.select(chosen)
