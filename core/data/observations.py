@@ -162,7 +162,7 @@ class Observations:
         )
 
     def stretches(self, count: int, length: int) -> np.ndarray:
-        """A mask of ``count`` runs of ``length`` times, spread evenly; of all, if there are fewer."""
+        """A mask of ``count`` runs of ``length`` times, spread evenly. They may overlap."""
         firsts = np.linspace(0, max(len(self.times) - length, 0), count).round().astype(int)
         return np.isin(self.time_index, firsts[:, None] + np.arange(length))
 

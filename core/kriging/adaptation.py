@@ -15,10 +15,9 @@ from .kalman import Kalman, Slab, precisions
 from .statespace import Dynamics, StateSpace
 
 # The model counts as this many times for each entry of a covariance matrix: a larger network has
-# more entries to learn, and a better variogram. A quarter or four times as many did worse on some
-# of five networks.
+# more entries to learn, and a better variogram. With less, a week of 78 sensors was overfitted.
 _PRIOR_TIMES = 1 / 16
-_STRETCHES, _STEPS = 8, 300  # learnt from; more times change a covariance by 3 % at most
+_STRETCHES, _STEPS = 8, 300  # learnt from; so many times give a variance to about 3 %
 _VOLATILITY_STEPS = 3.0  # the memory of the local variance, in intervals between readings
 _PRIOR_READINGS = 20.0  # keeps its relative error under a third
 
@@ -32,7 +31,7 @@ def learn_covariances(kalman: Kalman, contrast: np.ndarray) -> StateSpace:
     """One step towards the most likely covariances among the stations, for each component.
 
     ``contrast`` turns the filter's columns into residuals. The likelihood's slope for a component
-    is the difference of Σ r·rᵀ and its expectation Σ N (Koopman and Shephard 1992). Their ratio
+    is the difference of Σ r·rᵀ and its expectation Σ N (Durbin and Koopman 2012). Their ratio
     multiplies the covariance, in each direction as far as the data outweigh the model. Each time
     is taken against its own variance, so that one episode does not decide.
     """

@@ -21,8 +21,8 @@ _MOST_GROWTH = 2.0  # of the partial sill, or shrinking of the offsets: long mea
 _FEWEST_ERRORS = 5  # of a station, for a noise level of its own
 _ROUNDS = 2  # a poor sensor first casts doubt on its neighbours, and the second round lifts it
 _FACTORS = (0.2, 50.0)  # no station is trusted blindly, or lost
-# Where stations are read together, the smoother learns lesser differences by itself, and on five
-# networks they made the maps slightly worse.
+# Where stations are read together, the smoother learns lesser differences by itself, and in two
+# networks they made the maps worse by 1 to 2 %.
 _POOR = 3.0
 _FEW_NEIGHBOURS = 4  # stations; a reading's own series says the most about its noise
 

@@ -21,7 +21,7 @@ from .ranking import TIES, Ranking, Trial
 
 _STRUCTURES = ("spherical", "powered-exponential")
 _WINDOW_GAIN = 0.001  # the least for which maps take in other times, at several times the work
-_SKEWED = 0.3  # a square root makes less skewness than this worse
+_SKEWED = 0.3  # less is hardly worth a fit on another scale
 _FEWEST_FOR_EXTRAS = 15  # places; among fewer, anisotropy and tuning follow single stations
 
 

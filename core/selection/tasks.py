@@ -15,7 +15,7 @@ from ..prediction.censoring import substitute
 from ..prediction.predictor import Predictor
 from ..runtime.feedback import Feedback
 
-# The part of the data that is scored. It gives each error to about 5 %, in a fraction of a second.
+# The part of the data that is scored. It gives some 500 gaps, in about a second.
 _STATIONS, _STRETCHES, _STEPS = 30, 3, 130
 _OUTAGE, _LEAD = 14, 7  # intervals between readings: a fortnight and a week of daily data
 _ORIGINS = 24

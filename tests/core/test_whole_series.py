@@ -133,3 +133,17 @@ def test_patches_of_a_large_network_stay_close_to_the_whole(monkeypatch):
     whole = Predictor(data, MODEL, settings).predict(query)
     difference = np.abs(patched["estimate"] - whole["estimate"])
     assert 0 < difference.max() < 0.3 * np.sqrt(whole["variance"].max())
+
+
+def test_forecasts_from_an_origin_equal_a_solve_without_the_later_readings():
+    data = network(days=30)
+    predictor = Predictor(data, MODEL, Settings("simple", mean=20))
+    query = targets(data, [12, 13.5, 25]).flattened()
+    found = Smoother(predictor.residuals, predictor.plan).forecast(
+        query, np.full(query.shape, 11.0)
+    )
+    earlier = Predictor(
+        data.select(data.time <= 11), MODEL, Settings("simple", 20, window=ALL_TIMES)
+    )
+    truth = earlier.predict(query)
+    check(found, (truth["estimate"] - 20, truth["variance"]))

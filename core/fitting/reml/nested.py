@@ -19,6 +19,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
+from scipy import optimize
 
 from ...data.observations import Observations
 from ...model import covariance
@@ -36,7 +37,8 @@ _VARIANCES = (-22.0, 4.0)
 _LEAST_REPEATS = 5  # that a cycle lasts; one that dies sooner would only mimic fast change
 _MOVING = ("exponential", "matern", "exponential")  # fast, smooth and slow
 _NEGLIGIBLE = 0.03  # a term with less than this share of every kind of change only costs time
-_EVALUATIONS = 60  # the fits of ten networks ended within 55
+_MATCHED_LAGS = 16  # in even ratios, so that each scale of time has a few
+_EVALUATIONS = 60  # about twice what the usual fit needs
 
 
 def fit_nested(
@@ -103,11 +105,15 @@ def fit_nested(
     best = minimise(lambda vector: solve(vector)[:2], initial, bounds, _EVALUATIONS)
     value, _, scale = solve(best)
     variances, structures = at(best)
+    variances *= scale
+    if observations.step:
+        rows = slice(len(moving), len(scales))
+        variances[rows, 2] = _matched(observations.with_values(values), variances, structures, rows)
     steps = np.array([interval, span / 3])
     changes = 1 - np.array([*(_correlation(s, steps) for s in structures), [0, 0]])
     for row, structure in enumerate(structures):
         changes[row, 1] = max(changes[row, 1], structure.type == "dampened-hole")
-    variances = _pruned(scale * variances, changes)
+    variances = _pruned(variances, changes)
     variances[-2, 0] = max(variances[-2, 0], 1e-4 * change * noise)  # keeps systems regular
     model = _assemble(variances * spread**2, structures, shape, observations.clock.unit)
     fit = {"method": "composite restricted likelihood", "deviance": value + 2 * math.log(spread)}
@@ -117,6 +123,36 @@ def fit_nested(
 def _correlation(structure: Structure, lags: np.ndarray) -> np.ndarray:
     function = CORRELATIONS[structure.type].function
     return np.asarray(function(np, lags / structure.range, structure.shape or 0))
+
+
+def _matched(
+    observations: Observations, variances: np.ndarray, structures: list[Structure], rows: slice
+) -> np.ndarray:
+    """The shared variances of ``rows`` that make the model follow the sample variogram in time.
+
+    The subsets hold few changes of the whole region, and count its episodes for little. Forecasts
+    and outages depend on both. Short lags weigh more, as they have more independent pairs.
+    """
+    step, sites = observations.step or 1.0, len(observations.sites)
+    slot = np.round((observations.time - observations.time[0]) / step).astype(int)
+    keys, sample = slot * sites + observations.site, {}
+    for lag in np.unique(np.geomspace(1, max(slot[-1] / 4, 1), _MATCHED_LAGS).round()):
+        later = np.searchsorted(keys, keys + lag * sites).clip(max=len(keys) - 1)
+        changes = (observations.value[later] - observations.value)[
+            keys[later] == keys + lag * sites
+        ]
+        if changes.any():
+            sample[lag * step] = np.mean(np.square(changes)) / 2
+    if len(sample) < 3:
+        return variances[rows, 2]
+    lags, gamma = np.array(list(sample.items())).T
+    rises = np.array([*(1 - _correlation(s, lags) for s in structures), np.ones(len(lags))])
+    others = variances[:-1].sum(axis=1)
+    others[rows] = 0
+    weights = lags**-0.25 / gamma
+    return np.asarray(
+        optimize.nnls((rises[rows] * weights).T, (gamma - others @ rises) * weights)[0]
+    )
 
 
 def _pruned(variances: np.ndarray, changes: np.ndarray) -> np.ndarray:
