@@ -18,6 +18,7 @@ _LONGEST_LAG = 900.0  # seconds; slower than this is a crew that visits places, 
 _PAUSE = 900.0  # seconds without a reading that end a drive, if also...
 _PAUSE_LAGS = 10  # ...this many readings were missed
 _LONG_DRIVE = 3 * 3600.0  # seconds; in longer ones the field changes too much for one map
+_MOST_PARTS = 100  # that long drives are cut into, so that a year's log gives a usable stack
 _FEWEST_STRETCHES, _MOST_STRETCHES = 10, 300
 
 
@@ -53,15 +54,16 @@ def recognise_tracks(observations: Observations, named: bool, feedback: Feedback
     return replace(observations, sites=sites, is_mobile=True)
 
 
-def drive_times(observations: Observations, most: int) -> np.ndarray:
-    """The axis time of the middle of each drive. Long ones are cut, into ``most`` parts in all."""
+def drive_times(observations: Observations) -> tuple[np.ndarray, np.ndarray]:
+    """The axis time of the middle of each drive, and each reading's drive. Long ones are cut."""
     times, second = observations.times, _second(observations)
     gaps = np.diff(times)
     pauses = np.flatnonzero(gaps > max(_PAUSE / second, _PAUSE_LAGS * np.median(gaps)))
     drives = np.split(times, pauses + 1)
-    length = max(_LONG_DRIVE / second, sum(np.ptp(drive) for drive in drives) / most)
-    parts = (np.array_split(drive, max(int(np.ptp(drive) / length), 1)) for drive in drives)
-    return np.array([part[len(part) // 2] for drive in parts for part in drive])
+    length = max(_LONG_DRIVE / second, sum(np.ptp(drive) for drive in drives) / _MOST_PARTS)
+    parts = [p for one in drives for p in np.array_split(one, max(int(np.ptp(one) / length), 1))]
+    drive = np.repeat(np.arange(len(parts)), [len(part) for part in parts])
+    return np.array([part[len(part) // 2] for part in parts]), drive[observations.time_index]
 
 
 def _second(observations: Observations) -> float:

@@ -104,7 +104,9 @@ def plan_maps(
 ) -> Grid:
     """The grid, with bands that last as long as their values hold."""
     grid = plan_grid(observations, request, feedback)
-    if over_step or observations is None or (request.step is None and not observations.step):
+    if over_step or observations is None:
+        return grid
+    if request.step is None and (observations.is_mobile or not observations.step):
         return grid
     period = snapshots(grid.period, observations)
     if period is not grid.period:

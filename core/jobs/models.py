@@ -15,6 +15,7 @@ from ..model.validity import warn_of_weaknesses
 from ..quality.outliers import screen
 from ..runtime.feedback import Feedback
 from ..selection import select
+from ..selection.drives import select_by_drive, takes_drives
 from ..selection.overrides import Overrides
 from ..variogram.sample import SampleVariogram
 from .scale import FAR, ratio_to_sample
@@ -90,7 +91,8 @@ def select_model(
 
     ``outliers`` says whether to exclude or keep gross errors, and the model records it.
     """
-    selection = select.select_model(screen(observations, outliers, feedback), overrides, feedback)
+    choose = select_by_drive if takes_drives(observations, overrides) else select.select_model
+    selection = choose(screen(observations, outliers, feedback), overrides, feedback)
     if selection.model.transform.kind == "none":
         feedback.unused("the model has no transform", shift=overrides.shift)
     return replace(selection, model=replace(selection.model, outliers=outliers))

@@ -221,7 +221,7 @@ def _follow_data(
     low = first if first is not None else min(seen[0], math.inf if last is None else last)
     high = last if last is not None else max(seen[-1], low)
     if step is None and observations.is_mobile:
-        drives = drive_times(observations, _SCATTERED_BANDS)
+        drives = drive_times(observations)[0]
         return _surveys(clock, clock.to_instants(drives), low, high)
     if step is None and shared and observations.step is None:
         return _surveys(clock, seen, low, high)

@@ -1,6 +1,7 @@
 import numpy as np
 import pandas as pd
 import pytest
+from chronokrige.core import interpolate
 from chronokrige.core.rasters.period import plan_period
 from chronokrige.core.reading.frames import table_from_frame
 from chronokrige.core.reading.observations import Fields, read_observations
@@ -31,6 +32,24 @@ def test_each_drive_gets_one_map_unless_a_step_is_given():
     assert starts == [f"2017-01-0{day}T09:05:00Z" for day in (3, 4, 5)]
     assert len(plan_period(survey, start="2017-01-04")) == 2
     assert len(plan_period(survey, step="1 hour")) == 49
+
+
+@pytest.mark.parametrize("days", [1, 3])
+def test_the_pattern_along_the_track_is_mapped_and_the_scores_hold_off_it(days):
+    def field(x, y):
+        return 10 + 3 * np.sin((x - 5e5) / 900) + 2 * np.cos((y - 5e6) / 800)
+
+    table = drives(days).iloc[::5]
+    noise = np.random.default_rng(2).normal(0, 0.5, len(table))
+    table = table.assign(v=field(table.x, table.y) + 3 * (table.index // 600) + noise)
+    maps = interpolate(table, "v", "t", crs=32632, pixel_size=100)
+    rows, columns = np.indices(maps.estimate.shape[1:]) + 0.5
+    west, size, _, north, *_ = maps.transform.to_gdal()
+    truth = field(west + size * columns, north - size * rows) + 3 * np.arange(days)[:, None, None]
+    error = np.hypot(np.sqrt(np.mean((maps.estimate - truth) ** 2)), 0.5)
+    assert maps.estimate.shape[0] == days
+    assert error < 0.6 * table.v.iloc[:120].std()
+    assert 0.5 < maps.scores.rmse / error < 1.5
 
 
 def test_a_long_drive_is_cut_into_parts():
