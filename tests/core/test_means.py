@@ -120,6 +120,19 @@ def test_zones_equal_dense_block_kriging(name, offsets):
     assert_is_mean_of_points(predictor, regions(data, 7), [1, 6.5], offsets, solved)
 
 
+@pytest.mark.parametrize("method", ["universal", "simple"])
+def test_a_zone_at_each_time_has_the_variance_of_block_kriging(method):
+    data, times = network(), np.arange(-1.0, 10)
+    predictor = Predictor(data, MODELS["product-sum"], Settings(method, window=DAY))
+    places = replace(regions(data, 5), shares=np.full((3, 5), 0.2)).select(slice(1, 2))
+    block = Query(
+        np.zeros((1, 3)), times, np.full((1, 1, 1), HEIGHT), True, Support(places.nodes[0])
+    )
+    found, truth = average(predictor, places, times, [0]), predictor.predict(block)
+    for name in ("estimate", "variance"):
+        np.testing.assert_allclose(found[name], truth[name], rtol=1e-6)
+
+
 def test_a_zone_over_a_short_step_is_kriged_from_the_whole_step():
     data, model = network(days=12), MODELS["product-sum"]
     places = replace(regions(data, 5), shares=np.full((3, 5), 0.2))

@@ -50,6 +50,8 @@ def across_times(
     covariances, count = weigher.covariances, len(offsets)
     result = np.empty((len(starts), len(regions), count, count))
     result[:] = covariances.within(regions, offsets[:, None] - offsets)
+    if count == 1 and (explained := weigher.explained(places, starts + offsets)) is not None:
+        return result - explained[..., None, None]
     slots = among = right = None
     size = max(_WEIGHTS_AT_ONCE // (count * max(len(regions), 64) * readings), 1)
     for first in range(0, len(starts), size):

@@ -22,7 +22,7 @@ def describe(
     model: Model, estimate: np.ndarray, variance: np.ndarray, threshold: float | None = None
 ) -> dict[str, np.ndarray]:
     """`median`, `lower_95` and `upper_95`, and with a ``threshold`` the chance of `exceedance`."""
-    transform, limit = model.transform, np.nan if threshold is None else threshold
+    transform, limit = model.transform, threshold or 0.0
     scores = {name: special.ndtri(chance) for name, chance in _CHANCES.items()}
     mean, spread = np.maximum(estimate + transform.shift, _TINY), np.sqrt(variance) + _TINY
     above = max(limit + transform.shift, _TINY)
@@ -35,7 +35,7 @@ def describe(
             name: np.interp(shape, _SHAPES, _gamma_quantiles(chance)) * mean - transform.shift
             for name, chance in _CHANCES.items()
         }
-        chance = special.gammaincc(shape, above * shape / mean)
+        chance = 0.0 if threshold is None else special.gammaincc(shape, above * shape / mean)
     else:
         spread = np.sqrt(np.log1p(np.square(spread / mean))) + _TINY
         centre = np.log(mean) - np.square(spread) / 2

@@ -45,6 +45,7 @@ class _Batch:
     origin: np.ndarray  # of the polynomial drift
     inverse: np.ndarray  # Q
     removed: list[np.ndarray]  # each window's R
+    whitener: np.ndarray  # each window's T
     lifted: np.ndarray  # each window's Tᵀ·D
 
     @cached_property
@@ -76,6 +77,33 @@ class Weigher:
     ) -> list[Weights]:
         """The weights at each time, or those of block kriging over a ``span`` of offsets."""
         return self._weigh(places, times, span, pooled=False)
+
+    def explained(self, places: Places, times: np.ndarray) -> np.ndarray | None:
+        """(times, means): the prior variance less the kriging variance, without the weights.
+
+        None unless one system serves all places, as only then is a mean itself kriged.
+        """
+        network = self.engine
+        if isinstance(network, Patches) or not network.plan.neighbourhood.is_global:
+            return None
+        result = np.empty((len(times), len(places)))
+        for batch in _batches(network, times, _INSTANT):
+            checkpoint()
+            right = self.covariances.towards_span(batch.slots, places, _INSTANT)
+            drift = _drift(network, places.at(batch.windows), _INSTANT, batch.origin)
+            drift, sizes = drift.transpose(0, 2, 1), [len(rows) for rows in batch.removed]
+            squares = np.square(matmul(np.vstack(batch.removed), right))
+            ends = np.cumsum([0, *sizes])
+            by_window = sparse.csr_matrix(
+                (np.ones(ends[-1]), np.arange(ends[-1]), ends), (len(sizes), ends[-1])
+            )
+            result[batch.windows] = (
+                np.einsum("sm,sm->m", matmul(batch.inverse, right), right)
+                - by_window @ squares
+                + (2 * drift * matmul(batch.lifted, right)).sum(axis=1)
+                - np.square(batch.whitener @ drift).sum(axis=1)
+            )
+        return result
 
     def typical(self, places: Places, times: np.ndarray) -> Weights:
         """The weights of each site and lag, averaged over the times with the usual window."""
@@ -117,9 +145,7 @@ class Weigher:
     def _factorised(
         self, network: Network, places: Places, times: np.ndarray, span: np.ndarray, pooled: bool
     ) -> Iterator[tuple[int, Weights]]:
-        key = (id(network), "weights", times.tobytes(), span.tobytes())
-        solved = network.systems.cache.get(key, lambda: _solve(network, times, span))
-        for batch in solved.batches:
+        for batch in _batches(network, times, span):
             right = self.covariances.towards_span(batch.slots, places, span).T
             drift = _drift(network, places.at(batch.windows), span, batch.origin)
             if pooled:
@@ -154,6 +180,11 @@ def united(parts: Sequence[Weights]) -> tuple[Slots, list[np.ndarray]]:
     return slots, np.split(place, np.cumsum([len(site) for site in sites])[:-1])
 
 
+def _batches(network: Network, times: np.ndarray, span: np.ndarray) -> list[_Batch]:
+    key = (id(network), "weights", times.tobytes(), span.tobytes())
+    return network.systems.cache.get(key, lambda: _solve(network, times, span)).batches
+
+
 def _solve(network: Network, times: np.ndarray, span: np.ndarray) -> _Solved:
     systems, observed, batches = network.systems, network.observations.times, []
     low, high = np.searchsorted(observed, network.plan.neighbourhood.windows(observed, times, span))
@@ -175,6 +206,7 @@ def _solve(network: Network, times: np.ndarray, span: np.ndarray) -> _Solved:
                 origin=solution.origin - [0, 0, 0, shift],
                 inverse=system.inverse,
                 removed=removed,
+                whitener=solution.whitener,
                 lifted=solution.whitener.transpose(0, 2, 1) @ solution.drift,
             )
         )
