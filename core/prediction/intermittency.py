@@ -2,7 +2,7 @@
 
 Kriging gives the mean m and the variance v of a root of the value. That variance is the same in
 a storm as under a clear sky, so it is multiplied by a power of m (the proportional effect), and
-by a power of how wet the whole time was. The root is then taken to be a Gaussian cut off at
+fades where the whole time is nearly dry. The root is then taken to be a Gaussian cut off at
 zero, with that mean and variance. Where m is small beside the deviation, most of the chance
 falls on zero.
 """
@@ -19,9 +19,9 @@ from ..model import cut_off
 from ..model.recipe import Intermittency
 
 _ROUNDING = 1e-4  # of the usual root; kriging at a dry gauge gives zero only to about this
-# Showers are lighter on nearly dry days. The likelihood hardly changes between 0 and this power,
-# so it is not fitted.
-_TIME_POWER = 0.25
+# Showers are lighter at nearly dry times: at this share of the usual wetness the variance is
+# halved. The likelihood hardly depends on it, so it is not fitted.
+_NEARLY_DRY = 0.1
 
 
 @dataclass(frozen=True, eq=False)
@@ -78,5 +78,5 @@ def cut_off_gaussian(
     np.minimum(mean, np.where(known, wetness.total, np.inf).astype(mean.dtype), out=mean)
     mean *= mean > _ROUNDING * law.level
     deviation *= (mean / law.level) ** (law.power / 2)
-    deviation *= (share ** (_TIME_POWER / 2)).astype(mean.dtype)
+    deviation *= np.sqrt(share / (share + _NEARLY_DRY)).astype(mean.dtype)
     return cut_off.latent(mean, deviation)

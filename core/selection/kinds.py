@@ -71,7 +71,14 @@ def recognise(observations: Observations, overrides: Overrides, feedback: Feedba
                 "ZEROS=intermittent needs values from zero upwards, on a square-root or box-cox "
                 "scale without SHIFT; leave TRANSFORM and SHIFT empty, or ZEROS."
             )
-    if overrides.transform in (None, "log") and _spans_decades(values, _PLUME_RATIOS):
+    censored = 0.0 if observations.limit is None else np.isfinite(observations.limit).mean()
+    if censored == 1:
+        feedback.warn("Every value is below its detection limit, so maps can show only that.")
+    # Among non-detects, even a single high value is the plume.
+    has_trace = censored > 0.5 and values.max() > _PLUME_RATIOS[0] * np.median(values)
+    if overrides.transform in (None, "log") and (
+        has_trace or _spans_decades(values, _PLUME_RATIOS)
+    ):
         shift = overrides.shift
         if shift is None:
             decile = float(f"{np.quantile(values[values > 0], 0.1):.2g}")

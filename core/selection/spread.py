@@ -18,7 +18,7 @@ from ..model.recipe import Intermittency
 from ..prediction.censoring import substitute
 from ..prediction.distribution import Z_95
 from ..prediction.intermittency import Record, cut_off_gaussian
-from ..validation.scores import Validation, upper_bounds
+from ..validation.scores import Validation
 from .kinds import Kind
 
 _FEWEST_VALUES = 30
@@ -49,7 +49,8 @@ def _fit_zeros(model: Model, validation: Validation, calibrate: bool) -> Model:
     mean, variance = transforms.to_root(transform, centre, np.square(spread))
     stations = observations.sites.groups[observations.site]
     wetness = Record(observations, transform.exponent).without(rows, stations)
-    bound = upper_bounds(validation.observations, True)[rows] ** transform.exponent
+    limit = validation.observations.limit
+    bound = np.where(roots == 0, 0, np.nan if limit is None else limit**transform.exponent)[rows]
     observed, unit = np.fmax(bound, roots[rows]), roots[roots > 0].mean()
 
     def loss(logs: np.ndarray) -> float:
@@ -79,7 +80,7 @@ def _robust_scale(validation: Validation) -> float:
     """The factor on the variance, nearest to 1, that puts 95 % of the values in their interval.
 
     A censored value is inside if its limit is above the lower end. Any share within one standard
-    error of 95 % will do, so that a few values change nothing.
+    error of 95 % will do. The values of a station err together, so each station counts once.
     """
     with np.errstate(divide="ignore", invalid="ignore"):
         z = np.abs(validation.scaled_error / validation.gaussian[1])
@@ -88,9 +89,9 @@ def _robust_scale(validation: Validation) -> float:
         return 1.0
     inside = np.searchsorted(z, Z_95 * np.sqrt(_SCALES)) / len(z)
     # Censored values cannot miss on the low side, so more than 95 % are inside a true interval.
-    limit = validation.observations.limit
+    limit, stations = validation.observations.limit, validation.observations.site_count
     aim = 0.95 + (0.0 if limit is None else 0.025 * np.isfinite(limit).mean())
-    miss = np.maximum(np.abs(inside - aim) - np.sqrt(0.95 * 0.05 / len(z)), 0)
+    miss = np.maximum(np.abs(inside - aim) - np.sqrt(0.95 * 0.05 / min(stations, len(z))), 0)
     return _rounded(_SCALES[np.lexsort((np.abs(np.log(_SCALES)), miss))[0]])
 
 

@@ -44,6 +44,9 @@ def test_each_kind_is_recognised_and_can_be_overruled():
     assert kind_of(rain, transform="box-cox", power=0.4).transform == Transform("box-cox", 0.4)
     assert kind_of(rain, zeros=False) == kind_of(rain, transform="none") == Kind()
     assert kind_of(plume, transform="none") == Kind()
+    trace = np.arange(len(plume)) == 7
+    clean = replace(plume, value=np.where(trace, 900, 0.5), limit=np.where(trace, np.nan, 1))
+    assert kind_of(clean).is_skewed
     assert kind_of(rain.with_values(1.0 * (rain.value > 0))) == Kind()
     with pytest.raises(ChronoKrigeError, match="ZEROS=intermittent needs values from zero upwards"):
         kind_of(rain.with_values(rain.value - 1), zeros=True)
@@ -74,7 +77,7 @@ def test_clean_wells_stay_clean_beside_a_freak_value(tmp_path):
     freak = np.arange(len(wells)) == np.argmax(wells.value * ~hidden)
     _, found = hold_out(replace(wells, value=wells.value * (1 + 99 * freak)), hidden, tmp_path)
     errors = np.log10(np.maximum(found["median"], 1) / np.maximum(truth[hidden], 1))
-    assert np.sqrt(np.mean(errors**2)) < 0.3
+    assert np.sqrt(np.mean(errors**2)) < 0.4  # a visit differs from the next by 0.3
     assert found["estimate"][truth[hidden] < 1].max() < 10
 
 
