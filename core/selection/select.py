@@ -30,7 +30,7 @@ from .spread import fit_spread
 from .stepwise import Stepwise
 from .tasks import Task, score_tasks
 
-_FEWEST_PLACES = 3
+FEWEST_PLACES = 3
 _FINAL_VALUES = {True: 250_000, False: 30_000}  # scored in the end, by whether that is quick
 
 
@@ -114,10 +114,10 @@ def select_model(
 def require_enough(observations: Observations) -> None:
     """Refuse data from which no model for a map can be chosen."""
     places = count_stations(observations)
-    if places < _FEWEST_PLACES:
+    if places < FEWEST_PLACES:
         raise ChronoKrigeError(
             f"The values come from {'one station' if places == 1 else 'two stations'}, and "
-            f"choosing a model for a map takes at least {_FEWEST_PLACES}; samplevariogram, "
+            f"choosing a model for a map takes at least {FEWEST_PLACES}; samplevariogram, "
             "fitmodel and krigepoints can still fill gaps and forecast there."
         )
     needed = 3 + len(observations.covariate_columns)

@@ -3,8 +3,8 @@
 With normal scores:    value = table(mean + field) + trend
 On a model's scale:    value = inverse transform(mean + field + trend)
 
-The mean is the known constant or the covariates' least-squares line. The trend holds TREND or
-the model's cycles, and a known mean that varies.
+The mean is the known constant or the covariates' least-squares line, with any cycles of the scores.
+The trend holds TREND or the cycles of the values, and a known mean that varies.
 """
 
 from __future__ import annotations

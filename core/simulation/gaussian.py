@@ -13,10 +13,13 @@ from ..fitting.least_squares import fit_model
 from ..model import transforms
 from ..model.model import Model
 from ..model.recipe import NORMAL_SCORE, Transform
+from ..model.settings import Settings
 from ..model.validity import warn_of_long_lags, warn_of_other_trend
 from ..prediction.chain import Chain
 from ..runtime.feedback import Feedback
-from ..validation.jackknife import jackknife
+from ..selection.notes import count_stations
+from ..selection.overrides import Overrides
+from ..selection.select import FEWEST_PLACES, select_model
 from ..variogram.residuals import residuals
 from ..variogram.sample import sample_variogram
 from .declustering import declustering_weights, even_spacing
@@ -25,16 +28,20 @@ from .request import Request, uses_scores
 from .scores import NormalScores, normal_scores, tail_bounds
 
 _FEWEST_FOR_SCORES = 10  # with fewer, the tails would hold over a tenth of the probability
-_CALIBRATION_VALUES = {True: 10_000, False: 2_000}  # for station data, and for other data
 
 
 @dataclass(frozen=True, eq=False)
 class GaussianData:
-    """The readings on the scale that is simulated, and the model that belongs to that scale."""
+    """The readings on the scale that is simulated, and the model that belongs to that scale.
+
+    ``chain`` leads from the readings to the values that are scored, or to the simulated ones.
+    ``cycles`` takes the model's cycles off the scores, or off values that it was chosen for.
+    """
 
     observations: Observations
     model: Model
     chain: Chain
+    cycles: Chain
     scores: NormalScores | None = None
     weights: np.ndarray | None = None  # of declustering
 
@@ -49,33 +56,37 @@ def to_gaussian(observations: Observations, request: Request, feedback: Feedback
         warn_of_long_lags(model, harm, feedback)
         warn_of_other_trend(model, trend.recipe.method if trend else None, feedback)
     transform = Transform() if scored or model is None else model.transform
+    of_values = model is not None and model.transform.kind != NORMAL_SCORE
     chain = Chain(
         observations,
         transform,
-        model.cycles if model else (),
+        model.cycles if model and of_values else (),
         trend,
         mean=request.settings.mean,
         centre=request.settings.method == "simple" and not scored,
         feedback=feedback,
     )
-    rest = chain.residuals
-    if not scored:
+    rest, scores, weights = chain.residuals, None, None
+    if scored:
+        weights = _decluster(observations, options, feedback)
+        is_whole = chain.field is None and not chain.mean_varies
+        bounds = tail_bounds(rest.value, *((options.minimum, options.maximum) if is_whole else ()))
+        feedback.info(
+            f"The normal scores of the {'values' if is_whole else 'residuals'} are simulated; "
+            f"their tails end at {bounds[0]:.6g} and {bounds[1]:.6g}."
+        )
+        scores = normal_scores(rest, weights, bounds, feedback)
+        rest = rest.with_values(scores.scores)
+    else:
         kind = "" if transform.kind == "none" else f" on their {transform.kind} scale"
         feedback.info(f"The values are simulated{kind}, with no normal-score transform.")
         harm = "only normal scores reproduce that share; leave MODEL and TRANSFORM empty"
         transforms.warn_of_zeros(observations, harm, feedback)
-        return GaussianData(rest, model or _fit(rest, feedback), chain)
-    weights = _decluster(observations, options, feedback)
-    is_whole = chain.field is None and not chain.mean_varies
-    bounds = tail_bounds(rest.value, *((options.minimum, options.maximum) if is_whole else ()))
-    feedback.info(
-        f"The normal scores of the {'values' if is_whole else 'residuals'} are simulated; "
-        f"their tails end at {bounds[0]:.6g} and {bounds[1]:.6g}."
-    )
-    scores = normal_scores(rest, weights, bounds, feedback)
-    rest = rest.with_values(scores.scores)
-    model = _model_of_scores(rest, model, options, feedback)
-    return GaussianData(rest, model, chain, scores=scores, weights=weights)
+    model = model or _choose_model(rest, feedback, seeks_cycles=trend is None)
+    cycles = Chain(rest, cycles=() if of_values else model.cycles)
+    if scored:
+        model = _model_of_scores(cycles.residuals, model, request, feedback)
+    return GaussianData(cycles.residuals, model, chain, cycles, scores=scores, weights=weights)
 
 
 def _check_use(observations: Observations, options: Options, scored: bool) -> None:
@@ -103,16 +114,13 @@ def _decluster(observations: Observations, options: Options, feedback: Feedback)
 
 
 def _model_of_scores(
-    scores: Observations, model: Model | None, options: Options, feedback: Feedback
+    scores: Observations, model: Model, request: Request, feedback: Feedback
 ) -> Model:
     """A model that belongs to the scores. Another scale's model lends them its shape alone."""
-    variance = float(residuals(scores, feedback.quiet()).var())
-    if model is None:
-        model = _fit(scores, feedback)
+    variance, options = float(residuals(scores, feedback.quiet()).var()), request.options
+    if request.model is None:
         # With no data to hold them, realisations have the histogram only if they have the sill.
-        scale = (
-            _calibrate(scores, model, feedback) if options.conditional else variance / model.sill
-        )
+        scale = model.variance_scale if options.conditional else variance / model.sill
     elif model.transform.kind != NORMAL_SCORE:
         scale = variance / model.sill
         feedback.warn(
@@ -132,32 +140,21 @@ def _model_of_scores(
     return replace(model, transform=Transform(NORMAL_SCORE), variance_scale=scale, minimum=None)
 
 
-def _fit(observations: Observations, feedback: Feedback) -> Model:
-    """Realisations must have the variogram at all lags, which least squares weighs and the
-    likelihood of short blocks does not."""
+def _choose_model(observations: Observations, feedback: Feedback, seeks_cycles: bool) -> Model:
+    """The automatic model of values that are already on their scale, less its way of kriging."""
     quiet = feedback.quiet()
-    model = fit_model(sample_variogram(observations, feedback=quiet), feedback=quiet)
+    if count_stations(observations) < FEWEST_PLACES:
+        model = fit_model(sample_variogram(observations, feedback=quiet), feedback=quiet)
+        model = replace(model, covariates=observations.covariate_names)
+    else:
+        cycles = None if seeks_cycles else ()
+        overrides = Overrides("none", cycles=cycles, allow_negative=True, zeros=False)
+        model = replace(select_model(observations, overrides, quiet).model, settings=Settings())
     for note in quiet.notes:
         if note.warning:
             feedback.warn(note.text)
-    feedback.info(f"No MODEL was given, so a {model.family} model was fitted on that scale.")
-    return replace(model, covariates=observations.covariate_names)
-
-
-def _calibrate(scores: Observations, model: Model, feedback: Feedback) -> float:
-    """The factor that makes the kriging variance match the errors at left-out stations."""
-    if scores.site_count < _FEWEST_FOR_SCORES:
-        return 1.0
-    stride = math.ceil(len(scores) / _CALIBRATION_VALUES[scores.is_panel])
-    chosen = (scores.time_index if scores.is_panel else np.arange(len(scores))) % stride == 0
-    z = jackknife(scores, model, feedback=feedback.quiet(), chosen=chosen).z
-    if not np.isfinite(z).any():
-        return 1.0
-    scale = float(np.clip(np.mean(np.square(z[np.isfinite(z)])), 0.5, 2.0))
-    feedback.info(
-        f"Its variance is multiplied by {scale:.3g}, to fit the errors at left-out stations."
-    )
-    return scale
+    feedback.info(f"No MODEL was given, so a {model.family} model was chosen on that scale.")
+    return model
 
 
 def value_bounds(

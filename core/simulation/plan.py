@@ -100,11 +100,14 @@ def plan_simulation(request: Request, nodes: Nodes, clock: Clock, feedback: Feed
     elif len(honoured):
         feedback.info(f"{len(honoured):,} nodes lie on an observation, and take its value.")
     constant = 0.0 if gaussian.chain.mean_varies else gaussian.chain.level(None)
+    cycles = _trend(gaussian.cycles, nodes, feedback)[0]
     back = BackTransform(
         model.transform,
         gaussian.scores,
         bounds=value_bounds(observations, gaussian, model, options),
-        mean=(drift.mean[: len(nodes)] + constant).astype(np.float32),
+        mean=(drift.mean[: len(nodes)] + constant + (0 if cycles is None else cycles)).astype(
+            np.float32
+        ),
         trend=trend,
         trend_error=trend_error,
         honoured=honoured,
