@@ -56,7 +56,7 @@ class Simulate(Algorithm):
             "Draws equally likely fields that honour the observations, by Gaussian "
             "simulation. Unlike a kriged map, each has the roughness and the extremes of the data. "
             "Together they give the chance that a threshold is exceeded, and how often.\n\n"
-            "Leave the model empty to fit one to the normal scores of the data. Give target "
+            "Leave the model empty to choose one for the normal scores of the data. Give target "
             "points to simulate there in place of a grid."
         )
 
@@ -134,7 +134,7 @@ def _own_help() -> dict[str, str]:
     """Help for the kriging parameters whose defaults differ in simulation."""
     return {
         "MODEL": tr(
-            "Empty: one is fitted to the normal scores. A model is simulated on the scale that it "
+            "Empty: one is chosen for the normal scores. A model is simulated on the scale that it "
             "belongs to, so one of the raw values gives Gaussian fields."
         ),
         "METHOD": tr(

@@ -91,7 +91,7 @@ def _annual_means(quick: bool) -> list[Figure]:
         out = observations.site % 5 == fold
         automatic = select_model(observations.select(~out)).model
         for name, model in (("automatic model", automatic), ("no MODEL", None)):
-            observed, simulated = means_at_held_out(observations, out, model, 100 if quick else 400)
+            observed, simulated = means_at_held_out(observations, out, model, 100 if quick else 200)
             low, high = np.quantile(simulated, [0.025, 0.975], axis=1)
             inside.setdefault(name, []).extend((low <= observed) & (observed <= high))
     title = "Held-out PM10 annual means inside the simulated 95 % range"

@@ -59,7 +59,7 @@ def simulate(
 
     Args:
         targets: Points at which to simulate in place of a grid, as in `krige_points`.
-        model: A model, or the path of its file. None fits one to the normal scores.
+        model: A model, or the path of its file. None chooses one for the normal scores.
         realisations: The number of fields.
         keep_realisations: Return each field too, as "realisation_0001" and on.
         threshold: The limit whose "exceedance" and "count" are given, in the units of the values.

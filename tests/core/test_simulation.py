@@ -168,9 +168,11 @@ def test_observations_on_nodes_are_honoured_in_every_realisation(model):
     assert (result.by_node["quantile_10"][on] == data.value.astype("f4")).all()
 
 
-def test_ten_held_out_stations_fall_in_the_band_nine_times_in_ten():
+def test_held_out_stations_fall_in_the_band_nine_times_in_ten():
+    """A third are held out, since each station's offset moves all its readings together."""
     data = samples.pm10()
-    observed, columns, lowest = at_held_out(data, data.site % 7 == 0)
+    data = data.select(data.time < data.time[0] + 120)
+    observed, columns, lowest = at_held_out(data, data.site % 3 == 0)
     inside = (columns["quantile_05"] <= observed) & (observed <= columns["quantile_95"])
     assert 0.87 <= inside.mean() <= 0.93
     assert lowest >= 0
