@@ -166,6 +166,17 @@ class Observations:
         firsts = np.linspace(0, max(len(self.times) - length, 0), count).round().astype(int)
         return np.isin(self.time_index, firsts[:, None] + np.arange(length))
 
+    def visits(self, total: int) -> np.ndarray | None:
+        """Where stations take turns, a mask of up to ``total`` readings: a few of each, spread
+        over its series. None for other data, or if that is all or under two for each station."""
+        each = total // self.site_count
+        if not self._staggered or len(self) <= total or each < 2:
+            return None
+        order, mask = np.argsort(self.site, kind="stable"), np.zeros(len(self), dtype=bool)
+        for own in np.split(order, np.flatnonzero(np.diff(self.site[order])) + 1):
+            mask[own[((np.arange(each) + 0.5) * len(own) / each).astype(int)]] = True
+        return mask
+
     def with_values(self, value: np.ndarray) -> Observations:
         """The same places and times with other values, such as residuals."""
         return replace(self, value=value)

@@ -6,6 +6,8 @@ wherever they stand; and it gives calm weeks the variance of stormy ones. Long s
 
 from __future__ import annotations
 
+from functools import cached_property
+
 import numpy as np
 from scipy import linalg
 
@@ -19,6 +21,7 @@ from .statespace import Dynamics, StateSpace
 _PRIOR_TIMES = 1 / 16
 _STRETCHES, _STEPS = 8, 300  # learnt from; so many times give a variance to about 3 %
 _VOLATILITY_STEPS = 3.0  # the memory of the local variance, in intervals between readings
+_ORIGINS = 40  # of past forecasts; fewer would miss the episodes
 _PRIOR_READINGS = 20.0  # keeps its relative error under a third
 
 
@@ -101,15 +104,35 @@ class Volatility:
         intervals = np.diff(kalman.time[order])[np.diff(kalman.station[order]) == 0]
         memory = _VOLATILITY_STEPS * (float(np.median(intervals)) if len(intervals) else 1.0)
         self._times, step = np.unique(kalman.time, return_inverse=True)
-        own = np.bincount(step, np.square(kalman.innovations @ contrast)), np.bincount(step)
+        errors = np.square(kalman.innovations @ contrast)
+        own = np.bincount(step, errors), np.bincount(step)
         self.overall = float(own[0].sum() / len(step)) or 1.0
         kept = np.exp(-np.diff(self._times) / memory).tolist()
         squares, count = (_faded(x, kept) + _faded(x[::-1], kept[::-1])[::-1] - x for x in own)
         self._local = (squares + _PRIOR_READINGS * self.overall) / (count + _PRIOR_READINGS)
+        self._kalman, self._contrast, self._lead = kalman, contrast, memory
 
     def at(self, times: np.ndarray) -> np.ndarray:
-        """The factor on a variance. A forecast gets the overall one, as calm need not last."""
-        return np.interp(times, self._times, self._local, self.overall, self.overall)
+        """The factor on a variance. A forecast gets at least that of past forecasts."""
+        outside = times.min() < self._times[0] or times.max() > self._times[-1]
+        before, after = np.maximum(self._local[[0, -1]], self._of_forecasts if outside else 0)
+        return np.interp(times, self._times, self._local, before, after)
+
+    @cached_property
+    def _of_forecasts(self) -> float:
+        """The mean square of the standardised errors of short forecasts from earlier times.
+
+        Innovations mostly tell how the stations differ, and forecasts fail by what they share.
+        """
+        kalman, squares = self._kalman, []
+        recent = self._times[len(self._times) // 4 :][-_STEPS:]
+        for origin in np.unique(recent[np.linspace(0, len(recent) - 1, _ORIGINS).astype(int)]):
+            rows = slice(*np.searchsorted(kalman.time, [origin, origin + self._lead], "right"))
+            points = kalman.system.readings(kalman.station[rows], kalman.time[rows])
+            means, variance = kalman.krige(kalman.slab(int(kalman.slab_at(origin))), origin, points)
+            squares.append(np.square((kalman.columns[rows] - means) @ self._contrast) / variance)
+        found = np.concatenate(squares)
+        return max(float(found.mean()) if len(found) else 0.0, self.overall)
 
 
 def _faded(values: np.ndarray, kept: list[float]) -> np.ndarray:

@@ -216,6 +216,7 @@ class Smoother:
             points = system.combinations(loadings, query.times)
             rest[elsewhere] = self._form(-self._spatial[1], features)
         means, errors = solved.kalman.krige(slab, later, points)
+        # A forecast from an earlier origin may not know the variance of its own time.
         times = query.times if isinstance(later, Moments) else np.full(len(rest), np.inf)
         variance = rest + self._scale(solved, times) * errors
         drift = self._drift(query.positions, query.times, query.covariates)

@@ -39,6 +39,7 @@ class Candidate:
     fitting: str = "likelihood"
     window: int | None = None
     own_cycles: tuple[Duration, ...] = ()
+    slopes: bool = False  # universal kriging on x and y
 
     @property
     def complexity(self) -> float:
@@ -52,6 +53,7 @@ class Candidate:
             + _FITTING_COSTS[self.fitting]
             + {"exponential": 0, "spherical": 0.5}.get(self.space_structure, 1)
             + 2 * self.anisotropic
+            + 2 * self.slopes
             + 2 * len(self.cycles)
             + (self.window not in (None, 1))
         )
@@ -61,7 +63,8 @@ class Candidate:
         """The family and the spatial structure, in words."""
         if self.family == NO_STRUCTURE:
             return "mean of the other stations" if self.window == 0 else NO_STRUCTURE
-        return f"{self.family}, {self.space_structure}" + ", anisotropic" * self.anisotropic
+        extras = ", anisotropic" * self.anisotropic + ", regional slope" * self.slopes
+        return f"{self.family}, {self.space_structure}{extras}"
 
 
 def name_transform(transform: Transform) -> str:

@@ -74,7 +74,13 @@ class Fitter:
 
     def residuals(self, candidate: Candidate) -> Observations:
         """The values that a candidate's variogram describes."""
-        return Chain(self.observations, candidate.transform, candidate.cycles).residuals
+        residuals = Chain(self.observations, candidate.transform, candidate.cycles).residuals
+        if not candidate.slopes:
+            return residuals
+        plane = np.column_stack([np.ones(len(residuals)), residuals.positions[:, :2]])
+        plane[:, 1:] -= plane[:, 1:].mean(axis=0)
+        fitted = plane @ np.linalg.lstsq(plane, residuals.value, rcond=None)[0]
+        return residuals.with_values(residuals.value - fitted)
 
     def sample(self, candidate: Candidate) -> SampleVariogram:
         name = self.observations.name
@@ -109,7 +115,7 @@ class Fitter:
         if candidate.window is not None:
             window = observations.clock.duration(candidate.window * (observations.step or 0.0))
         method = "external-drift" if observations.covariate_columns else "ordinary"
-        given = self.overrides.settings
+        method, given = "universal" if candidate.slopes else method, self.overrides.settings
         return Settings(window=window).over(given.over(Settings(method)))
 
     def _fit(self, candidate: Candidate, like: Model | None) -> Model:
@@ -134,7 +140,8 @@ class Fitter:
     def _fit_nested(self, candidate: Candidate, residuals: Observations, like: Model) -> Model:
         """Spread the spatial variogram of ``like`` over the scales of time."""
         extent = float(np.linalg.norm(np.ptp(residuals.positions, axis=0)))
-        space = spatial_variogram(like, None if self.overrides.space_structure else extent)
+        free = residuals.is_panel and not self.overrides.space_structure
+        space = spatial_variogram(like, extent if free else None)
         periods = [residuals.clock.length(period) for period in candidate.own_cycles]
         model = fit_nested(
             residuals, space.structures[0], periods, self.overrides.noise, self.feedback

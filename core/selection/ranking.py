@@ -10,6 +10,7 @@ import numpy as np
 
 from ..data.observations import Observations
 from ..fitting.reml.subsets import evenly
+from ..kriging.plan import MOST_READINGS
 from ..model.model import Model
 from ..model.settings import Settings
 from ..prediction.chain import Chain
@@ -48,7 +49,13 @@ class Ranking:
     ) -> None:
         self.kind = kind or Kind()
         self.observations, self._feedback = observations, feedback.quiet()
-        self.sample = even_sample(observations, _affordable(observations))
+        # The smoother will map from all stations, so they are ranked from a few visits to all.
+        visits = observations.visits(MOST_READINGS)
+        self._known = observations if visits is None else observations.select(visits)
+        self.sample = (
+            even_sample(observations, _affordable(observations)) if visits is None else visits
+        )
+        self._chosen = self.sample if visits is None else np.ones(len(self._known), dtype=bool)
         self._results: dict[tuple[Model, str], tuple[np.ndarray, np.ndarray]] = {}
 
     @property
@@ -100,16 +107,16 @@ class Ranking:
     def _handicap(self, trial: Trial) -> float:
         """Each thing chosen gains about 1/n by chance alone, as in Akaike's criterion."""
         slow = self.observations.is_panel and not trial.model.is_separable
-        return 1 + SLOW_MAPS * slow + max(trial.candidate.complexity, 0) / len(self.observations)
+        return 1 + SLOW_MAPS * slow + max(trial.candidate.complexity, 0) / len(self._known)
 
     def _result(self, trial: Trial, scheme: str) -> tuple[np.ndarray, np.ndarray]:
         model = trial.model if scheme == "station" else with_other_times(trial)
         if (model, scheme) not in self._results:
             validation = jackknife(
-                self.observations, model, scheme=scheme, feedback=self._feedback, chosen=self.sample
+                self._known, model, scheme=scheme, feedback=self._feedback, chosen=self._chosen
             )
             errors = self.kind.errors(validation)
-            self._results[model, scheme] = errors[self.sample], validation.z[self.sample]
+            self._results[model, scheme] = errors[self._chosen], validation.z[self._chosen]
         return self._results[model, scheme]
 
 

@@ -51,6 +51,7 @@ class Stepwise:
         steps = (
             self._transforms,
             self._windows,
+            self._slopes,
             self._structures,
             self._anisotropy,
             self._cycles,
@@ -210,6 +211,13 @@ class Stepwise:
             and self.observations.site_count <= 100
         ):
             yield replace(leader, window=2)
+
+    def _slopes(self) -> Iterator[Candidate]:
+        """A water table falls across its region, which ordinary kriging flattens at the edges."""
+        free = self.overrides.settings.method is None and self.ranking.kind.is_ordinary
+        enough = self.observations.site_count >= _FEWEST_FOR_EXTRAS
+        if free and enough and self.nests and not self.observations.is_panel:
+            yield replace(self.leader.candidate, slopes=True)
 
     def _structures(self) -> Iterator[Candidate]:
         leader = self.leader.candidate

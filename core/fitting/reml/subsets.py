@@ -26,6 +26,7 @@ _VALUES = 20_000  # in all shared subsets together
 _RUNS = 400
 _NEIGHBOURS = 90  # observations in a subset with a matrix of its own
 _NEIGHBOURHOODS = 20
+_VISITS = 500  # readings of stations that take turns, in two subsets
 # For long lags: times in a subset, stations in a shared matrix, such matrices, and subsets with a
 # matrix of their own. A fit then takes under a second.
 _LONG_TIMES, _LONG_STATIONS, _LONG_CLUSTERS, _LONG_SUBSETS = 8, 30, 3, 36
@@ -218,6 +219,11 @@ def _piece(observations: Observations, rows: np.ndarray) -> Piece:
 def _neighbours(observations: Observations, each_time_alone: bool) -> list[np.ndarray]:
     """The rows of each subset, for data that fill no lattice of stations and times."""
     positions, count = observations.positions, len(observations.times)
+    visits = None if each_time_alone else observations.visits(_VISITS)
+    if visits is not None and observations.site_count > _NEIGHBOURS / 2:
+        # Near in space and time would be a few wells many times, which shows little of the map.
+        rows = np.flatnonzero(visits)
+        return [rows[part] for part in bisect(positions[rows], _VISITS // 2)]
     if not (each_time_alone or observations.is_panel or shares_times(observations)):
         extent = np.ptp(positions, axis=0).max() / (np.ptp(observations.time) or 1.0)
         points = np.column_stack([positions, observations.time * extent])
