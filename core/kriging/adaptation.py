@@ -21,7 +21,8 @@ from .statespace import Dynamics, StateSpace
 _PRIOR_TIMES = 1 / 16
 _STRETCHES, _STEPS = 8, 300  # learnt from; so many times give a variance to about 3 %
 _VOLATILITY_STEPS = 3.0  # the memory of the local variance, in intervals between readings
-_ORIGINS = 40  # of past forecasts; fewer would miss the episodes
+_ORIGINS, _LEAD = 40, 12  # past forecasts and their steps: enough for errors to reach their level
+_FORECASTS = 100  # from each origin; they share most of their error
 _PRIOR_READINGS = 20.0  # keeps its relative error under a third
 
 
@@ -102,7 +103,8 @@ class Volatility:
     def __init__(self, kalman: Kalman, contrast: np.ndarray) -> None:
         order = np.argsort(kalman.station, kind="stable")
         intervals = np.diff(kalman.time[order])[np.diff(kalman.station[order]) == 0]
-        memory = _VOLATILITY_STEPS * (float(np.median(intervals)) if len(intervals) else 1.0)
+        interval = float(np.median(intervals)) if len(intervals) else 1.0
+        memory = _VOLATILITY_STEPS * interval
         self._times, step = np.unique(kalman.time, return_inverse=True)
         errors = np.square(kalman.innovations @ contrast)
         own = np.bincount(step, errors), np.bincount(step)
@@ -110,13 +112,12 @@ class Volatility:
         kept = np.exp(-np.diff(self._times) / memory).tolist()
         squares, count = (_faded(x, kept) + _faded(x[::-1], kept[::-1])[::-1] - x for x in own)
         self._local = (squares + _PRIOR_READINGS * self.overall) / (count + _PRIOR_READINGS)
-        self._kalman, self._contrast, self._lead = kalman, contrast, memory
+        self._kalman, self._contrast, self._lead = kalman, contrast, _LEAD * interval
 
     def at(self, times: np.ndarray) -> np.ndarray:
-        """The factor on a variance. A forecast gets at least that of past forecasts."""
-        outside = times.min() < self._times[0] or times.max() > self._times[-1]
-        before, after = np.maximum(self._local[[0, -1]], self._of_forecasts if outside else 0)
-        return np.interp(times, self._times, self._local, before, after)
+        """The factor on a variance. A forecast gets that of recent forecasts."""
+        after = self._of_forecasts if times.max() > self._times[-1] else None
+        return np.interp(times, self._times, self._local, self.overall, after)
 
     @cached_property
     def _of_forecasts(self) -> float:
@@ -127,12 +128,13 @@ class Volatility:
         kalman, squares = self._kalman, []
         recent = self._times[len(self._times) // 4 :][-_STEPS:]
         for origin in np.unique(recent[np.linspace(0, len(recent) - 1, _ORIGINS).astype(int)]):
-            rows = slice(*np.searchsorted(kalman.time, [origin, origin + self._lead], "right"))
+            first, end = np.searchsorted(kalman.time, [origin, origin + self._lead], "right")
+            rows = slice(first, end, 1 + (end - first) // _FORECASTS)
             points = kalman.system.readings(kalman.station[rows], kalman.time[rows])
             means, variance = kalman.krige(kalman.slab(int(kalman.slab_at(origin))), origin, points)
             squares.append(np.square((kalman.columns[rows] - means) @ self._contrast) / variance)
         found = np.concatenate(squares)
-        return max(float(found.mean()) if len(found) else 0.0, self.overall)
+        return float(found.mean()) if len(found) >= _PRIOR_READINGS else self.overall
 
 
 def _faded(values: np.ndarray, kept: list[float]) -> np.ndarray:

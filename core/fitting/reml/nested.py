@@ -37,6 +37,11 @@ _VARIANCES = (-22.0, 4.0)
 _LEAST_REPEATS = 5  # that a cycle lasts; one that dies sooner would only mimic fast change
 _MOVING = ("exponential", "matern", "exponential")  # fast, smooth and slow
 _NEGLIGIBLE = 0.03  # a term with less than this share of every kind of change only costs time
+# Of all change, for a drift as slow as the period is long. A record shows too little of that to
+# rule it out, and without it forecasts fall back to the mean of a season that has passed.
+_LEAST_DRIFT = 0.25
+_FORM_LASTS = (5, 60)  # periods: a daily cycle follows the weather, and more slowly the sunset
+_HARMONICS = 2  # enough to move a morning and an evening peak
 _MATCHED_LAGS = 16  # in even ratios, so that each scale of time has a few
 _EVALUATIONS = 60  # about twice what the usual fit needs
 
@@ -107,8 +112,21 @@ def fit_nested(
     variances, structures = at(best)
     variances *= scale
     if observations.step:
-        rows = slice(len(moving), len(scales))
-        variances[rows, 2] = _matched(observations.with_values(values), variances, structures, rows)
+        # The subsets see neither a drift over the whole period nor a cycle that changes its form.
+        structures += [Structure("exponential", 1, span)] + [
+            Structure("dampened-hole", 1, period / 2 / harmonic, 2 * harmonic * repeats)
+            for period in periods
+            for harmonic in range(1, min(_HARMONICS, int(period / interval / 2.5)) + 1)
+            for repeats in _FORM_LASTS
+        ]
+        variances = np.insert(variances, [-2] * (len(structures) - len(scales)), 0, axis=0)
+        rows, standard = slice(len(ranges), len(structures)), observations.with_values(values)
+        least = np.zeros(len(structures))
+        least[len(scales)] = _LEAST_DRIFT * variances[:-1].sum()
+        variances[rows, 2] = least[rows]
+        variances[rows, 2] += _matched(
+            standard, variances, structures, rows, max(periods, default=0)
+        )
     steps = np.array([interval, span / 3])
     changes = 1 - np.array([*(_correlation(s, steps) for s in structures), [0, 0]])
     for row, structure in enumerate(structures):
@@ -126,9 +144,13 @@ def _correlation(structure: Structure, lags: np.ndarray) -> np.ndarray:
 
 
 def _matched(
-    observations: Observations, variances: np.ndarray, structures: list[Structure], rows: slice
+    observations: Observations,
+    variances: np.ndarray,
+    structures: list[Structure],
+    rows: slice,
+    period: float,
 ) -> np.ndarray:
-    """The shared variances of ``rows`` that make the model follow the sample variogram in time.
+    """What to add to the shared variances of ``rows`` to follow the sample variogram in time.
 
     The subsets hold few changes of the whole region, and count its episodes for little. Forecasts
     and outages depend on both. Short lags weigh more, as they have more independent pairs.
@@ -136,19 +158,20 @@ def _matched(
     step, sites = observations.step or 1.0, len(observations.sites)
     slot = np.round((observations.time - observations.time[0]) / step).astype(int)
     keys, sample = slot * sites + observations.site, {}
-    for lag in np.unique(np.geomspace(1, max(slot[-1] / 4, 1), _MATCHED_LAGS).round()):
+    wanted = np.geomspace(1, max(slot[-1] / 4, 1), _MATCHED_LAGS)
+    wanted = np.append(wanted, np.linspace(0, 3 * period / step, 37)).round()
+    for lag in np.unique(wanted[wanted > 0]):
         later = np.searchsorted(keys, keys + lag * sites).clip(max=len(keys) - 1)
         changes = (observations.value[later] - observations.value)[
             keys[later] == keys + lag * sites
         ]
         if changes.any():
             sample[lag * step] = np.mean(np.square(changes)) / 2
-    if len(sample) < 3:
-        return variances[rows, 2]
+    if not sample:
+        return 0 * variances[rows, 2]
     lags, gamma = np.array(list(sample.items())).T
     rises = np.array([*(1 - _correlation(s, lags) for s in structures), np.ones(len(lags))])
     others = variances[:-1].sum(axis=1)
-    others[rows] = 0
     weights = lags**-0.25 / gamma
     return np.asarray(
         optimize.nnls((rises[rows] * weights).T, (gamma - others @ rises) * weights)[0]
@@ -162,8 +185,8 @@ def _pruned(variances: np.ndarray, changes: np.ndarray) -> np.ndarray:
     """
     moving = variances[:-1]
     amounts = moving[:, :, None] * changes[:, None, :]
-    totals = np.cumsum(amounts.sum(axis=0), axis=0)  # a shared change is set against all change
-    totals[1] -= totals[0]
+    totals = amounts.sum(axis=0)
+    totals[2] = totals.sum(axis=0) / 10  # a shared change is set against all, and costs far less
     slight = (amounts <= _NEGLIGIBLE * totals).all(axis=2)
     slight[:, :2] = slight[:, :2].all(axis=1, keepdims=True)
     slight[-1, 0] = False
