@@ -12,91 +12,44 @@ from pathlib import Path
 
 ABSENT = ("numba", "llvmlite", "rasterio", "affine", "threadpoolctl", "psutil", "geopandas")
 ROOT = Path(__file__).resolve().parents[1]
+# A value with a dot names a file, from the folder of the run. DATA stands for the observations.
+DATA = "INPUT=../pm10.csv VALUE_FIELD=pm10 TIME_FIELD=date INPUT_CRS=EPSG:32632"
+CHAIN = """
+interpolate DATA OUTPUT=maps.tif OUTPUT_STDDEV=errors.nc OUTPUT_MODEL=model.json OUTPUT_HTML=a.html
+selectmodel DATA FAMILY=product-sum TRANSFORM=none OUTPUT_MODEL=chosen.json
+importreadings INPUT=../pm10.csv INPUT_CRS=EPSG:32632 VALUE_FIELD=pm10 OUTPUT=readings.csv
+removetrend DATA METHOD=median-polish OUTPUT=rest.csv
+samplevariogram DATA OUTPUT=variogram.csv
+samplevariogram DATA ESTIMATOR=madogram OUTPUT=madogram.csv
+fitmodel INPUT=variogram.csv FAMILY=product-sum OUTPUT_MODEL=fitted.json
+krige DATA MODEL=model.json NEIGHBOURS=8 MASK=../zones.geojson TARGET_CRS=EPSG:3035 PIXEL_SIZE=40000 OUTPUT=near.tif
+krige DATA MODEL=model.json COVARIATE_RASTERS=errors.nc PIXEL_SIZE=50000 OUTPUT=drift.tif
+krigepoints DATA MODEL=model.json TARGETS=../homes.geojson OUTPUT=points.csv
+crossvalidate DATA MODEL=model.json NEIGHBOURS=10 OUTPUT=errors.csv
+idw DATA TEMPLATE=near.tif NEIGHBOURS=5 OUTPUT=idw.tif
+simulate DATA MODEL=model.json REALISATIONS=3 PIXEL_SIZE=100000 OUTPUT_MEAN=mean.tif
+aggregate INPUT=drift.tif OUTPUT=whole.tif
+aggregate INPUT=errors.nc STEP=1week OUTPUT=weeks.tif
+checkdata DATA MODEL=model.json OUTPUT=checked.csv
+fillgaps DATA MODEL=model.json OUTPUT=filled.csv
+krigezones DATA MODEL=model.json ZONES=../zones.geojson WEIGHTS=whole.tif END=2005-01-25 OUTPUT=zones.csv
+animate INPUT=weeks.tif SIZE=300 OUTPUT=film.gif
+"""  # noqa: E501
 
 
 def jobs(folder):
-    """Each algorithm with its parameters. A name that ends in a suffix is a file in `folder`."""
-    pm10 = {
-        "INPUT": str(ROOT / "tests/data/reference/pm10_fortnight.csv"),
-        "VALUE_FIELD": "pm10",
-        "TIME_FIELD": "date",
-        "INPUT_CRS": "EPSG:32632",
-    }
-    known = {**pm10, "MODEL": "model.json"}
-    area = {"MASK": "../zones.geojson", "PIXEL_SIZE": 40_000}
-    chain = [
-        (
-            "interpolate",
-            pm10,
-            {"PIXEL_SIZE": 20_000, "OUTPUT": "maps.tif"},
-            {
-                "OUTPUT_STDDEV": "errors.nc",
-                "OUTPUT_MODEL": "model.json",
-                "OUTPUT_HTML": "report.html",
-            },
-        ),
-        (
-            "selectmodel",
-            pm10,
-            {"FAMILY": "product-sum", "TRANSFORM": "none", "OUTPUT_MODEL": "chosen.json"},
-        ),
-        (
-            "importreadings",
-            {
-                "INPUT": pm10["INPUT"],
-                "INPUT_CRS": "EPSG:32632",
-                "VALUE_FIELD": "pm10",
-                "OUTPUT": "readings.csv",
-            },
-        ),
-        ("simulate", known, {"REALISATIONS": 3, "PIXEL_SIZE": 100_000, "OUTPUT_MEAN": "mean.tif"}),
-        ("removetrend", pm10, {"METHOD": "median-polish", "OUTPUT": "rest.csv"}),
-        ("samplevariogram", pm10, {"OUTPUT": "variogram.csv"}),
-        ("samplevariogram", pm10, {"ESTIMATOR": "madogram", "OUTPUT": "madogram.csv"}),
-        (
-            "fitmodel",
-            {"INPUT": "variogram.csv", "FAMILY": "product-sum", "OUTPUT_MODEL": "fitted.json"},
-        ),
-        ("krige", known, area, {"NEIGHBOURS": 8, "TARGET_CRS": "EPSG:3035", "OUTPUT": "near.tif"}),
-        (
-            "krige",
-            known,
-            {"COVARIATE_RASTERS": ["errors.nc"], "PIXEL_SIZE": 50_000, "OUTPUT": "drift.tif"},
-        ),
-        ("krigepoints", known, {"TARGETS": "../homes.geojson", "OUTPUT": "points.csv"}),
-        ("crossvalidate", known, {"NEIGHBOURS": 10, "OUTPUT": "errors.csv"}),
-        ("idw", pm10, {"TEMPLATE": "near.tif", "NEIGHBOURS": 5, "OUTPUT": "idw.tif"}),
-        ("aggregate", {"INPUT": "maps.tif", "OUTPUT": "whole.tif"}),
-        ("aggregate", {"INPUT": "errors.nc", "STEP": "1 week", "OUTPUT": "weeks.tif"}),
-        ("checkdata", known, {"OUTPUT": "checked.csv", "OUTPUT_HTML": "checked.html"}),
-        ("fillgaps", known, {"OUTPUT": "filled.csv", "OUTPUT_HTML": "filled.html"}),
-        ("krigezones", known, {"ZONES": "../zones.geojson", "OUTPUT": "zones.csv"}),
-        (
-            "krigezones",
-            known,
-            {
-                "ZONES": "../zones.geojson",
-                "WEIGHTS": "whole.tif",
-                "STEP": "1 week",
-                "OUTPUT": "weighted.csv",
-            },
-        ),
-        ("animate", {"INPUT": "weeks.tif", "SIZE": 300, "OUTPUT": "film.gif"}),
-    ]
-
-    def place(value):
-        if isinstance(value, list):
-            return list(map(place, value))
-        return str(folder / value) if isinstance(value, str) and "." in value else value
-
-    return [
-        (name, {key: place(value) for part in parts for key, value in part.items()})
-        for name, *parts in chain
-    ]
+    """Each algorithm of the chain, with its parameters."""
+    for name, *words in map(str.split, CHAIN.replace("DATA", DATA).strip().splitlines()):
+        pairs = (word.split("=") for word in words)
+        yield name, {key: str(folder / value) if "." in value else value for key, value in pairs}
 
 
-def write_places(folder):
-    """Two triangles in Germany and their corners, beside the folders of the runs."""
+def write_inputs(folder):
+    """A third of the PM10 stations for a fortnight, two triangles among them, and their corners."""
+    header, *rows = (ROOT / "tests/data/reference/pm10_fortnight.csv").read_text().splitlines()
+    stations = tuple(sorted({row.split(",")[0] for row in rows})[::3])
+    kept = [row for row in rows if row.startswith(stations)]
+    (folder / "pm10.csv").write_text("\n".join([header, *kept]))
     rings = [[(7, 49), (12, 48), (9, 53), (7, 49)], [(11, 51), (14, 51), (13, 54), (11, 51)]]
     layers = {
         "zones": [{"type": "Polygon", "coordinates": [ring]} for ring in rings],

@@ -102,28 +102,42 @@ def _to_targets(
     return total / len(offsets)
 
 
+def _matrices(
+    packed: np.ndarray, points: np.ndarray, members: np.ndarray, sizes: np.ndarray
+) -> Iterator[np.ndarray]:
+    """Each system's covariances, of which the upper triangle counts.
+
+    Near targets have most neighbours in common, so one table often serves all their systems.
+    Otherwise small systems are evaluated together, since each call costs more than its sums.
+    """
+    (distinct, place), width = np.unique(members, return_inverse=True), members.shape[1]
+    if len(distinct) <= _MOST_SHARED and len(distinct) ** 2 < (sizes**2).sum():
+        table = between(packed, points[distinct], points[distinct])
+        for row, size in zip(place.reshape(members.shape), sizes.tolist()):
+            yield table.take(row[:size, None] * len(table) + row[:size])
+    elif step := _LAGS_AT_ONCE // width**2:
+        first, second = np.triu_indices(width)
+        for start in range(0, len(members), step):
+            own = points.T[:, members[start : start + step]]
+            lags = [axis[:, second] - axis[:, first] for axis in own[:4]]
+            some = np.zeros((own.shape[1], width, width))
+            some[:, first, second] = plain_covariances(packed, lags, own[4][:, first])
+            yield from (matrix[:size, :size] for matrix, size in zip(some, sizes[start:]))
+    else:
+        for row, size in zip(members, sizes):
+            yield between(packed, points[row[:size]], points[row[:size]])
+
+
 def _factors(
     packed: np.ndarray, points: np.ndarray, members: np.ndarray, sizes: np.ndarray
 ) -> Iterator[tuple[np.ndarray, float]]:
-    """Each system's Cholesky factor, and the ridge that it needed, often 0.
-
-    Near targets have most neighbours in common, so one table often serves all their systems.
-    """
-    distinct, place = np.unique(members, return_inverse=True)
-    table = None
-    if len(distinct) <= _MOST_SHARED and len(distinct) ** 2 < (sizes**2).sum():
-        table = between(packed, points[distinct], points[distinct])
-    for row, size in zip(place.reshape(members.shape), sizes.tolist()):
-        own = row[:size]
-        if table is None:
-            matrix = between(packed, points[distinct[own]], points[distinct[own]])
-        else:
-            matrix = table.take(own[:, None] * len(table) + own)
+    """Each system's Cholesky factor, and the ridge that it needed, often 0."""
+    for matrix in _matrices(packed, points, members, sizes):
         ridge, variances = 0.0, matrix.diagonal().copy()
         while True:
             factor, failed = dpotrf(matrix.T, lower=1, clean=0)
             sound = not failed and (factor.diagonal() ** 2 > SINGULAR * matrix.diagonal()).all()
-            if sound or ridge > size:
+            if sound or ridge > len(matrix):
                 break
             ridge = max(RIDGE, 100 * ridge)
             np.fill_diagonal(matrix, variances * (1 + ridge))

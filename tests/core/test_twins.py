@@ -30,8 +30,8 @@ RULES = [
     Neighbourhood(7, 2),
     Neighbourhood(7, radius=20_000, least=2),
     Neighbourhood(6, 40, per_sector=2),
-    Neighbourhood(9, speed=5000, per_station=1),
-    Neighbourhood(5, 200, 60_000, speed=100, per_station=3),
+    Neighbourhood(9, space_per_time=5000, per_station=1),
+    Neighbourhood(5, 200, 60_000, space_per_time=100, per_station=3),
 ]
 
 
@@ -52,7 +52,7 @@ def both(monkeypatch, module, name, job):
 @pytest.mark.parametrize("name", DATA)
 def test_the_search_finds_the_same_readings(monkeypatch, name, rules):
     data = DATA[name]
-    tree, everyone = search.Search(data, rules), np.arange(len(data))
+    tree, everyone = search.NeighbourSearch(data, rules), np.arange(len(data))
     by_time = np.searchsorted(data.times, data.time)
 
     def job():
@@ -69,7 +69,7 @@ def test_the_search_finds_the_same_readings(monkeypatch, name, rules):
 SMOOTH = Model("metric", joint=Marginal(0, (Structure("gaussian", 1, 1e6),)), space_per_time=10)
 
 
-@pytest.mark.parametrize("shared", [0, 2500])
+@pytest.mark.parametrize(("shared", "lags"), [(0, 100), (0, 50_000), (2500, 50_000)])
 @pytest.mark.parametrize(
     ("model", "settings"),
     [
@@ -80,13 +80,16 @@ SMOOTH = Model("metric", joint=Marginal(0, (Structure("gaussian", 1, 1e6),)), sp
     ],
     ids=["simple", "drift", "too many terms", "singular"],
 )
-def test_local_kriging_gives_the_same_estimates_and_faults(monkeypatch, model, settings, shared):
+def test_local_kriging_gives_the_same_estimates_and_faults(
+    monkeypatch, model, settings, shared, lags
+):
     monkeypatch.setattr(plain_local, "_MOST_SHARED", shared)
+    monkeypatch.setattr(plain_local, "_LAGS_AT_ONCE", lags)
     data = network(20)
     predictor = Predictor(data, model, settings)
     solver, tree = (
         local.LocalKriging(data, predictor.plan),
-        search.Search(data, predictor.plan.neighbourhood),
+        search.NeighbourSearch(data, predictor.plan.neighbourhood),
     )
     block = Support(np.array([[-500.0, 0, 0], [500, 300, 0]]), np.array([0, 0.5]))
     query = query_over(data, support=block, diagnose=True)
