@@ -22,7 +22,7 @@ class CheckData(Algorithm):
             "Flags spikes, stuck sensors and level shifts, by comparing each reading with its "
             "station's own series and with the neighbours. The report shows the worst first.\n\n"
             "Nothing is changed or removed. To go on without the flagged rows, use the output "
-            "with the filter flag = ''."
+            "with FILTER set to flag IS NULL."
         )
 
     def define(self, form: Form) -> None:
