@@ -33,6 +33,16 @@ def node(name):
     return next(each for each in PROJECT.layerTreeRoot().findLayers() if each.name() == name)
 
 
+def photograph_window(name):
+    iface.messageBar().clearWidgets()  # they come only because no window is active here
+    WINDOW.resizeDocks([dock("Temporal Controller")], [135], Qt.Orientation.Vertical)
+    photograph(FOLDER / name)
+
+
+def close_results_viewer():
+    next(d for d in WINDOW.findChildren(QDockWidget) if d.windowTitle() == "Results Viewer").close()
+
+
 def run_dialog(open_it, entries, picture=None):
     """Open a dialog, fill in the entries whose labels start with some words, run it, close it."""
     outcome = []
@@ -65,9 +75,9 @@ def run_dialog(open_it, entries, picture=None):
 
 
 def load_the_readings():
-    WINDOW.setGeometry(0, 0, 1440, 900)
+    WINDOW.setGeometry(0, 0, 1600, 940)
     dock("Browser").close()
-    WINDOW.resizeDocks([dock("Layers")], [370], Qt.Orientation.Horizontal)
+    WINDOW.resizeDocks([dock("Layers")], [400], Qt.Orientation.Horizontal)
     choose("Add the example layers")
     pause(1)
     return PROJECT.crs().authid()
@@ -78,16 +88,17 @@ def interpolate():
     run_dialog(lambda: choose("Interpolate in space and time…"), mask, "dialog.png")
 
 
+def read_the_report():
+    close_results_viewer()
+    return sys.modules["processing.core.ProcessingResults"].resultsList.results[-1].name
+
+
 def play_the_maps():
     show_day("2005-03-25")
-    photograph(FOLDER / "desktop.png")
+    photograph_window("desktop.png")
     node("pm10 standard deviation (kriging)").setItemVisibilityChecked(True)
-    photograph(FOLDER / "stddev.png")
+    photograph_window("stddev.png")
     node("pm10 standard deviation (kriging)").setItemVisibilityChecked(False)
-
-
-def read_the_report():
-    return sys.modules["processing.core.ProcessingResults"].resultsList.results[-1].name
 
 
 def see_the_series():
@@ -95,7 +106,7 @@ def see_the_series():
     pause(1)
     click_map(node("germany").layer().extent().center())
     wait_until(lambda: dock("ChronoKrigePanel").series.series is not None)
-    photograph(FOLDER / "series.png")
+    photograph_window("series.png")
 
 
 def adjust_the_model():
@@ -106,7 +117,7 @@ def adjust_the_model():
     slider = next(s for s in tab.findChildren(QSlider) if "Range in space" in s.accessibleName())
     drag(slider, 0.3)
     wait_until(lambda: tab.scores is not None)
-    photograph(FOLDER / "variogram.png")
+    photograph_window("variogram.png")
     tab.findChild(QPushButton, "reset").click()
     press_for_file(tab, "save", FOLDER / "pm10_model.json")
 
@@ -116,7 +127,7 @@ def map_the_annual_mean():
     entries = {"Time step": "1 year", "Estimate the mean over each time step": True}
     run_dialog(panel.findChild(QPushButton, "map").click, entries)
     panel.close()
-    photograph(FOLDER / "annual.png")
+    photograph_window("annual.png")
 
 
 def map_the_risk():
@@ -126,7 +137,8 @@ def map_the_risk():
         "Mask polygons": node("germany").layerId(),
     }
     run_dialog(lambda: choose("Simulate fields and map risk…"), entries)
-    photograph(FOLDER / "risk.png")
+    close_results_viewer()
+    photograph_window("risk.png")
     return [each.name() for each in PROJECT.layerTreeRoot().findLayers()]
 
 
@@ -141,6 +153,6 @@ def make_a_film():
     run_dialog(lambda: choose("Animate a stack as a GIF…"), entries)
 
 
-STEPS = [load_the_readings, interpolate, play_the_maps, read_the_report, see_the_series]
+STEPS = [load_the_readings, interpolate, read_the_report, play_the_maps, see_the_series]
 STEPS += [adjust_the_model, map_the_annual_mean, map_the_risk, make_a_film]
 play(STEPS, FOLDER / "record.json")
