@@ -66,8 +66,10 @@ class Interpolate(Algorithm):
 
     def execute(self, job: Job) -> None:
         from ..core.jobs.estimation import interpolate
+        from ..core.rasters.overview import Watched
 
-        inputs, overrides, stacks = read_inputs(job), read_overrides(job), partial(open_map, job)
+        inputs, overrides = read_inputs(job), read_overrides(job)
+        stacks = Watched(partial(open_map, job))
         grid, threshold = read_grid(job), read_threshold(job)
         selection = interpolate(
             inputs,
@@ -79,4 +81,4 @@ class Interpolate(Algorithm):
             over_step=job.flag("BLOCK_STEP"),
             outliers=read_outliers(job),
         )
-        write_selection(job, selection)
+        write_selection(job, selection, stacks.overview)

@@ -12,6 +12,7 @@ from .kriging import define_neighbourhood, read_settings
 from .scores import set_scores
 
 if TYPE_CHECKING:
+    from ...core.rasters.overview import Overview
     from ...core.selection.overrides import Overrides
     from ...core.selection.select import Selection
 
@@ -152,12 +153,12 @@ def read_outliers(job: Job) -> str:
     return job.choice("OUTLIERS") or "exclude"
 
 
-def write_selection(job: Job, selection: Selection) -> None:
+def write_selection(job: Job, selection: Selection, overview: Overview | None = None) -> None:
     """The model file, the report and the scores. The log ends with the report's verdict."""
     from ...core.model.files import model_to_json
     from ...core.reports.selection import selection_report, verdict
 
     job.write_text("OUTPUT_MODEL", lambda: model_to_json(selection.model))
-    job.write_text("OUTPUT_HTML", lambda: selection_report(selection, job.feedback.notes))
+    job.write_text("OUTPUT_HTML", lambda: selection_report(selection, job.feedback.notes, overview))
     set_scores(job, selection.scores)
     job.feedback.info(verdict(selection)[0])

@@ -15,6 +15,7 @@ from ..jobs import estimation
 from ..jobs.inputs import Idw, Kriging
 from ..model.model import Model
 from ..prediction.idw import Weighting
+from ..rasters.overview import Watched
 from ..reports.tables import estimate_columns
 from ..validation.jackknife import jackknife
 from .arguments import Area, Method, Neighbourhood, Reading, ReadingWithCovariates, Times
@@ -80,17 +81,17 @@ def interpolate(
         near = Neighbourhood(**{f.name: getattr(method, f.name) for f in fields(Neighbourhood)})
         if method != Method(**vars(near)) or scheduler:
             raise ChronoKrigeError("Kriging options need a model; give one, or leave them out.")
-        overrides = choices.overrides(near)
+        overrides, watched = choices.overrides(near), Watched(stacks)
         selection = estimation.interpolate(
             inputs,
             overrides,
             area.request(inputs),
-            stacks,
+            watched,
             feedback,
             outliers=choices.outliers,
             **how,
         )
-        write_report(report, "selection", selection, feedback.notes)
+        write_report(report, "selection", selection, feedback.notes, watched.overview)
         return stacks.maps(selection.model, selection.scores)
     if choices != Choices() or report is not None:
         raise ChronoKrigeError(
