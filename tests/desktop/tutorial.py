@@ -97,6 +97,7 @@ def play_the_maps():
     show_day("2005-03-25")
     photograph_window("desktop.png")
     node("pm10 standard deviation (kriging)").setItemVisibilityChecked(True)
+    node("pm10 standard deviation (kriging)").setExpanded(True)
     photograph_window("stddev.png")
     node("pm10 standard deviation (kriging)").setItemVisibilityChecked(False)
 
@@ -132,6 +133,7 @@ def map_the_annual_mean():
 
 def map_the_risk():
     entries = {
+        "Number of realisations": 25,
         "Threshold": 45,
         "Time steps allowed": 18,
         "Mask polygons": node("germany").layerId(),
