@@ -17,12 +17,13 @@ _ONE_SYSTEM = 5_000  # readings: a zone's system then takes 200 MB and a few sec
 _DENSE_READINGS, _DENSE_TIMES = 2_000, 400
 _DENSE_WORK = 1e10  # multiplications, or about a second
 # Regions times instants, for whose weights there is time: in a regular series, and otherwise.
-_EXACT_VALUES = {True: 1_000_000, False: 50_000}
+_EXACT_VALUES = {True: 200_000, False: 50_000}
 _SCATTERED_TIMES = 32  # of one step, where the data are no regular series at stations
 _FEW_MEANS = 200  # which take the correlations in space of each step, and not one for all
 _VALUES_AT_ONCE = 1_000_000  # of one array of a chunk
 _NODES_AT_ONCE = {True: 4_096, False: 512}  # on the fast path, and on the general one
 _TIMES_AT_ONCE = 512
+_WEIGHED_TIMES, _USUAL_SLOTS = 64, 150  # the weights that an exact sum holds for each region
 
 
 @dataclass(frozen=True, eq=False)
@@ -97,6 +98,8 @@ def chunk_shape(route: Route, steps: int, nodes: int) -> tuple[int, int]:
     steps = 1 if route.is_small and nodes > 1 else min(steps, max(_TIMES_AT_ONCE // count, 1))
     # A dense matrix needs each time's weights for all the readings of a step.
     each = max(steps * count * nodes, nodes**2, steps * count**2 if route.is_dense else 0)
+    if route.is_exact and count > 1:
+        each = max(each, min(count, _WEIGHED_TIMES) * _USUAL_SLOTS)
     return steps, max(min(_VALUES_AT_ONCE // each, _NODES_AT_ONCE[route.is_fast] // nodes), 1)
 
 
