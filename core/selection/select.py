@@ -81,7 +81,7 @@ def select_model(
     search = Stepwise(fitter, ranking)
     plain = Candidate(NO_STRUCTURE, transform=kind.transform or Transform())
     noise = search.trial(replace(plain, window=search.usual_window))
-    if np.ptp(observations.value):
+    if np.ptp(fitter.observations.value):
         search.run(feedback.part(0, 0.8))
     alone = search.alone
     flat = alone and search.trial(replace(plain, window=0))
