@@ -100,6 +100,7 @@ def play_the_maps():
     node("pm10 standard deviation (kriging)").setExpanded(True)
     photograph_window("stddev.png")
     node("pm10 standard deviation (kriging)").setItemVisibilityChecked(False)
+    node("pm10 standard deviation (kriging)").setExpanded(False)
 
 
 def see_the_series():
