@@ -76,13 +76,16 @@ def run_qgis(
     folder: Path,
     cache: Path | None = None,
     variables: dict[str, str] | None = None,
+    plugin: Path = ROOT,
     **parameters: object,
 ) -> tuple[float, float]:
     """The seconds and peak GB of a whole `qgis_process` run.
 
     ``cache`` holds compiled code, and ``variables`` are added to the environment.
     """
-    environment = _profile_environment(folder) | ({"NUMBA_CACHE_DIR": str(cache)} if cache else {})
+    environment = _profile_environment(folder, plugin) | (
+        {"NUMBA_CACHE_DIR": str(cache)} if cache else {}
+    )
     environment |= variables or {}
     program = shutil.which("qgis_process.bin") or "qgis_process"
     pairs = [f"{key}={value}" for key, value in parameters.items()]
@@ -90,11 +93,11 @@ def run_qgis(
 
 
 @functools.cache
-def _profile_environment(folder: Path) -> dict[str, str]:
+def _profile_environment(folder: Path, plugin: Path) -> dict[str, str]:
     """One profile for each folder, since compiled code is found again by the plugin's path."""
     from platforms import Profile
 
-    return Profile(folder / "profile").link_checkout().environment
+    return Profile(folder / f"profile of {plugin.name}").link_checkout(plugin).environment
 
 
 def run_python(module: str, function: str, *arguments: object) -> tuple[float, float]:

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 import harness
 import numpy as np
 import samples
@@ -67,7 +69,7 @@ def mapping_rate(
         stacks = {"estimate": Discard(), "stddev": Discard()}
         write_maps(Predictor(observations, model, settings), where, None, stacks, Feedback())
 
-    work(grid(80_000, cells.period.times[:1]))
+    work(replace(cells, rows=2, columns=2))
     return np.prod(cells.shape) / harness.timed(lambda: work(cells), repeats)[0]
 
 

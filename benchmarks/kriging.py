@@ -8,10 +8,20 @@ from pathlib import Path
 import harness
 import jobs
 import numpy as np
+import pandas as pd
 import samples
+from accuracy import find
+from chronokrige.core.gis import Affine
+from chronokrige.core.kriging.plan import space_time_anisotropy
 from chronokrige.core.model.settings import Settings
 from chronokrige.core.prediction.predictor import Predictor, predict_targets
+from chronokrige.core.rasters.grid import Grid
+from chronokrige.core.rasters.period import Period
+from chronokrige.core.reading.frames import table_from_frame
+from chronokrige.core.reading.observations import Fields, read_observations
 from chronokrige.core.runtime.feedback import Feedback
+from chronokrige.core.selection.overrides import Overrides
+from chronokrige.core.selection.select import select_model
 from chronokrige.core.validation.jackknife import jackknife
 from harness import Figure, at_least, at_most
 from peer import run_peer
@@ -20,7 +30,13 @@ NEIGHBOURS = 50
 
 
 def measure(data: Path | None, quick: bool) -> list[Figure]:
-    return [*_stations(quick), *_jackknife(), *_large_network(quick), *_scattered(quick)]
+    return [
+        *_stations(quick),
+        *_jackknife(),
+        *_large_network(quick),
+        *_wells(data, quick),
+        *_scattered(quick),
+    ]
 
 
 def pm10_rate(days: int) -> float:
@@ -38,10 +54,10 @@ def _stations(quick: bool) -> list[Figure]:
     return [
         Figure("PM10: krigekit, 50 neighbours", peer, "/s"),
         Figure("PM10: engine, 128 × 176 cells", ours, "/s"),
-        at_least("PM10: engine over krigekit", ours / peer, "×", 120),
+        at_least("PM10: engine over krigekit", ours / peer, "×", 200),
         at_most("PM10: engine's memory", memory, "GB", 1),
         Figure("PM10: whole qgis_process run, 256 × 352 cells", seconds, "s"),
-        at_least("PM10: whole run over krigekit", 256 * 352 * days / seconds / peer, "×", 50),
+        at_least("PM10: whole run over krigekit", 256 * 352 * days / seconds / peer, "×", 100),
         at_most("PM10: whole run's memory", whole_memory, "GB", 1),
     ]
 
@@ -104,10 +120,33 @@ def _large_network(quick: bool) -> list[Figure]:
     return [
         Figure("2,000 stations: krigekit", peer, "/s"),
         Figure("2,000 stations: engine", ours, "/s"),
-        at_least("2,000 stations: engine over krigekit", ours / peer, "×", 20),
+        at_least("2,000 stations: engine over krigekit", ours / peer, "×", 50),
         Figure("2,000 stations: held-out RMSE, krigekit with 50 readings", theirs, ""),
         Figure("2,000 stations: held-out RMSE, engine with 50 stations", nearest, ""),
         at_most("2,000 stations: held-out RMSE, default", default, "", theirs),
+    ]
+
+
+def _wells(data: Path | None, quick: bool) -> list[Figure]:
+    """The automatic model. The peer cannot take it, and gets the product-sum of the same data."""
+    path, fields = find("wells_idaho.csv", data), Fields("value", "time", crs="EPSG:26912")
+    if path is None:
+        return [Figure("Wells: not measured, no wells_idaho.csv", np.nan, "")]
+    frame = pd.read_csv(path)
+    wells = read_observations(table_from_frame(frame), fields, Feedback())
+    plain = Overrides(family="product-sum", space_structure="exponential", anisotropy=False)
+    model, theirs = (select_model(wells, overrides).model for overrides in (Overrides(), plain))
+    (west, south), (east, north) = (f(wells.sites.coordinates, axis=0) for f in (np.min, np.max))
+    affine = Affine((east - west) / 160, 0, west, 0, (south - north) / 200, north)
+    edges = wells.clock.to_instants(np.linspace(*wells.times[[0, -1]], 13 if quick else 181))
+    cells = Grid(fields.crs, affine, 200, 160, None, Period(wells.clock, edges[:-1], edges[1:]))
+    sample, speed = jobs.nodes(cells)[::19], space_time_anisotropy(wells, theirs)
+    peer = len(sample) / run_peer(wells, theirs, sample, NEIGHBOURS, speed)[0]
+    ours = jobs.mapping_rate(wells, model, Settings(), cells, repeats=1)
+    return [
+        Figure("Wells: krigekit", peer, "/s"),
+        Figure("Wells: engine, 200 × 160 cells × 180 months", ours, "/s"),
+        at_least("Wells: engine over krigekit", ours / peer, "×", 20),
     ]
 
 

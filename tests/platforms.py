@@ -54,8 +54,8 @@ class Profile:
         for name in ("PYTHONPATH", "QGIS_PLUGINPATH"):
             self.environment.pop(name, None)
 
-    def link_checkout(self):
-        (self.plugins / "chronokrige").symlink_to(ROOT)
+    def link_checkout(self, root=ROOT):
+        (self.plugins / "chronokrige").symlink_to(root)
         self.settings.write_text(OFFLINE + "[PythonPlugins]\nchronokrige=true\n")
         return self
 

@@ -22,6 +22,7 @@ from ..variogram.sample import SampleVariogram
 from .candidates import EACH_TIME_ALONE, NESTED, NO_STRUCTURE, TWO_STAGE, Candidate
 from .fitter import Fitter
 from .kinds import Kind, recognise
+from .last_step import nest
 from .nesting import has_series
 from .notes import announce, count_stations
 from .overrides import Overrides
@@ -88,7 +89,7 @@ def select_model(
     chosen = _choose(search, noise)
     is_spatial = chosen is not noise and _is_spatial(ranking, chosen, flat)
     if search.nests and chosen is not noise:
-        chosen = search.nested(chosen)
+        chosen = nest(search, chosen)
     tried = (*search.trials, *search.passed, alone, flat, noise)
     others = {id(trial): trial for trial in tried if trial and trial is not chosen}
     model, validation, baselines = _score(chosen, alone, ranking, overrides, feedback.part(0.8, 1))

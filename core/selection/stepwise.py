@@ -16,11 +16,10 @@ from ..runtime.feedback import Feedback
 from .candidates import EACH_TIME_ALONE, NESTED, TWO_STAGE, Candidate
 from .cycles import detect_cycles, most_harmonics
 from .fitter import Fitter
-from .nesting import has_series, with_station_noise
+from .nesting import has_series
 from .ranking import TIES, Ranking, Trial
 
 _STRUCTURES = ("spherical", "powered-exponential")
-_WINDOW_GAIN = 0.001  # the least for which maps take in other times, at several times the work
 _SKEWED = 0.3  # less is hardly worth a fit on another scale
 _FEWEST_FOR_EXTRAS = 15  # places; among fewer, anisotropy and tuning follow single stations
 
@@ -71,40 +70,6 @@ class Stepwise:
         trial = Trial(candidate, self.fitter.model(candidate, like.model if like else None))
         self.ranking.rmse(trial)
         return trial
-
-    def nested(self, mapping: Trial) -> Trial:
-        """The nested model with the spatial variogram of ``mapping``, and every cycle found.
-
-        Where stations take turns, one cycle for all would follow the round of visits.
-        """
-        observations, ranking = self.observations, self.ranking
-        cycles = mapping.candidate.cycles or self.leader.candidate.cycles or self.cycles_found
-        shared = cycles if observations.is_panel or self.overrides.cycles else ()
-        own = tuple(cycle.period for cycle in cycles[:1])
-        candidate = replace(
-            mapping.candidate,
-            family=NESTED,
-            cycles=shared,
-            own_cycles=own,
-            window=self.usual_window,
-        )
-        model = self.fitter.model(candidate, mapping.model)
-        shape = next(s for term in model.terms if term.space for s in term.space.structures)
-        candidate = replace(candidate, space_structure=shape.type)
-        model = replace(model, adapts=self.overrides.calibrate and not ranking.kind.has_zeros)
-        best = Trial(candidate, model)
-        if self.overrides.noise:
-            noisy = with_station_noise(model, observations, ranking.sample, self.fitter.feedback)
-            if ranking.rmse(Trial(candidate, noisy)) <= ranking.rmse(best) * (1 + TIES["station"]):
-                best = Trial(candidate, noisy)
-        if candidate.window and shares_times(observations):
-            none = replace(model.settings, window=observations.clock.duration(0.0))
-            narrow = Trial(replace(candidate, window=0), replace(best.model, settings=none))
-            if ranking.rmse(narrow) <= ranking.rmse(best) * (1 + _WINDOW_GAIN):
-                narrow, best = best, narrow
-            self.passed.append(narrow)
-        ranking.rmse(best)
-        return best
 
     def _begin(self) -> list[Trial]:
         """Make the first trial, starting from least squares, which is returned as a late rival."""

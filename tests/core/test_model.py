@@ -15,7 +15,7 @@ from chronokrige.core.model import covariance
 from chronokrige.core.model.correlations import SHAPES, STRUCTURES
 from chronokrige.core.model.files import model_to_json, read_model
 from chronokrige.core.model.model import Model
-from chronokrige.core.model.recipe import Cycle, Transform
+from chronokrige.core.model.recipe import Cycle, Intermittency, Transform
 from chronokrige.core.model.settings import ALL_TIMES, Settings
 from chronokrige.core.model.structures import Marginal, Structure, Term
 from chronokrige.core.model.validity import PARTS
@@ -38,6 +38,14 @@ EVERYTHING = Model(
     covariates=("altitude",),
     trend="none",
     fit={"rmse": 5.5},
+)
+# What version 2 adds.
+SECOND = replace(
+    MODELS["nested"],
+    station_noise=(("DENI051", 3.06), ("510000 5400000", 0.5)),
+    adapts=True,
+    outliers="exclude",
+    transform=Transform("square-root", zeros=Intermittency(0.8, 1.2, 0.05)),
 )
 
 
@@ -161,12 +169,17 @@ def test_invalid_models_are_refused(family, parts, message):
     [
         *MODELS.values(),
         EVERYTHING,
+        SECOND,
         replace(MODELS["sum"], time_unit=None, settings=Settings(window=ALL_TIMES)),
     ],
 )
 def test_a_file_gives_its_model_back(model, tmp_path):
     (tmp_path / "model.json").write_text(model_to_json(model))
     assert read_model(tmp_path / "model.json") == model
+
+
+def test_the_stored_version_2_opens_whole():
+    assert read_model(STORED.with_name("model_v2.json")) == SECOND
 
 
 def test_the_stored_version_1_opens_whole():

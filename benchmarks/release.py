@@ -1,0 +1,69 @@
+"""Whole `qgis_process` runs beside those of an earlier release, which is taken from git."""
+
+from __future__ import annotations
+
+import subprocess
+import tempfile
+from pathlib import Path
+
+import harness
+import jobs
+import numpy as np
+import pandas as pd
+import samples
+from accuracy import CASES, find, read_frame
+from harness import ROOT, Figure, at_most
+
+RELEASE = "f75ba30"
+PM10 = {"VALUE_FIELD": "pm10", "TIME_FIELD": "date", "INPUT_CRS": samples.UTM.crs}
+
+
+def measure(data: Path | None, quick: bool) -> list[Figure]:
+    with tempfile.TemporaryDirectory() as name:
+        folder = Path(name)
+        (folder / "plugin").mkdir()
+        archive = subprocess.run(
+            ["git", "archive", RELEASE], cwd=ROOT, capture_output=True, check=True
+        )
+        subprocess.run(["tar", "-x"], cwd=folder / "plugin", input=archive.stdout, check=True)
+
+        def compare(
+            label: str, target: float, algorithm: str, **parameters: object
+        ) -> list[Figure]:
+            (now, memory), (then, _) = (
+                harness.run_qgis(algorithm, folder, folder / "cache", plugin=root, **parameters)
+                for root in (ROOT, folder / "plugin")
+            )
+            return [
+                at_most(f"{label}: {now:.1f} s against {then:.1f} s", now / then, "×", target),
+                at_most(f"{label}: memory", memory, "GB", 1.5),
+            ]
+
+        maps = {key: folder / f"{key}.tif" for key in ("OUTPUT", "OUTPUT_STDDEV")}
+        maps["OUTPUT_HTML"] = folder / "report.html"
+        year = {"INPUT": samples.PM10_FORTNIGHT if quick else samples.PM10_YEAR, **PM10, **maps}
+        figures = compare("PM10, first interpolate", 0.5, "interpolate", **year)
+        figures += compare("PM10, interpolate", 0.7, "interpolate", **year)
+        network = _network(folder / "network.csv", *((450, 20) if quick else (1000, 365)))
+        figures += compare("1,000 stations, interpolate", 0.5, "interpolate", **network, **maps)
+        for case in CASES[:1] if quick else CASES:
+            if path := find(case.file, data):
+                read_frame(path, case.fields).to_csv(folder / "readings.csv", index=False)
+                fields = {"VALUE_FIELD": case.fields.value, "TIME_FIELD": case.fields.time}
+                fields["COVARIATE_FIELDS"] = ";".join(case.fields.covariates)
+                fields |= {"INPUT": folder / "readings.csv", "INPUT_CRS": case.fields.crs}
+                fields["OUTPUT_MODEL"] = folder / "model.json"
+                figures += compare(f"{case.name}, selectmodel", 1.5, "selectmodel", **fields)[:1]
+    return figures
+
+
+def _network(path: Path, stations: int, days: int) -> dict[str, object]:
+    """Writes a network with a tenth missing, and returns the parameters that map it to 50 × 50."""
+    places, values = jobs.station_field(stations, days)
+    day, station = np.nonzero(np.random.default_rng(3).random(values.shape) >= 0.1)
+    dates = np.datetime64("2005-01-01") + day
+    columns = {"x": places[station, 0], "y": places[station, 1], "date": dates}
+    pd.DataFrame(columns | {"pm10": values[day, station].round(3)}).to_csv(path, index=False)
+    east, north = jobs.WEST + jobs.WIDTH, jobs.SOUTH + jobs.WIDTH
+    extent = f"{jobs.WEST},{east},{jobs.SOUTH},{north} [{samples.UTM.crs}]"
+    return {"INPUT": path, **PM10, "EXTENT": extent, "PIXEL_SIZE": jobs.WIDTH / 50}
