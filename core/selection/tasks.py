@@ -68,7 +68,7 @@ def score_tasks(observations: Observations, model: Model, feedback: Feedback) ->
         "outage": task(hidden, found, outage[gap | outage], run),
     }
     lead, times = min(_LEAD, run), known.times
-    origins = np.unique(times[np.linspace(len(times) // 4, len(times) - 1, _ORIGINS).astype(int)])
+    origins = np.unique(times[np.linspace(len(times) // 10, len(times) - 1, _ORIGINS).astype(int)])
     origin = origins[np.maximum(np.searchsorted(origins, part.time) - 1, 0)]
     ahead = (part.time > origin) & (part.time <= origin + (lead + 0.01) * part.interval)
     if ahead.any():
