@@ -9,11 +9,13 @@ from __future__ import annotations
 import math
 
 import numpy as np
+from scipy.linalg import lapack
 
 from ..runtime.jit import kernel
 
 SINGULAR = 1e-8  # a pivot below this share of its diagonal has lost too many digits
 RIDGE = 1e-6  # the share of the sill first added to the diagonal of a singular system
+_SMALL = 8  # only many matrices of up to so many rows are quicker side by side than in LAPACK
 COLLINEAR = 1e-10  # a drift term that adds less than this share is dropped
 
 
@@ -109,6 +111,14 @@ def whiten(gram: np.ndarray, result: np.ndarray, floor: float) -> int:
 
 def whiten_each(grams: np.ndarray, floor: float = COLLINEAR) -> tuple[np.ndarray, np.ndarray]:
     """`whiten` in numpy, for a stack of matrices: their T, and whether each dropped a term."""
+    if grams.size and (grams.shape[1] > _SMALL or len(grams) < _SMALL):
+        factors = [lapack.dpotrf(gram, lower=True) for gram in grams]
+        pivots = np.array([factor.diagonal() * (not failed) for factor, failed in factors]) ** 2
+        if (pivots > floor * np.einsum("nii->ni", grams)).all():
+            inverses = [
+                lapack.dtrtri(factor, lower=True, overwrite_c=True)[0] for factor, _ in factors
+            ]
+            return np.array(inverses), np.zeros(len(grams), dtype=bool)
     results = np.zeros(grams.shape)
     for j in range(grams.shape[1]):
         earlier, own = results[:, :j, :j], grams[:, j, j]

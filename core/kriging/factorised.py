@@ -11,7 +11,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..model import covariance
+from ..model import covariance, packing
 from ..runtime.blas import matmul
 from ..runtime.parallel import checkpoint
 from .estimates import DRIFT_DROPPED, REGULARISED, TOO_FEW, Estimates, Query, Support
@@ -155,7 +155,7 @@ def _split(systems: Systems, batch: Batch, times: np.ndarray) -> tuple[np.ndarra
     loadings = np.zeros((len(column), len(plan.spatial_shapes) * len(sites) + 1))
     loadings[:, -1] = plan.model.ceiling
     for term in plan.model.terms:
-        in_time = covariance.pack([replace(term, space=None)])
+        in_time = packing.pack([replace(term, space=None)])
         shares = covariance.between(in_time, instants, system.points).mean(axis=0)
         if term.space is None:
             loadings[:, -1] += shares

@@ -10,7 +10,7 @@ import numpy as np
 
 from ..data.observations import Observations
 from ..errors import ChronoKrigeError
-from ..model import covariance
+from ..model import covariance, packing
 from ..model.model import Model
 from ..model.settings import Settings
 from ..model.structures import Marginal, Structure, Term
@@ -46,7 +46,7 @@ class Plan:
     def spatial_shapes(self) -> dict[Structure, np.ndarray]:
         """The distinct correlations in space among the model's terms, each packed alone."""
         units = (s.unit for term in self.model.terms if term.space for s in term.space.structures)
-        return {unit: covariance.pack([Term(Marginal(0, (unit,)))]) for unit in units}
+        return {unit: packing.pack([Term(Marginal(0, (unit,)))]) for unit in units}
 
     def is_exact(self, support: Support) -> bool:
         """Whether a target at a station shares the station's nugget."""
@@ -54,12 +54,12 @@ class Plan:
 
     def for_targets(self, packed: np.ndarray, support: Support) -> np.ndarray:
         """A packed model as it applies between observations and targets."""
-        return packed if self.is_exact(support) else covariance.off_station(packed)
+        return packed if self.is_exact(support) else packing.off_station(packed)
 
     def target_variance(self, support: Support, noise_factor: float = 1.0) -> float:
         """The prior variance of a target. The spatial nugget averages out over a cell."""
         packed = self.model.packed
-        packed = packed if len(support.places) == 1 else covariance.off_station(packed)
+        packed = packed if len(support.places) == 1 else packing.off_station(packed)
         points = np.pad(support.points, ((0, 0), (0, 1)), constant_values=noise_factor)
         return float(np.mean([covariance.between(packed, row[None], points) for row in points]))
 

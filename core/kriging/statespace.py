@@ -19,7 +19,7 @@ from numpy.typing import ArrayLike
 from scipy import sparse
 
 from ..data.clock import SAME_TIME
-from ..model import covariance
+from ..model import covariance, packing
 from ..model.model import Model
 from ..model.structures import Marginal, Term
 from ..runtime.blas import matmul
@@ -109,7 +109,7 @@ class StateSpace:
         parts, matrices = components(model) or {}, []
         points = np.column_stack([positions, np.zeros(len(positions)), noise_factors])
         for dynamics, terms in parts.items():
-            packed = covariance.pack(terms, model.white_noise * (dynamics == WHITE))
+            packed = packing.pack(terms, model.white_noise * (dynamics == WHITE))
             some = points if dynamics == WHITE or any(t.space for t in terms) else points[:1]
             matrices.append(covariance.between(packed, some, some))
         return cls(tuple(parts), tuple(matrices))

@@ -14,7 +14,7 @@ from numpy.typing import ArrayLike
 from ..data.clock import Clock, Duration
 from ..data.observations import Observations
 from ..errors import ChronoKrigeError
-from . import covariance, validity
+from . import covariance, packing, validity
 from .correlations import UNBOUNDED
 from .recipe import Cycle, Transform
 from .settings import Settings
@@ -120,7 +120,7 @@ class Model:
     @cached_property
     def packed(self) -> np.ndarray:
         """The model as the functions of `covariance` take it."""
-        return covariance.pack(self.terms, self.white_noise, self.ceiling)
+        return packing.pack(self.terms, self.white_noise, self.ceiling)
 
     @cached_property
     def sill(self) -> float:

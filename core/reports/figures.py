@@ -16,6 +16,7 @@ from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 from matplotlib.text import Text
 from numpy.typing import ArrayLike
+from PIL import Image
 
 from ..data.clock import Clock
 
@@ -95,5 +96,11 @@ def to_png(figure: Figure) -> bytes:
             text.set_parse_math(False)
     stream = io.BytesIO()
     with DRAWING:
-        figure.savefig(stream, format="png", dpi=150, facecolor="white")
+        # `savefig` would go through the whole figure twice, and compress for twice as long.
+        canvas = FigureCanvasAgg(figure)
+        figure.set_facecolor("white")
+        canvas.draw()
+    Image.fromarray(np.asarray(canvas.buffer_rgba())).convert("RGB").save(
+        stream, "png", compress_level=3
+    )
     return stream.getvalue()

@@ -223,16 +223,17 @@ def _rule(selection: Selection, schemes: Sequence[str]) -> str:
     )
     if len(schemes) == 1:
         return rule + "The simplest of them is chosen."
+    if selection.model.nested:
+        return rule + (
+            "The simplest of them is chosen, and a transform must also serve single left-out "
+            "values (gap). The nested model then spreads the winner's variogram in space over "
+            "fast, slow and permanent terms, for gaps, outages and forecasts."
+        )
     rule += (
         "A tie is broken by leaving out single values (gap), then whole times (outage), and last "
         "in favour of the simpler. Those two are scored only where needed, and with a window of "
         "at least one step."
     )
-    if selection.model.nested:
-        rule += (
-            " The nested model then spreads the winner's variogram in space over fast, slow and "
-            "permanent terms, for gaps, outages and forecasts."
-        )
     if not all(trial.model.is_separable for trial in selection.ranking):
         margin = f"{100 * SLOW_MAPS:g}\u00a0%"
         rule += f" The metric families map far more slowly, so they must win by {margin}."

@@ -74,9 +74,9 @@ class Ranking:
             trial.rmse[scheme] = math.sqrt(np.square(errors[known]).mean()) if enough else math.inf
         return trial.rmse[scheme]
 
-    def best(self, trials: Sequence[Trial], maps_only: bool = False) -> Trial:
-        """The best at left-out stations. Ties go to gaps, then outages, then the simplest."""
-        for scheme in self.schemes[:1] if maps_only else self.schemes:
+    def best(self, trials: Sequence[Trial], schemes: int = len(TIES)) -> Trial:
+        """The best at left-out stations. Ties go to the next ``schemes``, then to the simplest."""
+        for scheme in self.schemes[:schemes]:
             if len(trials) > 1:
                 errors = [self.rmse(trial, scheme) * self._handicap(trial) for trial in trials]
                 tie = min(errors) * (1 + TIES[scheme])

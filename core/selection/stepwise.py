@@ -38,7 +38,7 @@ class Stepwise:
 
     @property
     def leader(self) -> Trial:
-        return self.ranking.best(self.trials, maps_only=self.nests)
+        return self.ranking.best(self.trials, 1 if self.nests else len(TIES))
 
     @property
     def usual_window(self) -> int | None:
@@ -151,8 +151,9 @@ class Stepwise:
 
     def _settle_transform(self) -> Trial:
         """Keep the best for maps, unless a milder transform gains more in gaps than they lose."""
-        best = self.ranking.best(self.trials)
+        best = self.leader
         if self.nests:
+            best = self.ranking.best(self.trials, 2)
             power, schemes = best.candidate.transform.exponent, self.ranking.schemes[:2]
             milder = (trial for trial in self.trials if trial.candidate.transform.exponent >= power)
             best = min(milder, key=lambda t: math.prod(self.ranking.rmse(t, s) for s in schemes))

@@ -15,8 +15,9 @@ import numpy as np
 from scipy.linalg import cho_factor, cho_solve
 from scipy.sparse import csc_matrix, csr_matrix
 
-from ..model.covariance import between, off_station, pack
+from ..model.covariance import between
 from ..model.model import Model
+from ..model.packing import off_station, pack
 from ..model.structures import Marginal, Term
 from ..runtime.blas import matmul
 from ..runtime.feedback import Feedback

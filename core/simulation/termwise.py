@@ -18,8 +18,8 @@ from functools import cached_property, partial
 import numpy as np
 from scipy.sparse import csr_matrix
 
-from ..model.covariance import pack
 from ..model.model import Model
+from ..model.packing import pack
 from ..model.structures import Marginal, Term
 from ..runtime.feedback import Feedback
 from ..runtime.parallel import checkpoint, run_chunks

@@ -14,8 +14,9 @@ import numpy as np
 from ..data.clock import SAME_TIME
 from ..data.observations import Observations
 from ..kriging.algebra import COLLINEAR, RIDGE, backward, cholesky, forward, whiten
-from ..model.covariance import WORK_ROWS, fill_covariances, off_station, pack
+from ..model.covariance import WORK_ROWS, fill_covariances
 from ..model.model import Model
+from ..model.packing import off_station, pack
 from ..runtime.jit import inner, kernel
 from ..runtime.parallel import checkpoint
 from .drift import PriorDrift

@@ -8,7 +8,7 @@ import samples
 from chronokrige.core.errors import ChronoKrigeError
 from chronokrige.core.fitting.reml.nested import fit_nested
 from chronokrige.core.kriging.estimates import Query
-from chronokrige.core.model import covariance
+from chronokrige.core.model import covariance, packing
 from chronokrige.core.model.model import Model
 from chronokrige.core.model.structures import Marginal, Structure, Term
 from chronokrige.core.prediction.predictor import Predictor
@@ -38,9 +38,7 @@ def field(stations=24, days=700, seed=0):
     in_space, in_time = np.pad(places, ((0, 0), (0, 2))), np.pad(np.c_[:days], ((0, 0), (3, 0)))
     for one in TRUTH.nested:
         space, time = (
-            np.linalg.cholesky(
-                covariance.between(covariance.pack([t]), p, p) + 1e-9 * np.eye(len(p))
-            )
+            np.linalg.cholesky(covariance.between(packing.pack([t]), p, p) + 1e-9 * np.eye(len(p)))
             for t, p in ((Term(one.space), in_space), (Term(None, one.time), in_time))
         )
         values += time @ random.normal(size=values.shape) @ space.T

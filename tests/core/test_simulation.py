@@ -7,9 +7,10 @@ import numpy as np
 import pytest
 import samples
 from chronokrige.core.errors import CancelledError, ChronoKrigeError
-from chronokrige.core.model.covariance import between, off_station
+from chronokrige.core.model.covariance import between
 from chronokrige.core.model.files import read_model
 from chronokrige.core.model.model import Model
+from chronokrige.core.model.packing import off_station
 from chronokrige.core.model.recipe import Transform
 from chronokrige.core.model.settings import ALL_TIMES, Settings
 from chronokrige.core.model.structures import Term

@@ -22,7 +22,7 @@ import numpy as np
 from scipy import optimize
 
 from ...data.observations import Observations
-from ...model import covariance
+from ...model import covariance, packing
 from ...model.correlations import CORRELATIONS
 from ...model.model import Model
 from ...model.structures import Marginal, Structure, Term
@@ -65,8 +65,8 @@ def fit_nested(
     interval, span = observations.interval, float(np.ptp(observations.time))
 
     still = np.vstack([subsets.lags[:3], np.zeros(subsets.lags.shape[1])])
-    local = covariance.evaluate(covariance.pack([Term(Marginal(1.0))]), still)
-    regional = covariance.evaluate(covariance.pack([Term(Marginal(0, (shape.unit,)))]), still)
+    local = covariance.evaluate(packing.pack([Term(Marginal(1.0))]), still)
+    regional = covariance.evaluate(packing.pack([Term(Marginal(0, (shape.unit,)))]), still)
     in_space = np.array([local, regional, np.ones(len(local))])
     delays, delay = np.unique(np.abs(subsets.lags[3]), return_inverse=True)
 

@@ -10,7 +10,7 @@ from scipy import linalg
 from ...data.observations import Observations
 from ...kriging.estimates import Support
 from ...kriging.plan import Plan
-from ...model import covariance
+from ...model import covariance, packing
 from ...runtime.parallel import checkpoint
 from .regions import BESIDE, Places, Regions
 
@@ -71,7 +71,7 @@ class Covariances:
         nodes = np.moveaxis(regions.nodes, 2, 0)
         lags = np.full((4, *regions.shares.shape, nodes.shape[2]), lag, dtype=float)
         np.subtract(nodes[..., None], nodes[..., None, :], out=lags[:3])
-        return covariance.evaluate(covariance.off_station(self._packed), lags)
+        return covariance.evaluate(packing.off_station(self._packed), lags)
 
     def within(self, regions: Regions, lags: np.ndarray) -> np.ndarray:
         """(regions, *lags.shape): the covariance of each region's mean with itself a lag later."""
