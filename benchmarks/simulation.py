@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 import tempfile
 from functools import partial
 from pathlib import Path
@@ -85,15 +86,25 @@ def _bands(quick: bool) -> list[Figure]:
 
 
 def _annual_means(quick: bool) -> list[Figure]:
-    """Every fifth station is held out, in five turns, and the model is chosen without them."""
+    """A fifth of the stations is held out, in five turns, and the model is chosen without them.
+
+    The result depends on which stations leave together, so they are dealt in two ways.
+    """
     observations, inside = samples.pm10(), dict[str, list[bool]]()
-    for fold in range(1 if quick else 5):
-        out = observations.site % 5 == fold
+    count = len(observations.sites)
+    deals = {
+        "from west to east": np.arange(count),
+        "at random": np.random.default_rng(0).permutation(count),
+    }
+    for (deal, place), fold in itertools.product(deals.items(), range(1 if quick else 5)):
+        out = place[observations.site] % 5 == fold
         automatic = select_model(observations.select(~out)).model
         for name, model in (("automatic model", automatic), ("no MODEL", None)):
             observed, simulated = means_at_held_out(observations, out, model, 100 if quick else 200)
             low, high = np.quantile(simulated, [0.025, 0.975], axis=1)
-            inside.setdefault(name, []).extend((low <= observed) & (observed <= high))
+            inside.setdefault(f"{name}, dealt {deal}", []).extend(
+                (low <= observed) & (observed <= high)
+            )
     title = "Held-out PM10 annual means inside the simulated 95 % range"
     return [at_least(f"{title}, {k}", 100 * np.mean(v), "%", 88) for k, v in inside.items()]
 

@@ -5,8 +5,9 @@ from __future__ import annotations
 from dataclasses import replace
 
 from ..fitting.reml.subsets import shares_times
+from ..validation.jackknife import jackknife
 from .candidates import NESTED
-from .nesting import with_station_noise
+from .nesting import with_lasting_errors, with_station_noise
 from .ranking import TIES, Trial
 from .stepwise import Stepwise
 
@@ -44,5 +45,9 @@ def nest(search: Stepwise, mapping: Trial) -> Trial:
         if ranking.rmse(narrow) <= ranking.rmse(best) * (1 + _WINDOW_GAIN):
             narrow, best = best, narrow
         search.passed.append(narrow)
+    if observations.is_panel and search.overrides.calibrate and ranking.kind.is_ordinary:
+        feedback = search.fitter.feedback
+        errors = jackknife(observations, best.model, feedback=feedback, chosen=ranking.sample)
+        best = Trial(best.candidate, with_lasting_errors(best.model, errors))
     ranking.rmse(best)
     return best

@@ -8,16 +8,19 @@ from dataclasses import replace
 import numpy as np
 
 from ..data.observations import Observations
+from ..model import covariance, packing
 from ..model.model import Model
 from ..model.settings import Settings
 from ..model.structures import Marginal, Term
 from ..runtime.feedback import Feedback
 from ..validation.jackknife import jackknife
+from ..validation.scores import Validation
 
 _FEWEST_VISITS = 8  # to the usual station; with fewer, scales of time cannot be told apart
 _SLOPES = {"spherical": 1.5, "exponential": 3.0}  # at the origin, in sills for each range
 _STRAIGHT = 0.75  # a tangent that rises less than this across the stations hides any bend
 _MOST_GROWTH = 2.0  # of the partial sill, or shrinking of the offsets: long means rest on both
+_MOST_LASTING = 0.9  # of an error; a nearer approach to all would take any variance
 _FEWEST_ERRORS = 5  # of a station, for a noise level of its own
 _ROUNDS = 2  # a poor sensor first casts doubt on its neighbours, and the second round lifts it
 _FACTORS = (0.2, 50.0)  # no station is trusted blindly, or lost
@@ -76,6 +79,42 @@ def _parts(terms: list[Term] | tuple[Term, ...], noise: float) -> tuple[float, f
     spatial = [(term.variance, term.space) for term in terms if term.space]
     nugget = sum(variance * space.nugget / space.sill for variance, space in spatial)
     return nugget + noise, sum(variance for variance, _ in spatial) - nugget
+
+
+def with_lasting_errors(model: Model, validation: Validation) -> Model:
+    """The model with as large a permanent term as the errors at left-out stations show.
+
+    The share of an error that lasts decides how sure an annual mean is. The term only grows, and
+    in the proportions of the whole variogram in space, so the maps keep their weights.
+    """
+    known = np.isfinite(validation.z)
+    site, z = validation.observations.site[known], validation.z[known]
+    if not z.any():
+        return model
+    means = np.bincount(site, z) / np.maximum(np.bincount(site), 1)
+    # The same stations set the nugget and the range, which flatters their means (Akaike's FPE).
+    stations = max(len(np.unique(site)), 6)
+    between = np.mean(means[site] ** 2) * (stations + 2) / (stations - 2)
+    found = min(float(between / (between + np.mean((z - means[site]) ** 2))), _MOST_LASTING)
+    variance = float(np.mean(validation.gaussian[1][known] ** 2))
+    nugget, sill = _parts(model.terms, model.noise)
+    unexplained = max(variance - nugget, 0) / sill  # of a partial sill, by the other stations
+    times = np.unique(validation.observations.time[known])
+    points = np.pad(times[:, None], ((0, 0), (3, 0)))
+    lasting = model.noise / len(times)
+    for term in (term for term in model.terms if term.space):
+        own = _parts([term], 0.0)
+        in_time = covariance.between(packing.pack([Term(None, term.time)]), points, points)
+        lasting += (own[0] + unexplained * own[1]) * in_time.mean() / in_time[0, 0]
+    growth = max(found - lasting / variance, 0) / (1 - found)
+
+    def grown(space: Marginal) -> Marginal:
+        (shape,) = space.structures
+        larger = replace(shape, sill=float(shape.sill + growth * sill))
+        return Marginal(float(space.nugget + growth * nugget), (larger,))
+
+    terms = (Term(grown(t.space)) if t.space and not t.time else t for t in model.nested)
+    return replace(model, nested=tuple(terms))
 
 
 def with_station_noise(

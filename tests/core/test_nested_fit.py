@@ -64,7 +64,9 @@ def test_the_fit_recovers_the_terms_of_a_simulated_field():
     np.testing.assert_allclose(model.variogram(0, lags), TRUTH.variogram(0, lags), rtol=0.07)
     assert model.noise == pytest.approx(0.1, rel=0.2)
     memory = {
-        t: max((s.range for s in t.time.structures), default=0) for t in model.nested if t.time
+        t: max((s.range for s in t.time.structures), default=0)
+        for t in model.nested
+        if t.time and t.space
     }
     (slow,) = (t for t, days in memory.items() if days > 20)
     assert sum(t.variance for t in memory if t != slow) == pytest.approx(1.1, rel=0.15)

@@ -113,7 +113,9 @@ def fit_nested(
     variances *= scale
     if observations.step:
         # The subsets see neither a drift over the whole period nor a cycle that changes its form.
-        structures += [Structure("exponential", 1, span)] + [
+        smooth = structures[len(moving)]
+        structures += [Structure("exponential", 1, span), replace(smooth, range=smooth.range / 2)]
+        structures += [
             Structure("dampened-hole", 1, period / 2 / harmonic, 2 * harmonic * repeats)
             for period in periods
             for harmonic in range(1, min(_HARMONICS, int(period / interval / 2.5)) + 1)
