@@ -225,7 +225,7 @@ def test_the_log_says_what_long_steps_and_late_times_give(run, tmp_path):
         "idw", **DATA, **GRID, END="2006-01-01", STEP="1 week", OUTPUT=tmp_path / "idw.tif"
     ).log
     assert f"{len(read(tmp_path / 'idw.tif')) - 2} of the" in log and "repeat the nearest" in log
-    assert "passes over the readings later in it" in log
+    assert "shows the start of its step alone" in log
 
 
 def test_idw_adds_a_trend_back(run, tmp_path):

@@ -14,7 +14,7 @@ import pytest
 from platforms import ROOT
 
 OFFLINE = ["--no-index", "--no-deps", "--no-build-isolation", "--disable-pip-version-check"]
-PACKAGE = ("core", "algorithms")
+PACKAGE = ("core", "algorithms", "gui")
 
 
 def call(*command, **options):
