@@ -51,7 +51,10 @@ class Dynamics:
         return np.exp(-decay)[None, None]
 
     def correlation(self, lags: np.ndarray) -> np.ndarray:
-        return self.transition(np.abs(lags))[0, 0] if self.order else np.abs(lags) <= SAME_TIME
+        if not self.order:
+            return np.abs(lags) <= SAME_TIME
+        decay = self.rate * np.abs(lags)
+        return np.exp(-decay) * (1 + decay if self.is_smooth else np.cos(self.turn * lags))
 
 
 WHITE, PERMANENT = Dynamics(math.inf), Dynamics(0.0)
@@ -143,10 +146,14 @@ class StateSpace:
             np.unique(t, return_inverse=True) for t in (time, points.time)
         )
         total, lags = np.zeros((len(points.time), len(time))), second[:, None] - first
+        shared = np.zeros((len(points.time), len(first)))
         for dynamics, rows in zip(self.dynamics, points.covariances):
-            in_space = rows.take(station, axis=1) if rows.shape[1] > 1 else rows
-            total += in_space * dynamics.correlation(lags).take(row, axis=1)[column]
-        return total.T
+            in_time = dynamics.correlation(lags)[column]
+            if rows.shape[1] == 1:
+                shared += rows * in_time
+            else:
+                total += rows.take(station, axis=1) * in_time.take(row, axis=1)
+        return (total + shared.take(row, axis=1)).T
 
     def from_state(self, points: Points, time: float) -> np.ndarray:
         """(points, state): how each point's expectation follows from the state at a time before."""
