@@ -33,6 +33,7 @@ _RAMPS |= dict.fromkeys(("nearest_distance", "mean_distance"), "spread")
 # On the fast path, and on the general one: either way a block takes under a second.
 _VALUES_AT_ONCE = {True: 2_100_000, False: 30_000}
 _MOST_BANDS_AT_ONCE = 512  # bounds the factorisations that a block keeps in memory
+_FEWEST_BLOCKS, _FEWEST_BANDS = 4, 64  # a small grid still fills the cores, if its period is long
 _CELL_SIDE = 4  # points along a cell in block kriging; more barely change its mean
 
 Block = tuple[Tile, int, int]  # a tile, its first band, and the band after its last
@@ -124,8 +125,9 @@ class _Mapper:
         if self.means and not self.means.is_direct:
             arrays *= max(len(offsets) for _, offsets in self.means.spans)
         most = min(_VALUES_AT_ONCE[self.estimator.is_fast] // cells // arrays, _MOST_BANDS_AT_ONCE)
-        chunks = np.array_split(np.arange(bands), math.ceil(bands / max(most, 1)))
         tiles = self.grid.tiles()
+        most = min(most, max(math.ceil(bands * len(tiles) / _FEWEST_BLOCKS), _FEWEST_BANDS))
+        chunks = np.array_split(np.arange(bands), math.ceil(bands / max(most, 1)))
         return [(tile, int(chunk[0]), int(chunk[-1]) + 1) for chunk in chunks for tile in tiles]
 
     def __call__(self, block: Block) -> Estimates:

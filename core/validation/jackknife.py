@@ -10,6 +10,7 @@ from scipy.special import ndtr, ndtri
 
 from ..choices import SCHEMES
 from ..data.clock import SAME_TIME
+from ..data.clusters import bisect
 from ..data.observations import Observations, Targets
 from ..errors import ChronoKrigeError
 from ..kriging.estimates import Estimates, Holdout, report_faults
@@ -28,6 +29,8 @@ from ..trend.folds import MAX_FOLDS, Folds, trend_folds
 from ..trend.trend import Trend
 from .scores import Validation, upper_bounds
 
+# A patch on a border is solved twice, so regions are few. With more rows, periods fill the cores.
+_REGIONS, _REGION_ROWS = 2, 16_000
 _FORECAST_SHARE = 0.1  # of the times, held out by default: the rest still show the cycles
 
 
@@ -63,10 +66,8 @@ def jackknife(
             folds = _mean_folds(scaled, keys)
         holdout = _holdout(scaled, scheme, keys, folds, chosen, diagnose)
         rows = holdout.chosen
-        is_fast = (
-            predictor.is_fast if scheme != "station" else predictor.plan.neighbourhood.is_global
-        )
-        estimates = _run(predictor.kriging.leave_out, holdout, is_fast, feedback)
+        chunks = _chunks(predictor, scheme, rows)
+        estimates = _run(predictor.kriging.leave_out, holdout, chunks, feedback)
         added = (folds.added[rows], folds.variance[rows]) if folds else None
         mean = None if observations.mean is None else observations.mean[rows]
         wetness = chain.record.without(rows, keys) if chain.record else None
@@ -105,7 +106,8 @@ def jackknife_idw(
     weigher = InverseDistance(observations, weighting, trend, feedback)
     folds = _folds(observations, trend, scheme, feedback)
     holdout = _holdout(observations, scheme, keys, folds, chosen, diagnose)
-    estimates = _run(weigher.leave_out, holdout, weigher.is_fast, feedback)
+    chunks = in_chunks(np.arange(len(holdout.chosen)), weigher.is_fast)
+    estimates = _run(weigher.leave_out, holdout, chunks, feedback)
     if folds:
         residual, added = estimates["estimate"], folds.added[holdout.chosen]
         estimates.fields |= {"estimate": added + residual, "trend": added, "residual": residual}
@@ -156,15 +158,26 @@ def _holdout(
     return Holdout(scheme, keys, rows, values, folds.fold if folds else 0 * keys, diagnose)
 
 
+def _chunks(predictor: Predictor, scheme: str, rows: np.ndarray) -> list[np.ndarray]:
+    """The places among ``rows`` for each thread: regions where there are patches, else periods."""
+    if predictor.plan.in_patches and 0 < len(rows) < _REGIONS * _REGION_ROWS:
+        regions = bisect(predictor.observations.positions[rows], -(-len(rows) // _REGIONS))
+        return [np.sort(region) for region in regions]
+    is_fast = predictor.plan.neighbourhood.is_global if scheme == "station" else predictor.is_fast
+    return in_chunks(np.arange(len(rows)), is_fast)
+
+
 def _run(
-    leave_out: Callable[[Holdout], Estimates], holdout: Holdout, is_fast: bool, feedback: Feedback
+    leave_out: Callable[[Holdout], Estimates],
+    holdout: Holdout,
+    chunks: list[np.ndarray],
+    feedback: Feedback,
 ) -> Estimates:
     def task(places: np.ndarray) -> Estimates:
         return leave_out(replace(holdout, chosen=holdout.chosen[places]))
 
     estimates = Estimates(holdout.chosen.shape)
-    blocks = in_chunks(np.arange(len(holdout.chosen)), is_fast)
-    for places, part in run_chunks(task, blocks, feedback):
+    for places, part in run_chunks(task, chunks, feedback):
         estimates.insert(places, part)
     report_faults(estimates.faults, feedback)
     return estimates
