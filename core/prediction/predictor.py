@@ -181,6 +181,12 @@ def _check_use(
     if not model.transform.zeros:
         harm = "this model treats them as any other value; one from selectmodel keeps them zero"
         transforms.warn_of_zeros(observations, harm, feedback)
+    if model.station_noise and (model.noise_factors(observations) == 1).all():
+        feedback.warn(
+            f"The model gives noise levels to stations such as {model.station_noise[0][0]}, and "
+            "none is among these readings; if they are the same stations, use the same "
+            "STATION_FIELD as when the model was made."
+        )
     given = set(observations.covariate_names)
     given |= set(map(str, observations.covariate_columns))
     if given and model.covariates and not given & set(model.covariates):

@@ -70,6 +70,11 @@ def weight_table(
 
     The weights apply to what was kriged: the transformed values, less any trend or known mean.
     """
+    if predictor.plan.whole_series:
+        feedback.warn(
+            "The weights are those of each target's neighbourhood, while estimates at stations "
+            "and forecasts use the whole series; give WINDOW to make the two agree."
+        )
     query = Query(targets.positions, targets.time, targets.covariates)
     starts = range(0, len(targets), _TARGETS_AT_ONCE)
     parts, rows = [], 0

@@ -14,6 +14,7 @@ from chronokrige.core.kriging.smoother import Smoother
 from chronokrige.core.model.settings import ALL_TIMES, Settings
 from chronokrige.core.model.structures import Marginal, Structure, Term
 from chronokrige.core.prediction.predictor import Predictor
+from chronokrige.core.runtime.feedback import Feedback
 from chronokrige.core.validation.jackknife import jackknife
 from models import MODELS, network, wells
 
@@ -123,6 +124,12 @@ def test_stations_and_forecasts_take_the_whole_series_and_other_cells_their_wind
     assert np.abs(window["estimate"] - whole)[2:].min() > 1e-4
     copy = pickle.loads(pickle.dumps(predictor))
     np.testing.assert_allclose(copy.predict(query)["estimate"], expected, atol=1e-7)
+
+
+def test_noise_levels_that_match_no_station_are_warned_of():
+    feedback = Feedback()
+    Predictor(network(), replace(MODEL, station_noise=(("elsewhere", 9.0),)), feedback=feedback)
+    assert ["elsewhere" in note.text for note in feedback.notes if note.warning] == [True]
 
 
 def test_patches_of_a_large_network_stay_close_to_the_whole(monkeypatch):
