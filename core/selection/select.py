@@ -16,6 +16,7 @@ from ..model.recipe import Cycle, Transform
 from ..model.settings import Settings
 from ..prediction.censoring import substitute
 from ..runtime.feedback import Feedback
+from ..runtime.parallel import single_threaded_blas
 from ..validation.jackknife import jackknife, jackknife_idw
 from ..validation.scores import Scores, Validation
 from ..variogram.sample import SampleVariogram
@@ -64,12 +65,17 @@ class Selection:
         return self.ranking[0].candidate
 
 
+@single_threaded_blas()  # its matrices are too small to share among threads
 def select_model(
-    observations: Observations, overrides: Overrides | None = None, feedback: Feedback | None = None
+    observations: Observations,
+    overrides: Overrides | None = None,
+    feedback: Feedback | None = None,
+    with_tasks: bool = True,
 ) -> Selection:
     """Fit a few candidates, keep the one that best estimates left-out stations, and calibrate it.
 
-    The model records every choice, so kriging with it needs no other setting.
+    The model records every choice, so kriging with it needs no other setting. ``with_tasks``
+    scores gaps, outages and forecasts too, for the verdict.
     """
     overrides, feedback = overrides or Overrides(), feedback or Feedback()
     observations = replace(observations, mean=None)
@@ -94,7 +100,7 @@ def select_model(
     others = {id(trial): trial for trial in tried if trial and trial is not chosen}
     model, validation, baselines = _score(chosen, alone, ranking, overrides, feedback.part(0.8, 1))
     sample = fitter.sample(chosen.candidate) if search.trials else None
-    whole_series = takes_whole_series(observations, model, Settings())
+    whole_series = with_tasks and takes_whole_series(observations, model, Settings())
     selection = Selection(
         model,
         validation,

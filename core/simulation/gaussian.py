@@ -149,7 +149,8 @@ def _choose_model(observations: Observations, feedback: Feedback, seeks_cycles: 
     else:
         cycles = None if seeks_cycles else ()
         overrides = Overrides("none", cycles=cycles, allow_negative=True, zeros=False)
-        model = replace(select_model(observations, overrides, quiet).model, settings=Settings())
+        chosen = select_model(observations, overrides, quiet, with_tasks=False)
+        model = replace(chosen.model, settings=Settings())
     for note in quiet.notes:
         if note.warning:
             feedback.warn(note.text)
