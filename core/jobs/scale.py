@@ -26,11 +26,11 @@ def warn_of_other_scale(residuals: Observations, model: Model, feedback: Feedbac
     """
     if len(residuals) < _FEWEST_VALUES or not np.ptp(residuals.value):
         return
-    random, count = np.random.default_rng(0), len(residuals)
-    first = random.integers(count - 1, size=_PAIRS)
-    pairs = [random.integers(count, size=(_PAIRS, 2)), np.column_stack([first, first + 1])]
+    generator, count = np.random.default_rng(0), len(residuals)
+    first = generator.integers(count - 1, size=_PAIRS)
+    pairs = [generator.integers(count, size=(_PAIRS, 2)), np.column_stack([first, first + 1])]
     if len(residuals.repeats):
-        pairs.append(random.choice(residuals.repeats, _PAIRS))
+        pairs.append(generator.choice(residuals.repeats, _PAIRS))
     one, other = np.concatenate(pairs).T
     one, other = one[one != other], other[one != other]
     places, model = residuals.sites.positions, model.for_observations(residuals)

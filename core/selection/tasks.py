@@ -42,10 +42,10 @@ def score_tasks(observations: Observations, model: Model, feedback: Feedback) ->
     visit = np.empty(len(part), dtype=int)
     visit[order] = np.arange(len(part)) - np.searchsorted(part.site[order], part.site[order])
     run = int(np.clip(np.median(np.bincount(part.site)[part.site]) // 10, 2, _OUTAGE))
-    random = np.random.default_rng(0)
-    turn = random.integers(0, 10 * run, len(part.sites))[part.site]
+    generator = np.random.default_rng(0)
+    turn = generator.integers(0, 10 * run, len(part.sites))[part.site]
     outage = (visit + turn) // run % 10 == 5
-    gap = ~outage & (random.random(len(part)) < 0.05)
+    gap = ~outage & (generator.random(len(part)) < 0.05)
     known = part.select(~(gap | outage))
     predictor = Predictor(known, model, feedback=feedback.quiet())
     smoother = Smoother(predictor.residuals, predictor.plan)
