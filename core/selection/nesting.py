@@ -69,7 +69,8 @@ def with_spatial_variogram(model: Model, space: Marginal) -> Model:
         least = max(sill / wanted[1], nugget / wanted[0])
         factor = min(max(math.sqrt(factor * own[0] / wanted[0]), least), _MOST_GROWTH * factor)
     shape = space.structures[0]
-    offsets = max(factor * wanted[0] - nugget, (own[0] - nugget) / _MOST_GROWTH)
+    offsets = max(factor * wanted[0] - nugget, (own[0] - nugget) / _MOST_GROWTH, 0.0)
+    offsets = min(offsets, _MOST_GROWTH * sum(own))  # a pure nugget would ask for no end of them
     permanent = Term(Marginal(offsets, (replace(shape, sill=max(factor * wanted[1] - sill, 0)),)))
     return replace(model, nested=tuple(t if t.time else permanent for t in model.nested))
 

@@ -136,3 +136,18 @@ def test_pm10_stays_accurate_on_values_that_the_choice_never_saw():
     time = selection.sample.time_marginal()
     assert time.time_lag.max() >= 30
     np.testing.assert_allclose(model.variogram(0, time.time_lag), time.gamma, rtol=0.15)
+
+
+@pytest.mark.parametrize("kind", ["all alike", "one stuck", "a short record"])
+def test_degenerate_networks_get_modest_forecasts(kind):
+    generator = np.random.default_rng(6)
+    day, station = (index.ravel() for index in np.indices((40, 6)))
+    x, y = generator.uniform(0, 50_000, (2, 6))[:, station]
+    moving = 10 + np.sin(x / 10_000 + day / 3) + generator.normal(0, 0.2, len(day))
+    values = {"all alike": np.sin(day / 2), "one stuck": np.where(station == 0, 5, moving)}
+    data = samples.observations(x, y, day, values.get(kind, moving))
+    places = data.sites.positions[:1] + [[0, 0, 0], [700, 0, 0]]
+    query = Query(places, np.array([20.0, 2000.0]), np.zeros((1, 2, 0)), crossed=True)
+    found = Predictor(data, select_model(data).model).predict(query)
+    assert np.abs(found["estimate"] - data.value.mean()).max() < np.ptp(data.value)
+    assert np.sqrt(found["variance"]).max() < 3 * np.ptp(data.value)

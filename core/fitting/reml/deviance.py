@@ -57,7 +57,7 @@ def deviance(
     freedom, scale = _scale(parts)
     value, weights = 0.0, []
     for part in parts:
-        scales = part.squares / part.freedom + _LEAST_SCALE if robust else np.array([scale])
+        scales = np.abs(part.squares) / part.freedom + _LEAST_SCALE if robust else np.array([scale])
         value += part.log_determinant + float((part.freedom * np.log(scales)).sum())
         weights.append(_weights(part, scales[:, None]).ravel())
     pairs = np.concatenate([layout.pairs.ravel() for layout in subsets.layouts])

@@ -24,6 +24,7 @@ from .subsets import Subsets, cut_subsets
 
 STEP = 1e-5  # of a finite difference in a logarithm; a smaller one would magnify rounding
 JITTER = 1e-9  # of the sill; keeps stations a millimetre apart from making a singular matrix
+_REFUSED = 1e3  # a deviance for each value that no model has
 _EVALUATIONS = 70  # twice what the usual fit needs
 
 
@@ -40,7 +41,10 @@ def minimise(
     """
 
     def rounded(vector: np.ndarray) -> tuple[float, np.ndarray]:
-        value, gradient = objective(vector)
+        try:
+            value, gradient = objective(vector)
+        except np.linalg.LinAlgError:  # data without any noise lead there; the search steps back
+            return _REFUSED, np.zeros(len(vector))
         return round(value, 8), np.round(gradient, 6)
 
     options = {"ftol": 3e-6, "gtol": 2e-4, "maxfun": evaluations, "maxcor": 20}

@@ -34,6 +34,9 @@ from .subsets import cut_long_subsets
 # Logarithms of a variance against that of the values. A well's level may vary a million times
 # less in time than between wells.
 _VARIANCES = (-22.0, 4.0)
+# Of a memory, in lengths of the period. The data would show only the foot of a longer one, whose
+# sill could then be anything, and so could a far forecast.
+_LONGEST = {"exponential": 10, "matern": 2, "dampened-hole": 100}
 _LEAST_REPEATS = 5  # that a cycle lasts; one that dies sooner would only mimic fast change
 _MOVING = ("exponential", "matern", "exponential")  # fast, smooth and slow
 _NEGLIGIBLE = 0.03  # a term with less than this share of every kind of change only costs time
@@ -105,7 +108,11 @@ def fit_nested(
 
     memories = [s.range * (s.shape if s.type == "dampened-hole" and s.shape else 1) for s in scales]
     shortest = [interval / 3] * len(ranges) + [_LEAST_REPEATS * p for p in periods] + [interval] * 2
-    bounds = [_VARIANCES] * count + [(math.log(s), math.log(100 * max(span, s))) for s in shortest]
+    longest = [_LONGEST[structure.type] * span for structure in scales]
+    bounds = [_VARIANCES] * count
+    bounds += [
+        (math.log(low), math.log(max(high, 2 * low))) for low, high in zip(shortest, longest)
+    ]
     initial = np.log(np.concatenate([change * np.array(start)[free], memories]))
     best = minimise(lambda vector: solve(vector)[:2], initial, bounds, _EVALUATIONS)
     value, _, scale = solve(best)
@@ -192,7 +199,7 @@ def _pruned(variances: np.ndarray, changes: np.ndarray) -> np.ndarray:
     slight = (amounts <= _NEGLIGIBLE * totals).all(axis=2)
     slight[:, :2] = slight[:, :2].all(axis=1, keepdims=True)
     slight[-1, 0] = False
-    lasting = (moving * slight * (1 - changes[:, 1:])).sum(axis=0) * [1, 1, 0]
+    lasting = (moving * slight * np.maximum(1 - changes[:, 1:], 0)).sum(axis=0) * [1, 1, 0]
     return np.vstack([moving * ~slight, variances[-1] + lasting])
 
 
