@@ -137,6 +137,17 @@ class Observations:
         """Whether at least half of the observations follow an earlier one at their site."""
         return len(self) - self.site_count >= len(self) / 2
 
+    @property
+    def slots(self) -> np.ndarray:
+        """Each observation's number of steps since the first, in a regular series."""
+        return np.round((self.time - self.time[0]) / (self.step or 1.0)).astype(int)
+
+    @property
+    def series(self) -> list[np.ndarray]:
+        """The rows of each site that has any, in order of time."""
+        order = np.argsort(self.site, kind="stable")
+        return np.split(order, np.flatnonzero(np.diff(self.site[order])) + 1)
+
     @cached_property
     def repeats(self) -> np.ndarray:
         """Rows of (earlier, later): each observation and the next one at its site."""
@@ -172,8 +183,8 @@ class Observations:
         each = total // self.site_count
         if not self._staggered or len(self) <= total or each < 2:
             return None
-        order, mask = np.argsort(self.site, kind="stable"), np.zeros(len(self), dtype=bool)
-        for own in np.split(order, np.flatnonzero(np.diff(self.site[order])) + 1):
+        mask = np.zeros(len(self), dtype=bool)
+        for own in self.series:
             mask[own[((np.arange(each) + 0.5) * len(own) / each).astype(int)]] = True
         return mask
 

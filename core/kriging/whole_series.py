@@ -38,10 +38,10 @@ class WholeSeries:
         if len(query.support.points) > 1:
             return self.windowed.krige(query)
         late = self._is_unobserved(query.times)
-        at_station = np.isin(self.observations.sites.at(query.positions), self._stations)
         if late.all() and not query.diagnose:
             return self.series.krige(query)
         estimates = self.windowed.krige(query)
+        at_station = np.isin(self.observations.sites.at(query.positions), self._stations)
         places = np.flatnonzero(at_station if query.crossed else at_station | late)
         if len(places):
             estimates.insert((..., places), self.series.krige(query.select(places)))

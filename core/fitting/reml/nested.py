@@ -165,7 +165,7 @@ def _matched(
     and outages depend on both. Short lags weigh more, as they have more independent pairs.
     """
     step, sites = observations.step or 1.0, len(observations.sites)
-    slot = np.round((observations.time - observations.time[0]) / step).astype(int)
+    slot = observations.slots
     keys, sample = slot * sites + observations.site, {}
     wanted = np.geomspace(1, max(slot[-1] / 4, 1), _MATCHED_LAGS)
     wanted = np.append(wanted, np.linspace(0, 3 * period / step, 37)).round()

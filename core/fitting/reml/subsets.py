@@ -76,8 +76,7 @@ def cut_long_subsets(observations: Observations) -> Subsets:
         parts = _clusters(positions, _LONG_STATIONS, _LONG_CLUSTERS)
         return _gather(observations, _long_runs(observations, [stations[p] for p in parts]))
     parts = _clusters(positions, _NEIGHBOURS // _LONG_TIMES, _LONG_SUBSETS)
-    order = np.argsort(observations.site, kind="stable")
-    series = np.split(order, np.flatnonzero(np.diff(observations.site[order])) + 1)
+    series = observations.series
     origins = observations.time[evenly(len(observations), _LONG_SUBSETS)]
     pieces = []
     for number, origin in enumerate(origins):
@@ -102,7 +101,7 @@ def _widening(count: int) -> np.ndarray:
 
 def _long_runs(observations: Observations, clusters: list[np.ndarray]) -> list[Piece]:
     step = observations.step or 1.0
-    slot = np.round((observations.time - observations.time[0]) / step).astype(int)
+    slot = observations.slots
     offsets, stations = _widening(slot[-1] + 1), sum(map(len, clusters))
     firsts = np.unique(slot[slot <= slot[-1] - offsets[-1]])
     firsts = firsts[evenly(len(firsts), min(_RUNS, _VALUES // (len(offsets) * stations)))]
