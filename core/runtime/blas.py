@@ -1,7 +1,8 @@
 """Matrix products that stay fast where numpy was built without BLAS, as in QGIS for Windows.
 
 There ``@``, ``dot``, ``tensordot`` and ``numpy.linalg`` run plain loops, some twenty times as
-slow. scipy always has a BLAS, so large products go through `matmul`, and large factorisations
+slow. Debian's QGIS loads GSL first, whose own plain loops then take the place of numpy's BLAS in
+products. scipy always has a BLAS, so large products go through `matmul`, and large factorisations
 through ``scipy.linalg``. A product with a vector needs neither.
 """
 
@@ -11,7 +12,7 @@ import ctypes
 import itertools
 import os
 import timeit
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from contextlib import suppress
 from functools import cache
 from pathlib import Path
@@ -19,26 +20,25 @@ from typing import Any
 
 import numpy as np
 
-_SMALL = 8_000  # multiplications that a plain loop does in the time of one call through ctypes
+_SMALL = 4_000  # multiplications that a plain loop does in the time of a call to scipy
+_BRIEF = 1_000_000  # multiplications that take about as long as a call through ctypes
 _PROBE = 64  # the largest square whose product OpenBLAS keeps on one thread
-_SLOWER = 3  # a BLAS is within this factor of another, and a plain loop far beyond it
-_ROUTINES: dict[str, tuple[str, Any]] = {
-    "float64": ("dgemm", ctypes.c_double),
-    "float32": ("sgemm", ctypes.c_float),
-}
+_SLOWER = 1.5  # with a BLAS, numpy takes half the time of that call; GSL takes three times or more
+_PREFIXES = {"d": "d", "f": "s"}  # of a routine's name, by numpy's code for the type
 
 
 def matmul(first: np.ndarray, second: np.ndarray, out: np.ndarray | None = None) -> np.ndarray:
-    """``first @ second``, also for stacks of matrices. It runs without the interpreter lock."""
-    if (
-        min(first.ndim, second.ndim) < 2
-        or first.shape[-2] * first.shape[-1] * second.shape[-1] < _SMALL
-        or numpy_has_blas()
-        or first.shape[-1] != second.shape[-2]
-        or np.result_type(first, second).name not in _ROUTINES
-    ):
+    """``first @ second``, also for stacks of matrices. Long ones release the interpreter lock."""
+    if min(first.ndim, second.ndim) < 2 or first.shape[-1] != second.shape[-2]:
         return np.matmul(first, second, out=out)
-    product = _gemm(first, second)
+    work = first.shape[-2] * first.shape[-1] * second.shape[-1]
+    kind = np.promote_types(first.dtype, second.dtype).char
+    if work < _SMALL or numpy_has_blas() or kind not in _PREFIXES:
+        return np.matmul(first, second, out=out)
+    if work < _BRIEF and first.ndim == second.ndim == 2:
+        product = _brief_gemm(kind)(1.0, second.T, first.T).T
+    else:
+        product = _gemm(first, second)
     if out is None:
         return product
     out[...] = product
@@ -96,57 +96,74 @@ def _openblas() -> list[tuple[Any, Any]]:
     return found
 
 
+def call(name: str, kind: np.dtype, *arguments: bytes | int | float | np.ndarray) -> None:
+    """Run a routine of BLAS or LAPACK, such as "gemm", without the interpreter lock.
+
+    The wrappers in ``scipy.linalg`` hold the lock, which stops every other thread. An array is
+    passed as it lies in memory, and Fortran reads its rows as columns.
+    """
+    _routine(_PREFIXES[kind.char] + name)(*(_by_reference(one, kind) for one in arguments))
+
+
+def laid_out(array: np.ndarray) -> tuple[np.ndarray, bool, int]:
+    """An array that BLAS can read, whether it lies transposed, and its leading dimension."""
+    for is_transposed, view in ((False, array), (True, array.swapaxes(-1, -2))):
+        step, rest = divmod(view.strides[-2], view.itemsize)
+        if view.strides[-1] == view.itemsize and step >= max(view.shape[-1], 1) and not rest:
+            return array, is_transposed, step
+    return np.ascontiguousarray(array), False, max(array.shape[-1], 1)
+
+
 def _gemm(first: np.ndarray, second: np.ndarray) -> np.ndarray:
     """The product by scipy's BLAS, which works in Fortran's order: so Cᵀ = Bᵀ·Aᵀ."""
-    kind = np.result_type(first, second)
-    routine, one, zero = _routine(kind.name)
-    stack = np.broadcast_shapes(first.shape[:-2], second.shape[:-2])
+    kind, stack = np.promote_types(first.dtype, second.dtype), first.shape[:-2]
+    if stack != second.shape[:-2]:
+        stack = np.broadcast_shapes(stack, second.shape[:-2])
     product = np.empty((*stack, first.shape[-2], second.shape[-1]), kind)
-    rows, inner, columns = map(_integer, (*first.shape[-2:], second.shape[-1]))
-    first, first_order, first_step = _laid_out(first.astype(kind, copy=False))
-    second, second_order, second_step = _laid_out(second.astype(kind, copy=False))
-    shape = (second_order, first_order, columns, rows, inner)
+    first, first_turned, first_step = laid_out(first.astype(kind, copy=False))
+    second, second_turned, second_step = laid_out(second.astype(kind, copy=False))
+    sizes = second.shape[-1], *first.shape[-2:], second_step, first_step, 1.0, 0.0
+    columns, rows, inner, b_step, a_step, one, zero = (_by_reference(x, kind) for x in sizes)
+    shape = b"T" if second_turned else b"N", b"T" if first_turned else b"N", columns, rows, inner
+    routine = _routine(_PREFIXES[kind.char] + "gemm")
     for a, b, c in zip(*(_addresses(array, stack) for array in (first, second, product))):
-        routine(*shape, one, b, second_step, a, first_step, zero, c, columns)
+        routine(*shape, one, b, b_step, a, a_step, zero, c, columns)
     return product
 
 
-def _laid_out(array: np.ndarray) -> tuple[np.ndarray, bytes, Any]:
-    """An array that BLAS can read, whether it lies transposed, and its leading dimension."""
-    for order, view in ((b"N", array), (b"T", array.swapaxes(-1, -2))):
-        step, rest = divmod(view.strides[-2], view.itemsize)
-        if view.strides[-1] == view.itemsize and step >= view.shape[-1] and not rest:
-            return array, order, _integer(step)
-    return np.ascontiguousarray(array), b"N", _integer(array.shape[-1])
-
-
-def _addresses(array: np.ndarray, stack: tuple[int, ...]) -> list[int]:
+def _addresses(array: np.ndarray, stack: tuple[int, ...]) -> Iterator[ctypes.c_void_p]:
     """Where each matrix starts, once the array is broadcast to a stack."""
     starts = [array.ctypes.data]
     if stack:
         strides = np.broadcast_to(array, stack + array.shape[-2:]).strides
         for count, stride in zip(stack, strides):
             starts = [start + i * stride for start in starts for i in range(count)]
-    return starts
+    return map(ctypes.c_void_p, starts)
 
 
-def _integer(value: int) -> Any:
-    return ctypes.byref(ctypes.c_int(value))
+def _by_reference(value: Any, kind: np.dtype) -> Any:
+    if isinstance(value, np.ndarray):
+        return ctypes.c_void_p(value.ctypes.data)
+    if isinstance(value, float):
+        return ctypes.byref((ctypes.c_double if kind.char == "d" else ctypes.c_float)(value))
+    return value if isinstance(value, bytes) else ctypes.byref(ctypes.c_int(value))
 
 
 @cache
-def _routine(kind: str) -> tuple[Any, Any, Any]:
-    """The routine as scipy offers it to compiled code, and its factors 1 and 0.
+def _brief_gemm(kind: str) -> Callable[..., np.ndarray]:
+    from scipy.linalg import blas
 
-    The wrappers in ``scipy.linalg.blas`` may hold the interpreter lock, and copy slices.
-    """
-    from scipy.linalg import cython_blas
+    return getattr(blas, _PREFIXES[kind] + "gemm")  # type: ignore[no-any-return]
 
-    name, number = _ROUTINES[kind]
-    capsule, api = cython_blas.__pyx_capi__[name], ctypes.pythonapi
+
+@cache
+def _routine(name: str) -> Any:
+    """The routine as scipy offers it to compiled code."""
+    from scipy.linalg import cython_blas, cython_lapack
+
+    capsule, api = (cython_lapack.__pyx_capi__ | cython_blas.__pyx_capi__)[name], ctypes.pythonapi
     label = ctypes.PYFUNCTYPE(ctypes.c_char_p, ctypes.py_object)(("PyCapsule_GetName", api))
     pointer = ctypes.PYFUNCTYPE(ctypes.c_void_p, ctypes.py_object, ctypes.c_char_p)(
         ("PyCapsule_GetPointer", api)
     )
-    routine = ctypes.CFUNCTYPE(None, *[ctypes.c_void_p] * 13)(pointer(capsule, label(capsule)))
-    return routine, ctypes.byref(number(1)), ctypes.byref(number(0))
+    return ctypes.CFUNCTYPE(None)(pointer(capsule, label(capsule)))

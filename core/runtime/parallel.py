@@ -5,9 +5,10 @@ from __future__ import annotations
 import os
 import threading
 from collections import deque
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor, wait
 from contextlib import contextmanager
+from itertools import islice
 from typing import Any, TypeVar
 
 from ..errors import CancelledError
@@ -53,31 +54,71 @@ def run_chunks(
 
         yield from run_on_cluster(task, blocks, feedback, scheduler)
     elif hasattr(_worker, "stop"):
-        for block in blocks:
-            checkpoint()
-            yield block, task(block)
+        yield from _in_turn(task, blocks)
     else:
-        yield from _run_on_threads(task, blocks, feedback)
+        with _pool() as pool:
+            for done, result in enumerate(_in_order(pool, task, blocks, feedback.check), 1):
+                yield result
+                feedback.progress(done / len(blocks))
 
 
-def _run_on_threads(
-    task: Callable[[Block], Result], blocks: Sequence[Block], feedback: Feedback
+def share_out(
+    task: Callable[[Block], Result], parts: Iterable[Block]
 ) -> Iterator[tuple[Block, Result]]:
+    """Yield each part of a block with its result, in order, using every core.
+
+    It serves where blocks are too few to fill the cores, or all wait for the same work. The
+    blocks of a job share one set of helpers, and the calling thread makes the next parts meanwhile.
+    """
+    helpers = getattr(_worker, "helpers", None)
+    return _in_order(helpers, task, parts, checkpoint) if helpers else _in_turn(task, parts)
+
+
+def _in_turn(
+    task: Callable[[Block], Result], blocks: Iterable[Block]
+) -> Iterator[tuple[Block, Result]]:
+    for block in blocks:
+        checkpoint()
+        yield block, task(block)
+
+
+def _in_order(
+    pool: ThreadPoolExecutor,
+    task: Callable[[Block], Result],
+    blocks: Iterable[Block],
+    check: Callable[[], None],
+) -> Iterator[tuple[Block, Result]]:
+    running: deque[tuple[Block, Future[Result]]] = deque()
+    waiting, most = iter(blocks), thread_count() + 2
+    while True:
+        for block in islice(waiting, most - len(running)):
+            running.append((block, pool.submit(task, block)))
+        if not running:
+            return
+        while not wait([running[0][1]], timeout=0.1).done:
+            check()
+        yield running[0][0], running.popleft()[1].result()
+
+
+@contextmanager
+def _pool() -> Iterator[ThreadPoolExecutor]:
+    """The threads of one job. They and their helpers start when they are first needed."""
     threads, stop = thread_count(), threading.Event()
-    pool = ThreadPoolExecutor(threads, initializer=setattr, initargs=(_worker, "stop", stop))
-    running: deque[Future[Result]] = deque()
+
+    def enrol(helpers: ThreadPoolExecutor | None) -> None:
+        _worker.stop, _worker.helpers = stop, helpers
+
+    helpers = ThreadPoolExecutor(threads, initializer=enrol, initargs=(None,))
+    pool = ThreadPoolExecutor(
+        threads, initializer=enrol, initargs=(helpers if threads > 1 else None,)
+    )
     with single_threaded_blas():
         try:
-            for done, block in enumerate(blocks):
-                for ahead in range(done + len(running), min(done + threads + 2, len(blocks))):
-                    running.append(pool.submit(task, blocks[ahead]))
-                while not wait([running[0]], timeout=0.1).done:
-                    feedback.check()
-                yield block, running.popleft().result()
-                feedback.progress((done + 1) / len(blocks))
+            yield pool
         finally:
             stop.set()
-            pool.shutdown(cancel_futures=True)
+            for one in (pool, helpers):
+                one.shutdown(cancel_futures=True)
 
 
 @contextmanager
