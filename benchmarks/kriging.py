@@ -11,8 +11,9 @@ import numpy as np
 import pandas as pd
 import samples
 from accuracy import find
+from chronokrige.core.data.observations import Observations
 from chronokrige.core.gis import Affine
-from chronokrige.core.kriging.plan import space_time_anisotropy
+from chronokrige.core.model.model import Model
 from chronokrige.core.model.settings import Settings
 from chronokrige.core.prediction.predictor import Predictor, predict_targets
 from chronokrige.core.rasters.grid import Grid
@@ -27,6 +28,7 @@ from harness import Figure, at_least, at_most
 from peer import run_peer
 
 NEIGHBOURS = 50
+WELL_SPEEDS = (0.001, 1.0, 10.0, 100.0, 1000.0)  # metres that the search counts for a day
 
 
 def measure(data: Path | None, quick: bool) -> list[Figure]:
@@ -128,7 +130,11 @@ def _large_network(quick: bool) -> list[Figure]:
 
 
 def _wells(data: Path | None, quick: bool) -> list[Figure]:
-    """The automatic model. The peer cannot take it, and gets the product-sum of the same data."""
+    """The automatic model. The peer cannot take it, and gets the product-sum of the same data.
+
+    The peer's speed depends on how its search weighs time. It is judged where it estimates hidden
+    wells best; it is fastest where it takes all its readings from the nearest well or two.
+    """
     path, fields = find("wells_idaho.csv", data), Fields("value", "time", crs="EPSG:26912")
     if path is None:
         return [Figure("Wells: not measured, no wells_idaho.csv", np.nan, "")]
@@ -140,14 +146,32 @@ def _wells(data: Path | None, quick: bool) -> list[Figure]:
     affine = Affine((east - west) / 160, 0, west, 0, (south - north) / 200, north)
     edges = wells.clock.to_instants(np.linspace(*wells.times[[0, -1]], 13 if quick else 181))
     cells = Grid(fields.crs, affine, 200, 160, None, Period(wells.clock, edges[:-1], edges[1:]))
-    sample, speed = jobs.nodes(cells)[::19], space_time_anisotropy(wells, theirs)
-    peer = len(sample) / run_peer(wells, theirs, sample, NEIGHBOURS, speed)[0]
-    ours = jobs.mapping_rate(wells, model, Settings(), cells, repeats=1)
+    sample = jobs.nodes(cells).reshape(len(cells.period), -1, 3)[5::40].reshape(-1, 3)
+    errors = {speed: _peer_at_hidden_wells(wells, theirs, speed) for speed in WELL_SPEEDS}
+    best = min(errors, key=errors.__getitem__)
+    peer, fastest = (
+        len(sample) / run_peer(wells, theirs, sample, NEIGHBOURS, speed)[0]
+        for speed in (best, WELL_SPEEDS[0])
+    )
+    ours = jobs.mapping_rate(wells, model, Settings(), cells)
     return [
-        Figure("Wells: krigekit", peer, "/s"),
+        Figure(
+            f"Wells: krigekit at its best, {best:g} m a day, RMSE {errors[best]:.2f}", peer, "/s"
+        ),
+        Figure(f"Wells: krigekit at its fastest, RMSE {errors[WELL_SPEEDS[0]]:.2f}", fastest, "/s"),
         Figure("Wells: engine, 200 × 160 cells × 180 months", ours, "/s"),
-        at_least("Wells: engine over krigekit", ours / peer, "×", 20),
+        at_least("Wells: engine over krigekit at its best", ours / peer, "×", 20),
+        Figure("Wells: engine over krigekit at its fastest", ours / fastest, "×"),
     ]
+
+
+def _peer_at_hidden_wells(wells: Observations, model: Model, speed: float) -> float:
+    """The RMSE when a fifth of the wells is hidden, in five turns."""
+    points, errors = np.column_stack([wells.positions[:, :2], wells.time]), []
+    for hidden in (wells.site % 5 == turn for turn in range(5)):
+        found = run_peer(wells.select(~hidden), model, points[hidden], NEIGHBOURS, speed)[1]
+        errors.append(found.ravel() - wells.value[hidden])
+    return float(np.sqrt(np.mean(np.concatenate(errors) ** 2)))
 
 
 def _scattered(quick: bool) -> list[Figure]:

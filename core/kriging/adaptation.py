@@ -13,7 +13,7 @@ from scipy import linalg
 
 from ..data.observations import Observations
 from ..runtime.blas import matmul
-from .kalman import Kalman, Slab, precisions
+from .kalman import Kalman, Slab
 from .statespace import Dynamics, StateSpace
 
 # The model counts as this many times for each entry of a covariance matrix: a larger network has
@@ -41,15 +41,15 @@ def learn_covariances(kalman: Kalman, contrast: np.ndarray) -> StateSpace:
     """
     system, volatility = kalman.system, Volatility(kalman, contrast)
     found, expected = ([0 * matrix for matrix in system.covariances] for _ in range(2))
-    for _, slab, later in kalman.backwards():
+    for _, slab, (later, duals, precision, crossed) in kalman.backwards():
         station, time = kalman.station[slab.rows], kalman.time[slab.rows]
-        calm, (duals, precision, crossed) = volatility.at(time) ** -0.5, precisions(slab, later)
+        calm = volatility.at(time) ** -0.5
         duals, states = duals @ contrast * calm, later.vectors @ contrast * calm[-1]
         loadings = system.readings(station, time).loadings
         times, step = np.unique(time, return_inverse=True)
         for number, (dynamics, span) in enumerate(zip(system.dynamics, system.spans)):
             among, onward, ahead = _fresh(dynamics, times, slab)
-            among, onward, own = among[step][:, step], onward[:, step], loadings[number]
+            among, onward, own = among[step][:, step], onward[:, step], loadings[number].T
             moving = states[span].reshape(dynamics.order, own.shape[1])
             mixed = (own.T @ (duals * onward).T) @ moving
             total = matmul((own.T * duals), matmul(among, own * duals[:, None]))

@@ -12,21 +12,26 @@ when it has left the cache.
 from __future__ import annotations
 
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import dataclass
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
-from scipy.linalg import cholesky, lapack
+from scipy import sparse
 
 from ..data.clock import SAME_TIME
 from ..runtime.blas import matmul
 from ..runtime.parallel import checkpoint
+from ..runtime.triangular import add_gram, lower_times, whitener_of
 from .algebra import RIDGE, SINGULAR
 from .cache import Cache
+from .quadratic import dots
 from .statespace import Points, StateSpace
 
 _FEWEST_READINGS = 80  # in a slab: with fewer, Python's overhead outweighs the arithmetic
 _SEGMENT_BYTES = 30_000_000  # small beside the cache
+_STRIP_ENTRIES = 100_000  # under a megabyte
 _FEWEST_SLABS = 12  # in a segment, so that the states that are kept stay a small share
 
 
@@ -37,6 +42,15 @@ class Moments(NamedTuple):
     matrix: np.ndarray
 
 
+class Hindsight(NamedTuple):
+    """What all the readings say of a slab, where C is their covariance matrix."""
+
+    later: Moments  # from the readings after it
+    duals: np.ndarray  # u, its rows of C⁻¹·columns
+    precision: np.ndarray  # D, its block of C⁻¹
+    crossed: np.ndarray  # minus the covariance of u and r
+
+
 class Slab(NamedTuple):
     """What some readings add. F = L·Lᵀ is the covariance of their innovations v."""
 
@@ -44,7 +58,7 @@ class Slab(NamedTuple):
     start: float  # the time of the last readings before these
     end: float
     earlier: Moments  # at the start
-    design: np.ndarray  # L⁻¹·Z, where Z gives their expectations from the state at the start
+    design: sparse.csr_matrix  # Z, which gives their expectations from the state at the start
     whitener: np.ndarray  # L⁻¹
     gain: np.ndarray  # L⁻¹ times their covariances with the error of the state at the end
     innovations: np.ndarray  # L⁻¹·v, (readings, columns)
@@ -57,9 +71,7 @@ class _Segment:
 
     @property
     def nbytes(self) -> int:
-        return sum(
-            s.earlier.matrix.nbytes + 2 * s.gain.nbytes + s.whitener.nbytes for s in self.slabs
-        )
+        return sum(s.earlier.matrix.nbytes + s.gain.nbytes + s.whitener.nbytes for s in self.slabs)
 
 
 class Kalman:
@@ -79,7 +91,7 @@ class Kalman:
         self.system, self.station, self.time, self.columns = system, station, time, columns
         self.is_regularised, self._cache, self._key = False, cache, object()
         size, firsts = system.size, np.unique(time, return_index=True)[1]
-        readings = max(_FEWEST_READINGS, size // 3)
+        readings = max(_FEWEST_READINGS, size // 2)
         self._rows = np.append(firsts[np.diff(firsts // readings, prepend=-1) > 0], len(time))
         self._ends = time[self._rows[1:] - 1]
         each = 8 * (size + readings) ** 2
@@ -101,14 +113,15 @@ class Kalman:
         if number < len(self._ends):
             return self._segment(number // self._length).slabs[number % self._length]
         last, end, none = self._starts[-1], self._ends[-1], np.zeros((0, self.system.size))
-        return Slab(slice(0), end, end, last, none, none[:, :0], none, self.columns[:0])
+        design = sparse.csr_matrix(none.shape)
+        return Slab(slice(0), end, end, last, design, none[:, :0], none, self.columns[:0])
 
-    def backwards(self, wanted: np.ndarray | None = None) -> Iterator[tuple[int, Slab, Moments]]:
-        """All slabs or the ``wanted`` ones, the last first, with r and N from later readings."""
+    def backwards(self, wanted: np.ndarray | None = None) -> Iterator[tuple[int, Slab, Hindsight]]:
+        """All slabs or the ``wanted`` ones, the last first."""
         count = len(self._ends)
         numbers = set(range(count) if wanted is None else wanted.tolist())
         if count in numbers:
-            yield count, self.slab(count), self._starts[0]
+            yield count, self.slab(count), _hindsight(self.slab(count), self._starts[0])
             numbers.remove(count)
         if not numbers:
             return
@@ -116,41 +129,77 @@ class Kalman:
         for segment in range(min(n for n in list(self._later) if n >= last), -1, -1):
             later, slabs = self._later[segment], self._segment(segment).slabs
             for number, slab in reversed(list(enumerate(slabs, segment * self._length))):
+                hindsight = _hindsight(slab, later)
                 if number in numbers:
-                    yield number, slab, later
+                    yield number, slab, hindsight
                 if number == first:
                     return
-                later = self._step_back(slab, later)
+                later = self._step_back(slab, hindsight)
             self._later[segment - 1] = later
 
     def krige(
-        self, slab: Slab, later: Moments | float, points: Points, jointly: bool = False
+        self, slab: Slab, later: Moments | float, points: Points
     ) -> tuple[np.ndarray, np.ndarray]:
         """Simple kriging of the columns at points in a slab, and the variances of its errors.
 
-        ``jointly`` gives their covariance matrix, for points at one time. With a time for
-        ``later``, only the readings up to it are used, and the points may lie beyond the slab.
+        With a time for ``later``, only the readings up to it are used, and the points may lie
+        beyond the slab.
         """
+        design = self.system.from_state(points, slab.start)
+        explained = matmul(slab.earlier.matrix, design)
+        means, pairs = self._condition(slab, later, points, design, explained)
+        prior = sum(map(dots, points.loadings, points.covariances))
+        return means, prior - sum(dots(*pair) for pair in pairs)
 
-        def products(first: np.ndarray, second: np.ndarray) -> np.ndarray:
-            return matmul(first, second.T) if jointly else np.einsum("ij,ij->i", first, second)
+    def krige_jointly(
+        self, slab: Slab, later: Moments, points: Points, times: np.ndarray
+    ) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+        """`krige` of the same points at several times, with the covariance matrix of the errors."""
+        system, earlier = self.system, slab.earlier.matrix
+        prior = matmul(np.vstack(points.loadings).T, np.vstack(points.covariances))
+        by_block = np.empty((len(system.blocks), system.size, len(prior)))
+        for part, (block, component) in zip(by_block, system.blocks):
+            matmul(earlier[:, block], points.loadings[component], out=part)
+        by_block = by_block.reshape(len(by_block), -1)
+        for time in times:
+            checkpoint()
+            explained = (system.carried(time[None] - slab.start)[:, 0] @ by_block).reshape(
+                -1, len(prior)
+            )
+            then = points._replace(time=np.array([time]))
+            design = system.from_state(then, slab.start)
+            means, pairs = self._condition(slab, later, then, design, explained)
+            errors = prior - sum(matmul(first.T, second) for first, second in pairs)
+            yield means, (errors + errors.T) / 2
 
+    def _condition(
+        self,
+        slab: Slab,
+        later: Moments | float,
+        points: Points,
+        design: np.ndarray,
+        explained: np.ndarray,
+    ) -> tuple[np.ndarray, list[tuple[np.ndarray, np.ndarray]]]:
+        """The means, and pairs A, B for which the symmetric part of Aᵀ·B is a covariance that the
+        readings explain: those before the slab, in it, and after it."""
         system, time = self.system, self.time[slab.rows]
-        design = system.from_state(points, slab.start)
-        explained = matmul(design, slab.earlier.matrix)
         prior = system.towards(self.station[slab.rows], time, points)
-        shared = matmul(prior.T, slab.whitener.T) - matmul(explained, slab.design.T)
+        shared = lower_times(slab.whitener, prior - slab.design @ explained)
         if not isinstance(later, Moments):
-            shared *= time <= later + SAME_TIME
-        means = design @ slab.earlier.vectors + shared @ slab.innovations
-        errors = sum(map(products, points.loadings, points.covariances))
-        errors -= products(explained, design) + products(shared, shared)
+            shared *= time[:, None] <= later + SAME_TIME
+        means = matmul(design.T, slab.earlier.vectors) + matmul(shared.T, slab.innovations)
+        pairs = [(design, explained), (shared, shared)]
         if isinstance(later, Moments):
-            onward = system.with_state(points, slab.end) - matmul(shared, slab.gain)
-            onward -= (system.transition(slab.end - slab.start) @ explained.T).T
-            means += onward @ later.vectors
-            errors -= products(matmul(onward, later.matrix), onward)
-        return means, errors
+            onward = system.with_state(points, slab.end)
+            onward -= system.transition(slab.end - slab.start) @ explained
+            onward -= matmul(slab.gain.T, shared)
+            means += matmul(onward.T, later.vectors)
+            # A quadratic form needs one triangle of N only, with half of the diagonal.
+            half = lower_times(later.matrix, onward)
+            half -= later.matrix.diagonal()[:, None] / 2 * onward
+            half *= 2
+            pairs.append((onward, half))
+        return means, pairs
 
     def _segment(self, number: int) -> _Segment:
         def build() -> _Segment:
@@ -166,41 +215,51 @@ class Kalman:
         checkpoint()
         system, rows = self.system, slice(*self._rows[number : number + 2])
         start, end = self._ends[number - 1] if number else self.time[0], self._ends[number]
-        points = system.readings(self.station[rows], self.time[rows])
-        design, transition = system.from_state(points, start), system.transition(end - start)
-        explained = matmul(earlier.matrix, design.T)
-        prior = system.towards(self.station[rows], self.time[rows], points)
-        among = prior - matmul(design, explained)
-        factor, failed = lapack.dpotrf(among, lower=True)
-        if failed or (factor.diagonal() ** 2 <= SINGULAR**1.5 * prior.diagonal()).any():
-            self.is_regularised = True
-            factor = cholesky(among + RIDGE * np.diag(prior.diagonal()), lower=True)
-        whitener = lapack.dtrtri(factor, lower=True, overwrite_c=True)[0]
-        gain = matmul(whitener, system.with_state(points, end) - (transition @ explained).T)
-        design = matmul(whitener, design)
-        innovations = whitener @ self.columns[rows] - design @ earlier.vectors
-        matrix = transition @ (transition @ earlier.matrix).T
-        matrix += matmul(gain.T, gain)
+        station, time = self.station[rows], self.time[rows]
+        points, design = system.readings(station, time), system.design(station, time, start)
+        transition = system.transition(end - start)
+        explained = np.ascontiguousarray((design @ earlier.matrix).T)
+        prior = system.towards(station, time, points)
+        whitener = self._whitener(prior - design @ explained, prior.diagonal())
+        gain = lower_times(whitener, (system.with_state(points, end) - transition @ explained).T)
+        innovations = lower_times(whitener, self.columns[rows] - design @ earlier.vectors)
+        vectors = transition @ earlier.vectors + matmul(gain.T, innovations)
+        matrix = add_gram(_congruent(transition, earlier.matrix), gain)
         slab = Slab(rows, start, end, earlier, design, whitener, gain, innovations)
-        return slab, Moments(transition @ earlier.vectors + gain.T @ innovations, matrix)
+        return slab, Moments(vectors, matrix)
 
-    def _step_back(self, slab: Slab, later: Moments) -> Moments:
+    def _whitener(self, among: np.ndarray, sills: np.ndarray) -> np.ndarray:
+        with suppress(np.linalg.LinAlgError):
+            whitener = whitener_of(among)
+            if (whitener.diagonal() ** 2 * sills).max() * SINGULAR**1.5 < 1:
+                return whitener
+        self.is_regularised = True
+        return whitener_of(among + RIDGE * np.diag(sills))
+
+    def _step_back(self, slab: Slab, hindsight: Hindsight) -> Moments:
+        """r becomes Tᵀ·r + Zᵀ·u, and N is its covariance."""
         checkpoint()
-        back, design = self.system.transition(slab.end - slab.start).T, slab.design
-        left, pulled, middle = _residuals(slab, later)
-        change = matmul(design.T, 0.5 * matmul(middle, design) - (back @ pulled.T).T)
-        matrix = back @ (back @ later.matrix).T + change + change.T
-        return Moments(back @ later.vectors + design.T @ left, matrix)
+        later, duals, precision, crossed = hindsight
+        transition = self.system.transition(slab.end - slab.start)
+        back = sparse.vstack([transition, -slab.design]).T.tocsr()
+        joint = np.block([[later.matrix, crossed.T], [crossed, precision]])
+        return Moments(back @ np.vstack([later.vectors, -duals]), _congruent(back, joint))
 
 
-def precisions(slab: Slab, later: Moments) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """A slab's rows u of C⁻¹·columns, its block D of C⁻¹, and minus the covariance of u and r."""
-    (left, pulled, middle), back = _residuals(slab, later), slab.whitener.T
-    return back @ left, matmul(back, matmul(middle, back.T)), matmul(back, pulled)
+def _congruent(factor: sparse.csr_matrix, symmetric: np.ndarray) -> np.ndarray:
+    """A·S·Aᵀ. It is made in strips, which can be transposed within the processor's cache."""
+    if symmetric.size <= 2 * _STRIP_ENTRIES:
+        return factor @ (factor @ symmetric).T  # type: ignore[no-any-return]
+    result, step = np.empty((factor.shape[0],) * 2), _STRIP_ENTRIES // len(symmetric) + 1
+    for start in range(0, len(result), step):
+        strip = slice(start, start + step)
+        result[:, strip] = factor @ (factor[strip] @ symmetric).T
+    return result
 
 
-def _residuals(slab: Slab, later: Moments) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """`precisions` before the whitening is undone."""
+def _hindsight(slab: Slab, later: Moments) -> Hindsight:
     pulled = matmul(slab.gain, later.matrix)
     middle = matmul(pulled, slab.gain.T) + np.eye(len(pulled))
-    return slab.innovations - slab.gain @ later.vectors, pulled, middle
+    left = slab.innovations - matmul(slab.gain, later.vectors)
+    back = partial(lower_times, slab.whitener, transposed=True)
+    return Hindsight(later, back(left), back(back(middle).T), back(pulled))

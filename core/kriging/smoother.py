@@ -15,19 +15,23 @@ from typing import NamedTuple
 import numpy as np
 from scipy import linalg
 
+from ..data.clusters import bisect
 from ..data.observations import Observations
 from ..model import covariance
 from ..runtime.blas import matmul
-from ..runtime.parallel import checkpoint
+from ..runtime.parallel import checkpoint, share_out
 from .adaptation import Volatility, learn_covariances, lessons, optimism
 from .algebra import whiten_each
 from .cache import Cache
 from .estimates import REGULARISED, Estimates, Holdout, Query, Support
-from .kalman import Kalman, Moments, Slab, precisions
+from .kalman import Hindsight, Kalman, Moments, Slab
 from .plan import Plan
+from .quadratic import QuadraticForms, dots
 from .statespace import StateSpace, components
 
 _CELLS_AT_ONCE = 1024  # their features and one product stay in the processor's cache
+_TOLERANCE = 1e-7  # of a mapped variance: the step of single precision
+_OWN_CACHE = 400_000_000  # bytes; they hold the filter of 200 stations with six states each
 _RANK = 1e-12  # of the largest eigenvalue; smaller ones are rounding
 
 
@@ -56,8 +60,8 @@ class _Solved:
 class _Forms(NamedTuple):
     """For each time, the kriged columns of φ and the covariance matrix of their errors."""
 
-    means: np.ndarray
-    covariances: np.ndarray
+    means: np.ndarray  # (columns, times, features)
+    covariances: QuadraticForms
 
     @property
     def nbytes(self) -> int:
@@ -68,7 +72,8 @@ class Smoother:
     """Offers `Network`'s `krige` and `leave_out`, from all readings and for points only."""
 
     def __init__(self, observations: Observations, plan: Plan, cache: Cache | None = None) -> None:
-        self.observations, self.plan, self._cache = observations, plan, cache or Cache()
+        self.observations, self.plan = observations, plan
+        self._cache = cache or Cache(_OWN_CACHE)
         self._sites, self._station = np.unique(observations.site, return_inverse=True)
         self._points = np.pad(observations.sites.positions[self._sites], ((0, 0), (0, 1)))
         self._origin = np.append(self._points[:, :3].mean(axis=0), observations.time.mean())
@@ -86,7 +91,7 @@ class Smoother:
         elif len(station):
             listed = query.flattened()
             estimates, numbers = Estimates(listed.shape), solved.kalman.slab_at(listed.times)
-            for number, slab, later in solved.kalman.backwards(numbers):
+            for number, slab, (later, *_) in solved.kalman.backwards(numbers):
                 rows = np.flatnonzero(numbers == number)
                 for some in np.array_split(rows, -(-len(rows) // _CELLS_AT_ONCE)):
                     estimates.insert(
@@ -108,8 +113,7 @@ class Smoother:
         """Leave out single readings or whole times, as `closed_form` does, but not stations."""
         solved, chosen, time = self._solve(holdout.values), holdout.chosen, self.observations.time
         estimates, numbers = Estimates(chosen.shape), solved.kalman.slab_at(time[chosen])
-        for number, slab, later in solved.kalman.backwards(numbers):
-            duals, precision, _ = precisions(slab, later)
+        for number, slab, (_, duals, precision, _) in solved.kalman.backwards(numbers):
             drift, keys = (
                 duals[:, len(holdout.values) :] @ solved.whitener.T,
                 holdout.keys[slab.rows],
@@ -144,7 +148,7 @@ class Smoother:
     ) -> _Solved:
         observations, folds = self.observations, len(values)
         drift = self._drift(observations.positions, observations.time, observations.covariates)
-        columns = np.column_stack([values.T, drift])
+        columns = np.vstack([values, drift]).T.copy()
         kalman = Kalman(
             system, self._station[rows], observations.time[rows], columns[rows], self._cache
         )
@@ -153,9 +157,18 @@ class Smoother:
         return _Solved(kalman, whitener, (whitener @ products[:, :folds]).T @ whitener)
 
     def _drift(self, positions: np.ndarray, times: np.ndarray, known: np.ndarray) -> np.ndarray:
-        points = np.column_stack([positions, np.broadcast_to(times, len(positions))])
-        polynomial = self.plan.drift.polynomial(points - self._origin)
-        return np.hstack([polynomial.T, self.plan.drift.covariates(known)])
+        """(terms, *targets), for ``times`` and ``known`` covariates that broadcast to positions."""
+        drift, origin = self.plan.drift, self._origin
+        in_space = drift.polynomial(
+            np.column_stack([positions - origin[:3], np.ones(len(positions))])
+        )
+        in_time = np.power.outer(times - origin[3], drift.powers[:, 3])
+        terms = [space * time for space, time in zip(in_space, np.moveaxis(in_time, -1, 0))]
+        terms += list(np.moveaxis(drift.covariates(known), -1, 0))
+        shape = np.broadcast_shapes(times.shape, (len(positions),))
+        return np.array([np.broadcast_to(term, shape) for term in terms]).reshape(
+            len(terms), *shape
+        )
 
     def _station_at(self, positions: np.ndarray) -> np.ndarray:
         """The number of the station whose nuggets each target shares, or −1."""
@@ -187,8 +200,8 @@ class Smoother:
                     shares[units.index(structure.unit)] += term.weight * structure.sill
             towards[:-1] = np.kron(shares[:, None], np.eye(len(self._sites), len(matrix)))
             towards[-1] = sum(term.weight for term in terms if not term.space)
-            loadings.append(matmul(towards, linalg.pinvh(matrix, rtol=_RANK)))
-            held += matmul(loadings[-1], towards.T)
+            loadings.append(matmul(linalg.pinvh(matrix, rtol=_RANK), towards.T))
+            held += matmul(towards, loadings[-1])
         return loadings, held
 
     def _features(self, positions: np.ndarray) -> np.ndarray:
@@ -198,9 +211,9 @@ class Smoother:
         rows = [covariance.between(packed, self._points, targets) for packed in shapes]
         return np.vstack([*rows, np.ones(len(positions))])
 
-    def _form(self, matrix: np.ndarray, features: np.ndarray) -> np.ndarray:
-        """The sill plus a quadratic form in each column of φ."""
-        return self.plan.model.sill + np.einsum("fc,fc->c", matmul(matrix, features), features)
+    def _untold(self, features: np.ndarray) -> np.ndarray:
+        """The variance at each column of φ that would remain if the stations' states were known."""
+        return self.plan.model.sill - dots(matmul(self._spatial[1], features), features)
 
     def _at_points(
         self, solved: _Solved, slab: Slab, later: Moments | float, query: Query
@@ -210,56 +223,61 @@ class Smoother:
         points, rest = system.readings(station.clip(min=0), query.times), np.zeros(len(station))
         if (elsewhere := station < 0).any():
             features = self._features(query.positions[elsewhere])
-            loadings = [rows.copy() for rows in points.loadings]
-            for rows, weights in zip(loadings, self._spatial[0]):
-                rows[elsewhere] = matmul(features.T, weights)
+            loadings = [matrix.copy() for matrix in points.loadings]
+            for matrix, weights in zip(loadings, self._spatial[0]):
+                matrix[:, elsewhere] = matmul(weights, features)
             points = system.combinations(loadings, query.times)
-            rest[elsewhere] = self._form(-self._spatial[1], features)
+            rest[elsewhere] = self._untold(features)
         means, errors = solved.kalman.krige(slab, later, points)
         # A forecast from an earlier origin may not know the variance of its own time.
         times = query.times if isinstance(later, Moments) else np.full(len(rest), np.inf)
         variance = rest + self._scale(solved, times) * errors
         drift = self._drift(query.positions, query.times, query.covariates)
-        return Estimates(query.shape, _with_drift(solved, means, variance, drift))
+        return Estimates(query.shape, _with_drift(solved, means.T, variance, drift))
 
     def _map(self, solved: _Solved, query: Query) -> Estimates:
         """Every position at every time, as if none were at a station."""
-        loadings, held = self._spatial
-
-        def prepare() -> _Forms:
-            kalman, shape = solved.kalman, (len(query.times), len(held))
-            forms = _Forms(
-                np.empty((*shape, kalman.columns.shape[1])), np.empty((*shape, len(held)))
-            )
-            numbers, scales = kalman.slab_at(query.times), self._scale(solved, query.times)
-            points = kalman.system.combinations(loadings, np.zeros(len(held)))
-            for number, slab, later in kalman.backwards(numbers):
-                for band in np.flatnonzero(numbers == number):
-                    then = points._replace(time=np.full(len(held), query.times[band]))
-                    forms.means[band], errors = kalman.krige(slab, later, then, jointly=True)
-                    forms.covariances[band] = scales[band] * errors - held
-            return forms
-
-        forms = self._cache.get((id(self), query.times.tobytes()), prepare)
-        estimates = Estimates(query.shape)
-        for start in range(0, len(query.positions), _CELLS_AT_ONCE):
-            cells = slice(start, start + _CELLS_AT_ONCE)
-            features = self._features(query.positions[cells])
-            for band, time in enumerate(query.times):
-                checkpoint()
-                known = query.covariates[band if len(query.covariates) > 1 else 0, cells]
-                drift = self._drift(query.positions[cells], time, known)
-                variance = self._form(forms.covariances[band], features)
-                means = matmul(forms.means[band].T, features).T
-                fields = _with_drift(solved, means, variance, drift)
-                estimates.insert((band, cells), Estimates((), fields))
+        key, estimates = (id(self), query.times.tobytes()), Estimates(query.shape)
+        forms = self._cache.get(key, lambda: self._forms(solved, query.times))
+        for cells in bisect(query.positions, _CELLS_AT_ONCE):
+            checkpoint()
+            positions = query.positions[cells]
+            features = self._features(positions)
+            rest = self._untold(features)
+            tolerances = _TOLERANCE * np.maximum(rest, _RANK * self.plan.model.sill)
+            variance = rest + forms.covariances.at(features, tolerances)
+            means = matmul(forms.means.reshape(-1, len(features)), features)
+            drift = self._drift(positions, query.times[:, None], query.covariates[:, cells])
+            fields = _with_drift(solved, means.reshape(-1, *variance.shape), variance, drift)
+            estimates.insert((slice(None), cells), Estimates((), fields))
         return estimates
+
+    def _forms(self, solved: _Solved, times: np.ndarray) -> _Forms:
+        kalman, (loadings, held) = solved.kalman, self._spatial
+        means = np.empty((kalman.columns.shape[1], len(times), len(held)))
+        covariances = np.empty((len(times), *held.shape))
+        numbers, scales = kalman.slab_at(times), self._scale(solved, times)
+        points = kalman.system.combinations(loadings, times[:1])
+
+        def krige(step: tuple[int, Slab, Hindsight]) -> list[tuple[np.ndarray, np.ndarray]]:
+            number, slab, hindsight = step
+            return list(
+                kalman.krige_jointly(slab, hindsight.later, points, times[numbers == number])
+            )
+
+        for (number, *_), found in share_out(krige, kalman.backwards(numbers)):
+            for band, (columns, errors) in zip(np.flatnonzero(numbers == number), found):
+                means[:, band], covariances[band] = columns.T, scales[band] * errors
+        return _Forms(means, QuadraticForms(covariances))
 
 
 def _with_drift(
     solved: _Solved, means: np.ndarray, variance: np.ndarray, drift: np.ndarray
 ) -> dict[str, np.ndarray]:
     """Universal kriging, from simple kriging of the values and of the drift's columns."""
-    misfit = drift - means[:, 1:]
-    doubt = np.square(misfit @ solved.whitener.T).sum(axis=1)
-    return {"estimate": means[:, 0] + misfit @ solved.slopes[0], "variance": variance + doubt}
+    misfit = (drift - means[1:]).reshape(len(drift), variance.size)
+    whitened = matmul(solved.whitener, misfit)
+    return {
+        "estimate": means[0] + matmul(solved.slopes[:1], misfit).reshape(variance.shape),
+        "variance": variance + dots(whitened, whitened).reshape(variance.shape),
+    }

@@ -9,7 +9,7 @@ component that never changes, and a nugget in time is noise that the stations ma
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
@@ -91,9 +91,9 @@ def _shares(time: Marginal | None) -> Iterator[tuple[Dynamics | None, float]]:
 class Points(NamedTuple):
     """Values that are each a combination of the stations' components at one time."""
 
-    time: np.ndarray
-    loadings: list[np.ndarray]  # (points, stations) for each component
-    covariances: list[np.ndarray]  # the same, times the component's matrix
+    time: np.ndarray  # of each, or one for all
+    loadings: list[np.ndarray]  # (stations, points) for each component
+    covariances: list[np.ndarray]  # the component's matrix times those
 
 
 @dataclass(frozen=True, eq=False)
@@ -124,48 +124,70 @@ class StateSpace:
         ends = np.cumsum([0, *sizes]).tolist()
         return list(map(slice, ends[:-1], ends[1:]))
 
+    @cached_property
+    def blocks(self) -> list[tuple[slice, int]]:
+        """The parts of the state that hold one number for each station, and their components."""
+        return [
+            (slice(start, start + len(matrix)), component)
+            for component, (span, matrix) in enumerate(zip(self.spans, self.covariances))
+            for start in range(span.start, span.stop, len(matrix))
+        ]
+
     @property
     def size(self) -> int:
         return int(self.spans[-1].stop)
 
     def readings(self, station: np.ndarray, time: np.ndarray) -> Points:
         """The values of numbered stations."""
-        own = np.eye(len(self.covariances[0]))[station]
-        rows = [
-            station if len(matrix) == own.shape[1] else 0 * station for matrix in self.covariances
-        ]
-        loadings = [own if row is station else np.ones((len(row), 1)) for row in rows]
-        return Points(time, loadings, [matrix[row] for matrix, row in zip(self.covariances, rows)])
+        columns = [station % len(matrix) for matrix in self.covariances]
+        sizes = {len(matrix) for matrix in self.covariances}
+        own = {size: np.eye(size).take(station % size, axis=1) for size in sizes}
+        loadings = [own[len(matrix)] for matrix in self.covariances]
+        return Points(
+            time, loadings, [m.take(c, axis=1) for m, c in zip(self.covariances, columns)]
+        )
 
     def combinations(self, loadings: list[np.ndarray], time: np.ndarray) -> Points:
-        return Points(time, loadings, list(map(matmul, loadings, self.covariances)))
+        return Points(time, loadings, list(map(matmul, self.covariances, loadings)))
 
     def towards(self, station: np.ndarray, time: np.ndarray, points: Points) -> np.ndarray:
-        """The covariances from readings to points."""
+        """(readings, points): the covariances between them."""
         (first, row), (second, column) = (
             np.unique(t, return_inverse=True) for t in (time, points.time)
         )
-        total, lags = np.zeros((len(points.time), len(time))), second[:, None] - first
-        shared = np.zeros((len(points.time), len(first)))
-        for dynamics, rows in zip(self.dynamics, points.covariances):
-            in_time = dynamics.correlation(lags)[column]
-            if rows.shape[1] == 1:
-                shared += rows * in_time
-            else:
-                total += rows.take(station, axis=1) * in_time.take(row, axis=1)
-        return (total + shared.take(row, axis=1)).T
+        total, lags = np.zeros((len(time), len(points.loadings[0].T))), first[:, None] - second
+        shared = np.zeros((len(first), total.shape[1]))
+        for dynamics, matrix in zip(self.dynamics, points.covariances):
+            in_time = dynamics.correlation(lags).take(column, axis=1)
+            if len(matrix) == 1:
+                shared += matrix * in_time
+            elif in_time.any():
+                total += matrix[station] * in_time[row]
+        total += shared[row]
+        return total
+
+    def design(self, station: np.ndarray, time: np.ndarray, start: float) -> sparse.csr_matrix:
+        """`from_state` for readings, as (readings, state). Each needs its own station alone."""
+        factors = self.carried(time - start).T
+        columns = np.column_stack(
+            [at.start + station % (at.stop - at.start) for at, _ in self.blocks]
+        )
+        layout = columns.ravel(), np.arange(len(time) + 1) * len(self.blocks)
+        return sparse.csr_matrix((factors.ravel(), *layout), (len(time), self.size))
+
+    def carried(self, lags: np.ndarray) -> np.ndarray:
+        """(blocks, lags): what each block of the state adds to a value so much later."""
+        return np.vstack([d.transition(np.maximum(lags, 0))[0] for d in self.dynamics[1:]])
 
     def from_state(self, points: Points, time: float) -> np.ndarray:
-        """(points, state): how each point's expectation follows from the state at a time before."""
-        lags = np.maximum(points.time - time, 0)
-        return self._spread((d.transition(lags)[0] for d in self.dynamics[1:]), points.loadings)
+        """(state, points): how each point's expectation follows from the state at a time before."""
+        return self._spread(self.carried(points.time - time), points.loadings)
 
     def with_state(self, points: Points, time: float) -> np.ndarray:
-        """(points, state): each point's covariances with the state at a later time."""
+        """(state, points): each point's covariances with the state at a later time."""
         lags = np.maximum(time - points.time, 0)
-        return self._spread(
-            (d.transition(lags)[:, 0] for d in self.dynamics[1:]), points.covariances
-        )
+        factors = np.vstack([d.transition(lags)[:, 0] for d in self.dynamics[1:]])
+        return self._spread(factors, points.covariances)
 
     def transition(self, lag: float) -> sparse.csr_matrix:
         """What the state is multiplied by over a lag."""
@@ -173,9 +195,11 @@ class StateSpace:
         pattern = self._pattern
         return sparse.csr_matrix((entries[pattern.data - 1], pattern.indices, pattern.indptr))
 
-    def _spread(self, factors: Iterable[np.ndarray], rows: list[np.ndarray]) -> np.ndarray:
-        parts = (one[:, None] * own for factor, own in zip(factors, rows[1:]) for one in factor)
-        return np.concatenate(list(parts), axis=1)
+    def _spread(self, factors: np.ndarray, matrices: list[np.ndarray]) -> np.ndarray:
+        spread = np.empty((self.size, matrices[0].shape[1]))
+        for factor, (block, component) in zip(factors, self.blocks):
+            np.multiply(factor, matrices[component], out=spread[block])
+        return spread
 
     @cached_property
     def _pattern(self) -> sparse.csr_matrix:

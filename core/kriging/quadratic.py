@@ -1,0 +1,69 @@
+"""Many quadratic forms in the features of many cells.
+
+Neighbouring cells have nearly the same covariances to all but the nearest stations, so their
+features span few directions. The forms are taken in those directions alone, which are counted anew
+for each group of cells so that the results stay within a given tolerance.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+from scipy import linalg
+
+from ..runtime.blas import matmul
+
+_FEWEST_FORMS = 8  # with fewer, finding the directions costs more than it saves
+_PAIRS_AT_ONCE = 256  # rows of products, which stay in the processor's cache
+
+
+class QuadraticForms:
+    """φᵀ·M·φ for a stack of symmetric, positive semi-definite matrices M."""
+
+    def __init__(self, matrices: np.ndarray) -> None:
+        self._matrices, self._root = matrices, None
+        if len(matrices) >= _FEWEST_FORMS:
+            # In these coordinates the mean form is the squared length, so length measures errors.
+            values, vectors = linalg.eigh(matrices.mean(axis=0))
+            lengths = np.sqrt(np.maximum(values, 1e-16 * values[-1]) + np.finfo(float).tiny)
+            self._root, self._inverse = (vectors * lengths).T, vectors / lengths
+            unit = matmul(self._inverse, self._inverse.T)
+            traces = matrices.reshape(len(matrices), -1) @ unit.ravel()
+            self._largest = float(traces.max()) / len(unit)
+
+    @property
+    def nbytes(self) -> int:
+        return self._matrices.nbytes
+
+    def at(self, features: np.ndarray, tolerances: np.ndarray) -> np.ndarray:
+        """(forms, cells), for columns of features that each have a positive tolerance."""
+        if self._root is None:
+            return np.array([dots(matmul(one, features), features) for one in self._matrices])
+        basis, coordinates = self._directions(matmul(self._root, features), tolerances)
+        count, size = self._matrices.shape[:2]
+        halves = matmul(self._matrices.reshape(-1, size), basis).reshape(count, size, -1)
+        first, second = np.triu_indices(len(coordinates))
+        entries = matmul(basis.T, halves)[:, first, second] * np.where(first == second, 1, 2)
+        total = np.zeros((count, features.shape[1]))
+        for start in range(0, len(first), _PAIRS_AT_ONCE):
+            some = slice(start, start + _PAIRS_AT_ONCE)
+            total += matmul(entries[:, some], coordinates[first[some]] * coordinates[second[some]])
+        return total
+
+    def _directions(self, scaled: np.ndarray, tolerances: np.ndarray) -> tuple[np.ndarray, ...]:
+        """The principal directions of the features, and the features' coordinates in them.
+
+        Leaving out a part r of u changes a form by up to about 2·λ·|u|·|r|, where λ is the mean
+        of its eigenvalues. These lie close together, as the forms resemble their mean.
+        """
+        weights = 2 * self._largest * np.sqrt(dots(scaled, scaled)) / tolerances
+        weighted = scaled * weights
+        vectors = linalg.eigh(matmul(weighted, weighted.T), driver="evd")[1]  # the least first
+        coordinates = matmul(vectors.T, scaled)
+        omitted = np.cumsum(np.square(coordinates * weights), axis=0).max(axis=1)
+        first = min(np.count_nonzero(omitted <= 1), len(omitted) - 1)
+        return matmul(self._inverse, vectors[:, first:]), coordinates[first:]
+
+
+def dots(first: np.ndarray, second: np.ndarray) -> np.ndarray:
+    """The scalar product of each pair of columns."""
+    return np.einsum("ij,ij->j", first, second)  # type: ignore[no-any-return]
