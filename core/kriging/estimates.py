@@ -49,6 +49,7 @@ class Query:
     crossed: bool = False
     support: Support = field(default_factory=Support)
     diagnose: bool = False
+    single: bool = False  # the results will be rounded to single precision
 
     @property
     def shape(self) -> tuple[int, ...]:

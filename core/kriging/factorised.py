@@ -10,6 +10,7 @@ from __future__ import annotations
 from dataclasses import dataclass, replace
 
 import numpy as np
+from scipy import sparse
 
 from ..model import covariance, packing
 from ..runtime.blas import matmul
@@ -28,7 +29,6 @@ class _Loadings:
 
     batch: Batch
     solution: Solution
-    shift: float  # from the first time of a window to its target's
     sites: np.ndarray | None  # whose covariances make up φ; None for those of the slots
     linear: np.ndarray  # (windows, 1 + terms, features + terms): the estimate, the drift's misfit
     quadratic: np.ndarray  # Bᵀ·Q·B
@@ -110,7 +110,7 @@ def _krige(systems: Systems, query: Query, splits: bool) -> Estimates:
             known = covariates[windows if len(covariates) > 1 else [0], cells]
             features = _features(systems, part, query.positions[cells], support, spatial)
             drift = _target_polynomial(systems, part, query.positions[cells], support)
-            found = _evaluate(part, features, drift, known)
+            found = _evaluate(part, features, drift, known, query.single)
             found["variance"] += prior
             if query.diagnose:
                 found |= _diagnose(systems, part.solution, drift, known)
@@ -128,41 +128,43 @@ def _prepare(systems: Systems, times: np.ndarray, support: Support, splits: bool
     batches = []
     for batch in systems.batches(low, high, shifts):
         solution, system = systems.solve(batch, observations.value[None]), batch.system
-        shift = float(shifts[batch.windows[0]])
         rows = np.concatenate([solution.duals, -solution.drift], axis=1)
         gaps = (batch.members < 0).any(axis=0)
         sites, quadratic = None, system.inverse
         at_gaps = system.inverse[gaps]
         if splits:
-            sites, loadings = _split(systems, batch, shift + support.times)
-            rows = (matmul(rows.reshape(-1, len(loadings)), loadings)).reshape(*rows.shape[:2], -1)
-            solved = matmul(system.inverse, loadings)
-            quadratic, at_gaps = matmul(loadings.T, solved), solved[gaps]
+            sites, loadings = _split(systems, batch, batch.shift + support.times)
+            rows = (loadings @ rows.reshape(-1, len(gaps)).T).T.reshape(*rows.shape[:2], -1)
+            solved = np.ascontiguousarray((loadings @ system.inverse).T)
+            quadratic, at_gaps = loadings @ solved, solved[gaps]
         on_drift = np.concatenate([solution.slopes, solution.whitener], axis=1)
         linear = np.concatenate([rows, on_drift], axis=2)
         gap_rows = np.cumsum(gaps) - 1
-        batches.append(
-            _Loadings(batch, solution, shift, sites, linear, quadratic, at_gaps, gap_rows)
-        )
+        batches.append(_Loadings(batch, solution, sites, linear, quadratic, at_gaps, gap_rows))
     return _Prepared(batches)
 
 
-def _split(systems: Systems, batch: Batch, times: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The stations of a template, and its B for a target that averages over ``times``."""
+def _split(
+    systems: Systems, batch: Batch, times: np.ndarray
+) -> tuple[np.ndarray, sparse.csr_matrix]:
+    """The stations of a template, and its Bᵀ for a target that averages over ``times``."""
     plan, system = systems.plan, batch.system
     sites, column = np.unique(system.site, return_inverse=True)
     instants = np.column_stack([np.zeros((len(times), 3)), times])
-    loadings = np.zeros((len(column), len(plan.spatial_shapes) * len(sites) + 1))
-    loadings[:, -1] = plan.model.ceiling
+    units = list(plan.spatial_shapes)
+    entries = np.zeros((len(column), len(units) + 1))  # a slot loads its own station, and the 1
+    entries[:, -1] = plan.model.ceiling
     for term in plan.model.terms:
         in_time = packing.pack([replace(term, space=None)])
         shares = covariance.between(in_time, instants, system.points).mean(axis=0)
         if term.space is None:
-            loadings[:, -1] += shares
+            entries[:, -1] += shares
         for structure in term.space.structures if term.space else ():
-            first = list(plan.spatial_shapes).index(structure.unit) * len(sites)
-            loadings[np.arange(len(column)), first + column] += shares * structure.sill
-    return sites, loadings
+            entries[:, units.index(structure.unit)] += shares * structure.sill
+    last = len(units) * len(sites)
+    features = np.minimum(column[:, None] + len(sites) * np.arange(len(units) + 1), last)
+    layout = features.ravel(), np.arange(len(column) + 1) * (len(units) + 1)
+    return sites, sparse.csc_matrix((entries.ravel(), *layout), (last + 1, len(column))).tocsr()
 
 
 def _features(
@@ -175,7 +177,7 @@ def _features(
     """φ for each position, as columns. ``spatial`` keeps the last one for reuse."""
     plan = systems.plan
     if part.sites is None:
-        targets = np.column_stack([positions, np.full(len(positions), part.shift)])
+        targets = np.column_stack([positions, np.full(len(positions), part.batch.shift)])
         packed = plan.for_targets(plan.model.packed, support)
         slots = np.column_stack([part.batch.system.points, part.batch.system.noise_factors])
         return _averaged(packed, slots, targets, support.points)
@@ -210,16 +212,23 @@ def _target_polynomial(
     systems: Systems, part: _Loadings, positions: np.ndarray, support: Support
 ) -> np.ndarray:
     drift = systems.plan.drift
-    targets = np.column_stack([positions, np.full(len(positions), part.shift)])
+    targets = np.column_stack([positions, np.full(len(positions), part.batch.shift)])
     offsets = support.points if len(drift.powers) > 1 else support.points[:1]
     total = sum(drift.polynomial(targets + offset - part.solution.origin) for offset in offsets)
     return np.asarray(total) / len(offsets)
 
 
 def _evaluate(
-    part: _Loadings, features: np.ndarray, polynomial: np.ndarray, covariates: np.ndarray
+    part: _Loadings,
+    features: np.ndarray,
+    polynomial: np.ndarray,
+    covariates: np.ndarray,
+    single: bool,
 ) -> dict[str, np.ndarray]:
-    """Estimates, and variances less the prior, for (windows, cells)."""
+    """Estimates, and variances less the prior, for (windows, cells).
+
+    What gaps add to a variance is a sum of squares, so ``single`` precision serves a map there.
+    """
     windows, rows, _ = part.linear.shape
     cells = features.shape[1]
     fixed = np.vstack([features, polynomial, *(covariates[0].T if len(covariates) == 1 else ())])
@@ -229,12 +238,13 @@ def _evaluate(
         linear += matmul(part.linear[:, :, len(fixed) :], covariates.transpose(0, 2, 1))
     variance = np.einsum("wtc,wtc->wc", linear[:, 1:], linear[:, 1:])
     variance -= np.einsum("fc,fc->c", matmul(part.quadratic, features), features)
-    at_gaps = matmul(part.at_gaps, features)
+    at_gaps = matmul(part.at_gaps, features).astype("f4" if single else "f8", copy=False)
     for gaps in part.solution.gaps:
         step = max(1, _ENTRIES_AT_ONCE // max(1, gaps.slots.shape[1] * cells))
         for start in range(0, len(gaps.windows) if gaps.slots.size else 0, step):
             some = slice(start, start + step)
-            lost = matmul(gaps.whiteners[some], at_gaps[part.gap_rows[gaps.slots[some]]])
+            whiteners = gaps.whiteners[some].astype(at_gaps.dtype, copy=False)
+            lost = matmul(whiteners, at_gaps[part.gap_rows[gaps.slots[some]]])
             variance[gaps.windows[some]] += np.einsum("wgc,wgc->wc", lost, lost)
     return {"estimate": linear[:, 0], "variance": variance}
 

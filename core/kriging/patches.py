@@ -7,7 +7,7 @@ beyond. The blend of the variances is at least the variance of the blended estim
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from typing import Generic, TypeVar
 
@@ -17,6 +17,7 @@ from scipy.spatial import cKDTree
 
 from ..data.clusters import bisect
 from ..data.observations import Observations
+from ..runtime.parallel import share_out
 from .cache import Cache
 from .estimates import Estimates, Holdout, Query
 from .network import Network
@@ -29,7 +30,7 @@ _BLEND = 0.5  # the fall of the weight, in distances to the nearest other centre
 _CANDIDATES = 16  # centres that may have weight at one place
 _UNBLENDED = ("nearest_station", "nearest_distance")
 
-
+Share = tuple[int, np.ndarray, np.ndarray]  # a patch, the places that it serves, and its weights
 Engine = TypeVar("Engine", Network, Smoother)
 
 
@@ -58,15 +59,14 @@ class Patches(Generic[Engine]):
             self.networks.append(engine(observations.select(self._members[-1]), plan, cache))
 
     def krige(self, query: Query) -> Estimates:
-        total = Estimates(query.shape)
-        for patch, places, shares in self.shares(query.positions):
-            _blend(total, places, shares, self.networks[patch].krige(query.select(places)))
-        return total
+        def krige(share: Share) -> Estimates:
+            return self.networks[share[0]].krige(query.select(share[1]))
+
+        return _blend(query.shape, share_out(krige, self.shares(query.positions)))
 
     def leave_out(self, holdout: Holdout) -> Estimates:
-        total = Estimates(holdout.chosen.shape)
-        positions = self.observations.sites.positions[self.observations.site[holdout.chosen]]
-        for patch, places, shares in self.shares(positions):
+        def leave_out(share: Share) -> Estimates:
+            patch, places, _ = share
             members = self._members[patch]
             part = replace(
                 holdout,
@@ -75,8 +75,10 @@ class Patches(Generic[Engine]):
                 values=holdout.values[:, members],
                 fold=holdout.fold[members],
             )
-            _blend(total, places, shares, self.networks[patch].leave_out(part))
-        return total
+            return self.networks[patch].leave_out(part)
+
+        positions = self.observations.sites.positions[self.observations.site[holdout.chosen]]
+        return _blend(holdout.chosen.shape, share_out(leave_out, self.shares(positions)))
 
     def weights(self: Patches[Network], query: Query) -> sparse.csr_matrix:
         total = sparse.csr_matrix((len(query.times), len(self.observations)))
@@ -86,7 +88,7 @@ class Patches(Generic[Engine]):
             total += sparse.csr_matrix((part.data * shares[part.row], where), total.shape)
         return total
 
-    def shares(self, positions: np.ndarray) -> Iterator[tuple[int, np.ndarray, np.ndarray]]:
+    def shares(self, positions: np.ndarray) -> Iterator[Share]:
         """Each patch that has weight at some positions, those positions, and its weights."""
         distances, patches = self._centres.query(positions, k=min(_CANDIDATES, self._centres.n))
         beyond = distances - distances[:, :1]
@@ -102,14 +104,19 @@ class Patches(Generic[Engine]):
             yield int(patch[run[0]]), place[run], weights[place[run], rank[run]]
 
 
-def _blend(total: Estimates, places: np.ndarray, shares: np.ndarray, part: Estimates) -> None:
-    for name, values in part.fields.items():
-        if name not in _UNBLENDED:
-            total.fields.setdefault(name, np.zeros(total.shape))[..., places] += shares * values
-    if "nearest_distance" in part.fields:
-        nearer = ~(total.allocate("nearest_distance")[..., places] <= part["nearest_distance"])
-        for name in _UNBLENDED:
-            kept = total.allocate(name)
-            kept[..., places] = np.where(nearer, part[name], kept[..., places])
-    for fault, count in part.faults.items():
-        total.faults[fault] += int(np.ceil(count * shares.mean()))
+def _blend(shape: tuple[int, ...], parts: Iterable[tuple[Share, Estimates]]) -> Estimates:
+    total = Estimates(shape[::-1])  # with the places first, each one's times lie together
+    for (_, places, shares), part in parts:
+        for name, values in part.fields.items():
+            if name not in _UNBLENDED:
+                if name not in total.fields:
+                    total.fields[name] = np.zeros(total.shape)
+                total[name][places] += (shares * values).T
+        if "nearest_distance" in part.fields:
+            nearer = ~(total.allocate("nearest_distance")[places] <= part["nearest_distance"].T)
+            for name in _UNBLENDED:
+                kept = total.allocate(name)
+                kept[places] = np.where(nearer, part[name].T, kept[places])
+        for fault, count in part.faults.items():
+            total.faults[fault] += int(np.ceil(count * shares.mean()))
+    return Estimates(shape, {k: v.T.copy() for k, v in total.fields.items()}, total.faults)

@@ -59,7 +59,7 @@ class NeighbourSearch:
         middles = query.times + (span.min() + span.max()) / 2
         targets = np.column_stack([query.positions, middles, *windows])
         each = self._readings_each(float(np.ptp(span)))
-        return self._find(targets, np.full(len(targets), -1), self._indexes, each)
+        return self._find(targets, np.full(len(targets), -1), np.arange(len(self._indexes)), each)
 
     def without(self, holdout: Holdout) -> Iterator[Neighbours]:
         """The neighbours of observations that are held out."""
@@ -68,7 +68,7 @@ class NeighbourSearch:
         positions = observations.sites.positions[observations.site[chosen]]
         targets = np.column_stack([positions, observations.time[chosen], *windows])
         keys, each = holdout.keys, self.neighbourhood.per_station
-        return self._find(targets, keys[chosen], keys[self._indexes], each)
+        return self._find(targets, keys[chosen], keys, each)
 
     def distances(self, neighbours: Neighbours, positions: np.ndarray) -> np.ndarray:
         """The ground distance to each neighbour; infinite in the padding."""
@@ -110,7 +110,7 @@ class NeighbourSearch:
         most = min(rules.stations or items, 4 * rules.per_sector or items, items)
         counts_at_most = (most, min(rules.per_sector, most), each)
         limits = (*counts_at_most, float(rules.radius), float(rules.space_per_time))
-        readings = (self._starts, self._times, keys.astype(np.int64, copy=False), self._indexes)
+        readings = self._starts, self._times, keys[self._indexes].astype(np.int64), self._indexes
         width = self._widest(targets[:, 4:], most, each)
         step = max(1, min(_TARGETS_AT_ONCE, _ENTRIES_AT_ONCE // width))
         for start in range(0, len(targets), step):
@@ -119,11 +119,33 @@ class NeighbourSearch:
             found = np.full((len(targets[run]), width), -1)
             counts = np.empty((len(found), 2), dtype=np.int64)
             skipped = excluded[run].astype(np.int64)
-            find_neighbours(self._tree, readings, limits, targets[run], skipped, found, counts)
+            if rules.is_global and not each:
+                self._take_windows(targets[run, 4:], keys, skipped, found, counts)
+            else:
+                find_neighbours(self._tree, readings, limits, targets[run], skipped, found, counts)
             too_few = counts[:, 1] < rules.least
             found[too_few], counts[too_few, 0] = -1, 0
             found = np.ascontiguousarray(found[:, : max(1, counts[:, 0].max())])
             yield Neighbours(run, found, counts[:, 0].copy(), counts[:, 1].copy())
+
+    def _take_windows(
+        self,
+        windows: np.ndarray,
+        keys: np.ndarray,
+        excluded: np.ndarray,
+        found: np.ndarray,
+        counts: np.ndarray,
+    ) -> None:
+        """`find_neighbours` where every reading of a window is taken, which needs no tree."""
+        time = self.observations.time
+        first = np.searchsorted(time, windows[:, :1])
+        rows = first + np.arange(found.shape[1])
+        taken = rows < np.searchsorted(time, windows[:, 1:], "right")
+        taken &= keys.take(rows, mode="clip") != excluded[:, None]
+        counts[:, 0] = taken.sum(axis=1)
+        found[np.arange(found.shape[1]) < counts[:, :1]] = rows[taken]
+        sites = np.sort(np.append(self.observations.site, -1)[found], axis=1)
+        counts[:, 1] = np.count_nonzero(np.diff(sites, prepend=-1), axis=1)
 
     def _widest(self, windows: np.ndarray, items: int, each: int) -> int:
         """A bound on the readings in any one neighbourhood."""

@@ -1,31 +1,33 @@
 """One inverse for many windows of time.
 
 Windows whose times are spaced alike share a *template*: a slot for each station and time lag
-that any of them fills. Its covariance matrix is inverted once, to Q. A window that lacks the
-slots M then has the inverse Q − Q[:, M]·Q[M, M]⁻¹·Q[M, :], which takes a solve of the size of
-its gaps only.
+that any of them fills. Its covariance matrix is inverted once, to Q. A window that lacks some
+slots then takes a solve of the size of its `gaps` only.
 """
 
 from __future__ import annotations
 
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.linalg import lapack
 
 from ..data.observations import Observations
 from ..model import covariance
 from ..runtime.blas import matmul
 from ..runtime.limits import MAX_NEIGHBOURS, require_within
 from ..runtime.parallel import checkpoint
+from ..runtime.triangular import invert
 from .algebra import RIDGE, SINGULAR, whiten_each
 from .cache import Cache
+from .gaps import Gaps, divide, find_gaps
 from .plan import SMALLER, Plan
 from .search import spread
 
 _LEAST_FILL = 0.6  # with more gaps than this leaves, separate templates are cheaper
 _SLOTS_AT_ONCE = 400_000
+_ROWS_AT_ONCE = 64
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,7 +35,7 @@ class System:
     """A template and the inverse of its covariance matrix."""
 
     site: np.ndarray
-    points: np.ndarray  # (slots, 4): position, and time since the window's first
+    points: np.ndarray  # (slots, 4): position, and time since the template's first
     noise_factors: np.ndarray
     inverse: np.ndarray
     regularised: bool
@@ -44,21 +46,13 @@ class System:
 
 
 @dataclass(frozen=True, eq=False)
-class Gaps:
-    """Windows with the same number of empty slots, and L⁻¹ for each Q[M, M] = L·Lᵀ."""
-
-    windows: np.ndarray
-    slots: np.ndarray  # (windows, gaps)
-    whiteners: np.ndarray  # (windows, gaps, gaps)
-
-
-@dataclass(frozen=True, eq=False)
 class Batch:
     """Windows that share a system. ``members`` has each slot's observation, or −1."""
 
     windows: np.ndarray  # their places among the windows asked for
     members: np.ndarray  # (windows, slots)
     system: System
+    shift: float  # from the template's first time to the target's
 
     def station_counts(self) -> np.ndarray:
         order = np.argsort(self.system.site, kind="stable")
@@ -88,15 +82,29 @@ class Systems:
         self._noise_factors = plan.model.noise_factors(observations)
         self._covariates = plan.drift.covariates(observations.covariates)
 
-    def batches(self, low: np.ndarray, high: np.ndarray, tags: np.ndarray) -> Iterator[Batch]:
-        """Batch the windows ``times[low:high]``, keeping those with different tags apart."""
+    def batches(self, low: np.ndarray, high: np.ndarray, shifts: np.ndarray) -> Iterator[Batch]:
+        """Batch the windows ``times[low:high]``, whose targets come ``shifts`` after their starts.
+
+        A window at an end of the series joins those that have one more time, and counts it as gaps.
+        """
         times = self.observations.times
-        alike: dict[tuple[float, bytes], list[int]] = {}
-        for window, (first, end, tag) in enumerate(zip(low, high, np.round(tags, 9).tolist())):
-            spacing = np.rint((times[first:end] - times[first]) * 1e9)
-            alike.setdefault((tag, spacing.tobytes()), []).append(window)
-        for windows in alike.values():
-            yield from self._fill(np.array(windows), low, high)
+        alike: dict[tuple[int, bytes], list[int]] = {}
+        for window, (first, end, shift) in enumerate(zip(low, high, shifts.tolist())):
+            alike.setdefault(_pattern(times[first:end], shift), []).append(window)
+        spans = np.array([low, high, low])
+        for pattern in sorted(alike, key=lambda pattern: -len(pattern[1])):
+            if not (windows := alike.pop(pattern, [])):
+                continue
+            own, shift = times[low[windows[0]] : high[windows[0]]], float(shifts[windows[0]])
+            if len(own) > 2 and len(windows) > 2:
+                shorter = _pattern(own[1:], shift - (own[1] - own[0])), _pattern(own[:-1], shift)
+                early, late = (
+                    alike.pop(p) if 0 < len(alike.get(p, ())) <= 2 else [] for p in shorter
+                )
+                spans[2, early] -= 1
+                windows = sorted(windows + early + late)
+            for some, members, site, lag in self._fill(np.array(windows), spans):
+                yield Batch(some, members, self._system(site, own[lag] - own[0]), shift)
 
     def solve(self, batch: Batch, values: np.ndarray) -> Solution:
         """Solve a batch for each row of ``values``."""
@@ -112,8 +120,8 @@ class Systems:
             ],
             axis=1,
         )
-        gaps = list(_gaps(system.inverse, members < 0))
-        solved = _divide(known, system.inverse, gaps) * present
+        gaps = find_gaps(system.inverse, members < 0)
+        solved = divide(known, system.inverse, gaps) * present
         products = matmul(solved[:, folds:], known.transpose(0, 2, 1))
         whitener, dropped = whiten_each(products[:, :, folds:])
         drift = matmul(whitener, solved[:, folds:])
@@ -121,23 +129,26 @@ class Systems:
         duals = solved[:, :folds] - matmul(shares, drift)
         return Solution(gaps, origin, whitener, drift, matmul(shares, whitener), duals, dropped)
 
-    def _fill(self, windows: np.ndarray, low: np.ndarray, high: np.ndarray) -> Iterator[Batch]:
+    def _fill(self, windows: np.ndarray, spans: np.ndarray) -> Iterator[tuple[np.ndarray, ...]]:
+        """Runs of windows with their members, and the station and time number of each slot.
+
+        ``spans`` numbers each window's first time, the one past its last, and its template's first.
+        """
         observations, sites = self.observations, len(self.observations.sites)
-        starts = self._first[low[windows]]
-        sizes = self._first[high[windows]] - starts
+        low, high, origins = spans[:, windows]
+        starts, sizes = self._first[low], self._first[high] - self._first[low]
         if len(windows) == 1 or sizes.sum() <= _SLOTS_AT_ONCE:
             row, taken = np.repeat(np.arange(len(windows)), sizes), spread(starts, sizes)
-            lag = observations.time_index[taken] - low[windows][row]
+            lag = observations.time_index[taken] - origins[row]
             slots, slot = np.unique(lag * sites + observations.site[taken], return_inverse=True)
             worthwhile = sizes.mean() >= _LEAST_FILL * len(slots) and len(slots) <= MAX_NEIGHBOURS
             if len(windows) == 1 or worthwhile:
                 members = np.full((len(windows), len(slots)), -1)
                 members[row, slot] = taken
-                times = observations.times[low[windows[0]] + slots // sites]
-                yield Batch(windows, members, self._system(slots % sites, times - times[0]))
+                yield windows, members, slots % sites, slots // sites
                 return
         for half in np.array_split(windows, 2):
-            yield from self._fill(half, low, high)
+            yield from self._fill(half, spans)
 
     def _system(self, site: np.ndarray, time: np.ndarray) -> System:
         require_within(len(site), MAX_NEIGHBOURS, "A kriging system", "observations", SMALLER)
@@ -152,44 +163,24 @@ class Systems:
         )
 
 
+def _pattern(times: np.ndarray, shift: float) -> tuple[int, bytes]:
+    """What windows must share to share a template: the spacing of their times and their target."""
+    return round(shift * 1e9), np.rint((times - times[0]) * 1e9).tobytes()
+
+
 def _invert(packed: np.ndarray, points: np.ndarray) -> tuple[np.ndarray, bool]:
     """The inverse covariance matrix, and whether it needed a ridge."""
     ridge = 0.0
     while True:
-        matrix = covariance.between(packed, points, points)
+        matrix = np.zeros((len(points),) * 2)
+        for start in range(0, len(points), _ROWS_AT_ONCE):  # only the lower triangle is read
+            end = start + _ROWS_AT_ONCE
+            matrix[start:end, :end] = covariance.between(packed, points[start:end], points[:end])
         sill = matrix.diagonal().copy()
         np.fill_diagonal(matrix, sill * (1 + ridge))
-        factor, failed = lapack.dpotrf(matrix.T, overwrite_a=True)
-        checkpoint()
-        if not failed:
-            inverse = lapack.dpotri(factor, overwrite_c=True)[0].T
+        with suppress(np.linalg.LinAlgError):
+            inverse = invert(matrix)[0]
             if (inverse.diagonal() * sill).max() * SINGULAR < 1:
-                break
-        ridge = max(RIDGE, 100 * ridge)
-    for start in range(0, len(inverse), 256):  # mirror in strips, without a second whole copy
-        strip = slice(start, start + 256)
-        inverse[strip, start:] += np.triu(inverse[start:, strip].T, 1)
-    return inverse, ridge > 0
-
-
-def _gaps(inverse: np.ndarray, absent: np.ndarray) -> Iterator[Gaps]:
-    counts = absent.sum(axis=1)
-    for count in np.unique(counts):
+                return inverse, ridge > 0
         checkpoint()
-        windows = np.flatnonzero(counts == count)
-        slots = np.nonzero(absent[windows])[1].reshape(len(windows), count)
-        whiteners, _ = whiten_each(inverse[slots[:, :, None], slots[:, None, :]], floor=0.0)
-        yield Gaps(windows, slots, whiteners)
-
-
-def _divide(rows: np.ndarray, inverse: np.ndarray, gaps: list[Gaps]) -> np.ndarray:
-    """Each window's (windows, rows, slots) times the inverse of that window's own matrix."""
-    slots = len(inverse)
-    solved = (matmul(rows.reshape(-1, slots), inverse)).reshape(rows.shape)
-    excess = np.zeros_like(solved)
-    for group in gaps:
-        where = (group.windows[:, None], slice(None), group.slots)
-        excess[where] = matmul(
-            group.whiteners.transpose(0, 2, 1), matmul(group.whiteners, solved[where])
-        )
-    return solved - (matmul(excess.reshape(-1, slots), inverse)).reshape(rows.shape)
+        ridge = max(RIDGE, 100 * ridge)

@@ -33,7 +33,8 @@ _RAMPS |= dict.fromkeys(("nearest_distance", "mean_distance"), "spread")
 # On the fast path, and on the general one: either way a block takes under a second.
 _VALUES_AT_ONCE = {True: 2_100_000, False: 30_000}
 _MOST_BANDS_AT_ONCE = 512  # bounds the factorisations that a block keeps in memory
-_FEWEST_BLOCKS, _FEWEST_BANDS = 4, 64  # a small grid still fills the cores, if its period is long
+# A small grid still fills the cores if its period is long, though each cut repeats some solving.
+_FEWEST_BLOCKS, _FEWEST_BANDS = 4, 64
 _CELL_SIDE = 4  # points along a cell in block kriging; more barely change its mean
 
 Block = tuple[Tile, int, int]  # a tile, its first band, and the band after its last
@@ -126,7 +127,7 @@ class _Mapper:
             arrays *= max(len(offsets) for _, offsets in self.means.spans)
         most = min(_VALUES_AT_ONCE[self.estimator.is_fast] // cells // arrays, _MOST_BANDS_AT_ONCE)
         tiles = self.grid.tiles()
-        most = min(most, max(math.ceil(bands * len(tiles) / _FEWEST_BLOCKS), _FEWEST_BANDS))
+        most = min(most, len(tiles) * max(math.ceil(bands / _FEWEST_BLOCKS), _FEWEST_BANDS))
         chunks = np.array_split(np.arange(bands), math.ceil(bands / max(most, 1)))
         return [(tile, int(chunk[0]), int(chunk[-1]) + 1) for chunk in chunks for tile in tiles]
 
@@ -151,7 +152,8 @@ class _Mapper:
         else:
             times = self.grid.period.times[bands]
             covariates, mean = sample(slice(None), times)
-            query = Query(cells.positions, times, covariates[:, :, 0], True, diagnose=diagnose)
+            known = covariates[:, :, 0]
+            query = Query(cells.positions, times, known, True, diagnose=diagnose, single=True)
             found = self.estimator.predict(query, mean if mean is None else mean[..., 0], intervals)
         if "stddev" in self.names:
             found.fields["stddev"] = np.sqrt(found["variance"], dtype=np.float32)

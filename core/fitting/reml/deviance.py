@@ -14,9 +14,11 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.linalg import lapack
 
+from ...kriging.algebra import whiten_each
+from ...kriging.gaps import Gaps, divide, find_gaps, places
 from ...runtime.blas import matmul
+from ...runtime.triangular import add_gram, invert
 from .subsets import Layout, Subsets
 
 _LEAST_SCALE = 1e-3  # of about 1; a subset in which nothing changes would otherwise count for all
@@ -37,7 +39,7 @@ class _Solution:
     """One layout's Q for each subset, as P − P·(its gaps' correction)·P − drift·driftᵀ."""
 
     inverse: np.ndarray  # P, the inverse of the matrix without gaps
-    gaps: list[tuple[int, np.ndarray, np.ndarray]]  # a subset, its gaps M, and P[M, M]⁻¹
+    gaps: list[Gaps]
     drift: np.ndarray  # (subsets, terms, size)
     residuals: np.ndarray  # Qy, (subsets, size)
     log_determinant: float
@@ -83,29 +85,23 @@ def _scale(parts: list[_Solution]) -> tuple[int, float]:
 
 
 def _solve(layout: Layout, values: np.ndarray, covariances: np.ndarray) -> _Solution:
-    """Without the rows M, the inverse is P − P[:, M] P[M, M]⁻¹ P[M, :], and |K| gains |P[M, M]|."""
-    count, size, terms = layout.drift.shape
+    count, _, terms = layout.drift.shape
     observed = layout.members >= 0
-    inverse, log_determinant = _invert(covariances[layout.pairs])
-    log_determinant *= count
+    inverse, log_determinant = invert(covariances[layout.pairs])
+    gaps = find_gaps(inverse, ~observed) if not observed.all() else []
     data = np.where(observed, values[layout.members], 0.0)
     columns = np.concatenate([layout.drift.transpose(0, 2, 1), data[:, None]], axis=1)
-    solved = (matmul(columns.reshape(-1, size), inverse)).reshape(columns.shape)
-    gaps = []
-    for subset, missing in layout.gaps:
-        middle, gain = _invert(inverse.take(missing, axis=0).take(missing, axis=1))
-        columns[subset][:, missing] = matmul(-solved[subset][:, missing], middle)
-        log_determinant += gain
-        gaps.append((subset, missing, middle))
-    if gaps:
-        solved = (matmul(columns.reshape(-1, size), inverse)).reshape(columns.shape)
+    solved = divide(columns, inverse, gaps)
     used = layout.drift.any(axis=1)
-    factor = np.linalg.cholesky(
-        matmul(solved[:, :terms], layout.drift) + np.eye(terms) * ~used[:, None]
-    )
-    drift = matmul(np.linalg.inv(factor), solved[:, :terms])
-    residuals = solved[:, terms] - ((matmul(drift, data[..., None])) * drift).sum(axis=1)
-    log_determinant += 2 * np.log(np.diagonal(factor, axis1=1, axis2=2)).sum()
+    grams = matmul(solved[:, :terms], layout.drift) + np.eye(terms) * ~used[:, None]
+    whiteners = whiten_each(grams, floor=0.0)[0]
+    drift = matmul(whiteners, solved[:, :terms])
+    residuals = solved[:, terms] - (matmul(drift, data[..., None]) * drift).sum(axis=1)
+    stacks = whiteners, *(group.whiteners for group in gaps)
+    pivots = np.concatenate([np.einsum("nii->ni", stack).ravel() for stack in stacks])
+    if np.count_nonzero(pivots) < count * terms + np.count_nonzero(~observed):
+        raise np.linalg.LinAlgError("the covariance matrix is singular")
+    log_determinant = count * log_determinant - 2 * np.log(pivots[pivots > 0]).sum()
     squares, freedom = (residuals * data).sum(axis=1), observed.sum(axis=1) - used.sum(axis=1)
     return _Solution(inverse, gaps, drift, residuals, log_determinant, squares, freedom)
 
@@ -114,28 +110,18 @@ def _weights(part: _Solution, scale: np.ndarray) -> np.ndarray:
     """The sum over the subsets of Q − Qy(Qy)ᵀ/σ²."""
     count, size = part.residuals.shape
     low_rank = np.concatenate([part.drift.reshape(-1, size), part.residuals / np.sqrt(scale)])
-    weights = count * part.inverse - matmul(low_rank.T, low_rank)
+    weights = add_gram(count * part.inverse, low_rank, -1.0)
     if part.gaps:
-        lost = np.zeros(size * size)
-        for _, missing, middle in part.gaps:
-            lost[missing[:, None] * size + missing] += middle
-        weights -= matmul(matmul(part.inverse, lost.reshape(size, size)), part.inverse)
+        where = np.concatenate([places(group.slots, size).ravel() for group in part.gaps])
+        middles = [matmul(g.whiteners.transpose(0, 2, 1), g.whiteners).ravel() for g in part.gaps]
+        lost = np.bincount(where, np.concatenate(middles), size * size).reshape(size, size)
+        weights -= matmul(matmul(part.inverse, lost), part.inverse)
     return weights
 
 
 def _diagonal(part: _Solution) -> np.ndarray:
     diagonal = part.inverse.diagonal() - np.square(part.drift).sum(axis=1)
-    for subset, missing, middle in part.gaps:
-        rows = part.inverse[missing]
-        diagonal[subset] -= (matmul(middle, rows) * rows).sum(axis=0)
+    for group in part.gaps:
+        lost = matmul(group.whiteners, part.inverse[group.slots])
+        diagonal[group.windows] -= np.square(lost).sum(axis=1)
     return diagonal
-
-
-def _invert(matrix: np.ndarray) -> tuple[np.ndarray, float]:
-    """The inverse and log determinant of a positive definite matrix."""
-    factor, failed = lapack.dpotrf(matrix.T, lower=True)
-    if failed:
-        raise np.linalg.LinAlgError("the covariance matrix is singular")
-    log_determinant = 2 * np.log(factor.diagonal()).sum()
-    root, _ = lapack.dtrtri(factor, lower=True, overwrite_c=True)
-    return matmul(root.T, root), log_determinant

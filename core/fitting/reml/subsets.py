@@ -40,12 +40,6 @@ class Layout:
     members: np.ndarray  # (subsets, size) index into the observations; −1 at a gap
     drift: np.ndarray  # (subsets, size, terms), orthonormal; a term that adds nothing is zero
 
-    @cached_property
-    def gaps(self) -> list[tuple[int, np.ndarray]]:
-        """Each subset that has gaps, and their places."""
-        places = (np.flatnonzero(members < 0) for members in self.members)
-        return [(subset, missing) for subset, missing in enumerate(places) if len(missing)]
-
 
 @dataclass(frozen=True, eq=False)
 class Subsets:

@@ -190,7 +190,7 @@ def _solve(network: Network, times: np.ndarray, span: np.ndarray) -> _Solved:
     low, high = np.searchsorted(observed, network.plan.neighbourhood.windows(observed, times, span))
     shifts = times - observed[low]
     for batch in systems.batches(low, high, shifts):
-        system, shift = batch.system, shifts[batch.windows[0]]
+        system, shift = batch.system, batch.shift
         solution = systems.solve(batch, network.observations.value[None])
         removed = list(solution.drift)
         for gaps in solution.gaps:
