@@ -19,6 +19,7 @@ from ...core.runtime.feedback import Feedback
 from ...core.runtime.packages import describe_error, describe_faults
 from .feedback import bridge
 from .form import Form, tr
+from .garbage import without_full_collections
 from .job import Job
 from .loading import prepare_layers
 from .packages import KNOWN, report_unusable_numba, require_packages
@@ -111,7 +112,7 @@ class Algorithm(QgsProcessingAlgorithm):
     def checkParameterValues(self, parameters: dict[str, Any], context: Any) -> tuple[bool, str]:
         parameters = without_blanks(parameters)
         try:
-            with explained():
+            with explained(), without_full_collections():
                 check_values(self, parameters, context)
                 accepted, message = super().checkParameterValues(parameters, context)
                 if accepted:
@@ -127,7 +128,7 @@ class Algorithm(QgsProcessingAlgorithm):
         parameters = without_blanks(parameters)
         earlier_layers = context.layersToLoadOnCompletion()
         try:
-            with explained(), bridge(feedback) as log:
+            with explained(), without_full_collections(), bridge(feedback) as log:
                 # A graphical model starts its steps without calling `checkParameterValues`.
                 check_values(self, parameters, context)
                 self._check_job(parameters, context, log)

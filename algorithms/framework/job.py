@@ -83,7 +83,10 @@ class Job:
         """Write a model, trend or report, if that output was asked for."""
         destination = self.algorithm.parameterAsFileOutput(self.parameters, key, self.context)
         if destination:
-            text = compose()
+            from ...core.runtime.parallel import single_threaded_blas
+
+            with single_threaded_blas():  # matplotlib's tiny inversions keep its threads spinning
+                text = compose()
             if key == "OUTPUT_HTML":
                 names = {name for source in self.sources.values() for name in source.table.columns}
                 text = label_report(text, self.algorithm, names)

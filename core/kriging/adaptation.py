@@ -6,6 +6,7 @@ wherever they stand; and it gives calm weeks the variance of stormy ones. Long s
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from functools import cached_property
 
 import numpy as np
@@ -14,7 +15,7 @@ from scipy import linalg
 from ..data.observations import Observations
 from ..runtime.blas import matmul
 from .kalman import Kalman, Slab
-from .statespace import Dynamics, StateSpace
+from .statespace import StateSpace
 
 # The model counts as this many times for each entry of a covariance matrix: a larger network has
 # more entries to learn, and a better variogram. With less, a week of 78 sensors was overfitted.
@@ -47,8 +48,8 @@ def learn_covariances(kalman: Kalman, contrast: np.ndarray) -> StateSpace:
         duals, states = duals @ contrast * calm, later.vectors @ contrast * calm[-1]
         loadings = system.readings(station, time).loadings
         times, step = np.unique(time, return_inverse=True)
-        for number, (dynamics, span) in enumerate(zip(system.dynamics, system.spans)):
-            among, onward, ahead = _fresh(dynamics, times, slab)
+        for number, (among, onward, ahead) in enumerate(_fresh(system, times, slab)):
+            dynamics, span = system.dynamics[number], system.spans[number]
             among, onward, own = among[step][:, step], onward[:, step], loadings[number].T
             moving = states[span].reshape(dynamics.order, own.shape[1])
             mixed = (own.T @ (duals * onward).T) @ moving
@@ -66,16 +67,16 @@ def learn_covariances(kalman: Kalman, contrast: np.ndarray) -> StateSpace:
     return StateSpace(system.dynamics, tuple(learnt))
 
 
-def _fresh(dynamics: Dynamics, times: np.ndarray, slab: Slab) -> tuple[np.ndarray, ...]:
-    """The correlations of what a component gains within a slab: among its times, between those
+def _fresh(system: StateSpace, times: np.ndarray, slab: Slab) -> Iterator[tuple[np.ndarray, ...]]:
+    """The correlations of what each component gains within a slab: among its times, between those
     and the state at its end, and in that state."""
-    among = dynamics.correlation(times[:, None] - times)
-    if not dynamics.order:
-        return among.astype(float), np.zeros((0, len(times))), np.zeros((0, 0))
-    carried = dynamics.transition(times - slab.start)[0]
-    whole = dynamics.transition(slab.end - slab.start)
-    onward = dynamics.transition(slab.end - times)[:, 0] - whole @ carried
-    return among - carried.T @ carried, onward, np.eye(len(whole)) - whole @ whole.T
+    lags = times - slab.start, slab.end - times, slab.end - slab.start
+    parts = system.correlations(times[:, None] - times), *map(system.moves, lags)
+    for dynamics, among, since, until, whole in zip(system.dynamics, *parts):
+        own = slice(dynamics.order)
+        carried, whole = since[0, own], whole[own, own]
+        onward = until[own, 0] - whole @ carried
+        yield among - carried.T @ carried, onward, np.eye(len(whole)) - whole @ whole.T
 
 
 def optimism(stations: int, times: int) -> float:

@@ -18,7 +18,7 @@ from ..runtime.parallel import checkpoint
 from .estimates import DRIFT_DROPPED, REGULARISED, TOO_FEW, Estimates, Query, Support
 from .systems import Batch, Solution, Systems
 
-_ENTRIES_AT_ONCE = 1 << 17  # of an intermediate array, so that it stays in the processor's cache
+_ENTRIES_AT_ONCE = 1 << 18  # of an intermediate array, so that it stays in the processor's cache
 _CELLS_AT_ONCE = 1024
 _TIMES_AT_ONCE = 32
 

@@ -91,7 +91,7 @@ class Kalman:
         self.system, self.station, self.time, self.columns = system, station, time, columns
         self.is_regularised, self._cache, self._key = False, cache, object()
         size, firsts = system.size, np.unique(time, return_index=True)[1]
-        readings = max(_FEWEST_READINGS, size // 2)
+        readings = max(_FEWEST_READINGS, size // 3)
         self._rows = np.append(firsts[np.diff(firsts // readings, prepend=-1) > 0], len(time))
         self._ends = time[self._rows[1:] - 1]
         each = 8 * (size + readings) ** 2
@@ -241,15 +241,22 @@ class Kalman:
         checkpoint()
         later, duals, precision, crossed = hindsight
         transition = self.system.transition(slab.end - slab.start)
-        back = sparse.vstack([transition, -slab.design]).T.tocsr()
-        joint = np.block([[later.matrix, crossed.T], [crossed, precision]])
+        size, design = self.system.size, slab.design
+        starts = np.append(transition.indptr, transition.nnz + design.indptr[1:])
+        rows = np.append(transition.indices, design.indices)
+        entries = np.append(transition.data, -design.data)
+        back = sparse.csc_matrix((entries, rows, starts), (size, len(starts) - 1))  # [Tᵀ, −Zᵀ]
+        joint = np.empty((back.shape[1],) * 2)
+        joint[:size, :size], joint[:size, size:] = later.matrix, crossed.T
+        joint[size:, :size], joint[size:, size:] = crossed, precision
         return Moments(back @ np.vstack([later.vectors, -duals]), _congruent(back, joint))
 
 
-def _congruent(factor: sparse.csr_matrix, symmetric: np.ndarray) -> np.ndarray:
+def _congruent(factor: sparse.spmatrix, symmetric: np.ndarray) -> np.ndarray:
     """A·S·Aᵀ. It is made in strips, which can be transposed within the processor's cache."""
     if symmetric.size <= 2 * _STRIP_ENTRIES:
         return factor @ (factor @ symmetric).T  # type: ignore[no-any-return]
+    factor = factor.tocsr()
     result, step = np.empty((factor.shape[0],) * 2), _STRIP_ENTRIES // len(symmetric) + 1
     for start in range(0, len(result), step):
         strip = slice(start, start + step)

@@ -10,7 +10,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import NamedTuple
 
@@ -25,6 +25,7 @@ from ..model.structures import Marginal, Term
 from ..runtime.blas import matmul
 
 _MATERN_REACH = 4.743864518390577  # where (1 + x)·exp(−x), the Matérn of shape 1.5, is 0.05
+_KEPT_TRANSITIONS = 32
 
 
 @dataclass(frozen=True)
@@ -39,22 +40,6 @@ class Dynamics:
     def order(self) -> int:
         """Its states for each station. Noise has none."""
         return 0 if math.isinf(self.rate) else 1 + bool(self.turn or self.is_smooth)
-
-    def transition(self, lags: ArrayLike) -> np.ndarray:
-        """(order, order, *lags): what its states are multiplied by over lags of zero or more."""
-        decay, angle = self.rate * np.asarray(lags), self.turn * np.asarray(lags)
-        if self.turn:
-            cosine, sine = np.cos(angle), np.sin(angle)
-            return np.exp(-decay) * np.array([[cosine, sine], [-sine, cosine]])
-        if self.is_smooth:
-            return np.exp(-decay) * np.array([[1 + decay, decay], [-decay, 1 - decay]])
-        return np.exp(-decay)[None, None]
-
-    def correlation(self, lags: np.ndarray) -> np.ndarray:
-        if not self.order:
-            return np.abs(lags) <= SAME_TIME
-        decay = self.rate * np.abs(lags)
-        return np.exp(-decay) * (1 + decay if self.is_smooth else np.cos(self.turn * lags))
 
 
 WHITE, PERMANENT = Dynamics(math.inf), Dynamics(0.0)
@@ -106,6 +91,7 @@ class StateSpace:
 
     dynamics: tuple[Dynamics, ...]
     covariances: tuple[np.ndarray, ...]
+    _transitions: dict[float, sparse.csr_matrix] = field(default_factory=dict, init=False)
 
     @classmethod
     def of(cls, model: Model, positions: np.ndarray, noise_factors: np.ndarray) -> StateSpace:
@@ -157,8 +143,7 @@ class StateSpace:
         )
         total, lags = np.zeros((len(time), len(points.loadings[0].T))), first[:, None] - second
         shared = np.zeros((len(first), total.shape[1]))
-        for dynamics, matrix in zip(self.dynamics, points.covariances):
-            in_time = dynamics.correlation(lags).take(column, axis=1)
+        for matrix, in_time in zip(points.covariances, self.correlations(lags).take(column, axis=2)):
             if len(matrix) == 1:
                 shared += matrix * in_time
             elif in_time.any():
@@ -168,16 +153,32 @@ class StateSpace:
 
     def design(self, station: np.ndarray, time: np.ndarray, start: float) -> sparse.csr_matrix:
         """`from_state` for readings, as (readings, state). Each needs its own station alone."""
+        starts, stops = np.array([(block.start, block.stop) for block, _ in self.blocks]).T
+        columns = (starts + station[:, None] % (stops - starts)).astype(np.intc)
+        layout = columns.ravel(), np.arange(len(time) + 1, dtype=np.intc) * len(starts)
         factors = self.carried(time - start).T
-        columns = np.column_stack(
-            [at.start + station % (at.stop - at.start) for at, _ in self.blocks]
-        )
-        layout = columns.ravel(), np.arange(len(time) + 1) * len(self.blocks)
         return sparse.csr_matrix((factors.ravel(), *layout), (len(time), self.size))
+
+    def moves(self, lags: ArrayLike) -> np.ndarray:
+        """(components, 2, 2, *lags): what their states are multiplied by over lags of zero or more.
+
+        A component with one state uses the first entry alone, and noise none.
+        """
+        rate, turn, is_smooth = self._laws.reshape(3, -1, *[1] * np.ndim(lags))
+        decay, angle = rate * lags, turn * lags
+        cosine, sine, slope = np.cos(angle), np.sin(angle), is_smooth * decay
+        entries = np.array([[cosine + slope, sine + slope], [-sine - slope, cosine - slope]])
+        return np.moveaxis(entries * np.exp(-decay), 2, 0)
+
+    def correlations(self, lags: np.ndarray) -> np.ndarray:
+        """(components, *lags), for lags of either sign."""
+        found = self.moves(np.abs(lags))[:, 0, 0]
+        found[0] = np.abs(lags) <= SAME_TIME
+        return found
 
     def carried(self, lags: np.ndarray) -> np.ndarray:
         """(blocks, lags): what each block of the state adds to a value so much later."""
-        return np.vstack([d.transition(np.maximum(lags, 0))[0] for d in self.dynamics[1:]])
+        return self.moves(np.maximum(lags, 0))[:, 0][self._is_state]
 
     def from_state(self, points: Points, time: float) -> np.ndarray:
         """(state, points): how each point's expectation follows from the state at a time before."""
@@ -185,21 +186,34 @@ class StateSpace:
 
     def with_state(self, points: Points, time: float) -> np.ndarray:
         """(state, points): each point's covariances with the state at a later time."""
-        lags = np.maximum(time - points.time, 0)
-        factors = np.vstack([d.transition(lags)[:, 0] for d in self.dynamics[1:]])
+        factors = self.moves(np.maximum(time - points.time, 0))[:, :, 0][self._is_state]
         return self._spread(factors, points.covariances)
 
     def transition(self, lag: float) -> sparse.csr_matrix:
-        """What the state is multiplied by over a lag."""
-        entries = np.concatenate([d.transition(lag).ravel() for d in self.dynamics[1:]])
-        pattern = self._pattern
-        return sparse.csr_matrix((entries[pattern.data - 1], pattern.indices, pattern.indptr))
+        """What the state is multiplied by over a lag. Regular series ask for the same few."""
+        if (found := self._transitions.get(lag)) is None:
+            used, pattern = self._is_state[:, :, None] & self._is_state[:, None], self._pattern
+            entries = self.moves(lag)[used][pattern.data - 1]
+            found = sparse.csr_matrix((entries, pattern.indices, pattern.indptr), pattern.shape)
+            if len(self._transitions) < _KEPT_TRANSITIONS:
+                self._transitions[lag] = found
+        return found
 
     def _spread(self, factors: np.ndarray, matrices: list[np.ndarray]) -> np.ndarray:
         spread = np.empty((self.size, matrices[0].shape[1]))
         for factor, (block, component) in zip(factors, self.blocks):
             np.multiply(factor, matrices[component], out=spread[block])
         return spread
+
+    @cached_property
+    def _laws(self) -> np.ndarray:
+        """Rows of the components' rates, turns and smoothness. Noise stands still here."""
+        return np.array([(d.rate if d.order else 0, d.turn, d.is_smooth) for d in self.dynamics]).T
+
+    @cached_property
+    def _is_state(self) -> np.ndarray:
+        """(components, 2): which of their two states they have."""
+        return np.array([[dynamics.order > 0, dynamics.order > 1] for dynamics in self.dynamics])
 
     @cached_property
     def _pattern(self) -> sparse.csr_matrix:

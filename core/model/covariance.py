@@ -62,8 +62,7 @@ _PLAIN_CHUNK = 30_000  # the same for numpy, whose calls cost more than a slower
 
 def evaluate(packed: np.ndarray, lags: np.ndarray) -> np.ndarray:
     """Covariances for ``lags`` of shape (4, ...): east, north, up and time."""
-    flat = np.ascontiguousarray(np.reshape(lags, (4, -1)).T, dtype=float)
-    return between(packed, np.zeros((1, 4)), flat).reshape(np.shape(lags)[1:])
+    return between(packed, np.zeros((1, 4)), np.reshape(lags, (4, -1)).T).reshape(np.shape(lags)[1:])
 
 
 def between(packed: np.ndarray, first: np.ndarray, second: np.ndarray) -> np.ndarray:

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import zlib
 from collections.abc import Callable
-from functools import partial
 
 import numpy as np
 
@@ -14,24 +13,27 @@ _LARGE = 30_000_000  # bytes that zlib packs in about the time that numba takes 
 
 
 def choose_packer(size: float) -> Callable[[np.ndarray], bytes]:
-    """What makes the zlib streams of a stack with ``size`` bytes of values."""
+    """What makes the zlib stream of a tile, in a stack with ``size`` bytes of values."""
     if size < _LARGE or numba_fault():
-        return partial(zlib.compress, level=1)  # Higher levels take twice the time for 3 % less.
-    from .quick_deflate import compress
+        # Higher levels take twice the time for 3 % less.
+        return lambda tile: zlib.compress(predicted(tile).data, level=1)
+    from .quick_deflate import pack
 
-    return compress
+    return pack
 
 
 def compress_tiles(
     values: np.ndarray, shape: tuple[int, int], packer: Callable[[np.ndarray], bytes]
 ) -> list[bytes]:
     """Each of (bands, rows, columns) as a tile of ``shape``, padded with NaN."""
-    image = np.full((len(values), *shape), np.nan, "<f4")
-    image[:, : values.shape[1], : values.shape[2]] = values
-    return [packer(tile) for tile in _predicted(image)]
+    if values.shape[1:] != shape:
+        image = np.full((len(values), *shape), np.nan, "<f4")
+        image[:, : values.shape[1], : values.shape[2]] = values
+        values = image
+    return [packer(tile) for tile in np.require(values, "<f4", ["C", "W"])]
 
 
-def _predicted(image: np.ndarray) -> np.ndarray:
+def predicted(image: np.ndarray) -> np.ndarray:
     """Each row as its highest bytes, then its next and so on, each less the byte before it."""
     parts = image.view(np.uint8).reshape(*image.shape, 4)
     planes = np.concatenate([parts[..., byte] for byte in (3, 2, 1, 0)], axis=-1)

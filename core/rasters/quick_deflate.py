@@ -21,6 +21,13 @@ _EXTRA_BITS = (0,) * 8 + (1,) * 4 + (2,) * 4 + (3,) * 4 + (4,) * 4 + (5,) * 4
 _ORDER = (16, 17, 18, 0, 8, 7, 9, 6, 10, 5, 11, 4, 12, 3, 13, 2, 14, 1, 15)
 
 
+def pack(tile: np.ndarray) -> bytes:
+    """The stream of a contiguous float32 tile, after the floating-point predictor."""
+    steps = np.empty((len(tile), 4 * tile.shape[1]), np.uint8)
+    _predict(tile.view("<u4"), steps)
+    return compress(steps)
+
+
 def compress(data: np.ndarray) -> bytes:
     """A zlib stream of some contiguous bytes."""
     header, codes, widths = _tables()
@@ -67,23 +74,48 @@ def _reversed(code: int, width: int) -> tuple[int, int]:
 def _encode(
     data: np.ndarray, header: np.ndarray, codes: np.ndarray, widths: np.ndarray, words: np.ndarray
 ) -> int:
-    """Fill ``words`` with one block, and return its size in bytes."""
+    """Fill ``words`` with one block, and return its size in bytes.
+
+    It takes three bytes at a time, as a run or as they are, which leaves few branches to guess.
+    """
     held, count, word, at, end = 0, 0, 0, -len(header), len(data)
     while at <= end:
-        if at < 0:
+        if 0 < at <= end - _SHORTEST:
+            last, first = data[np.uint64(at - 1)], data[np.uint64(at)]
+            second, third = data[np.uint64(at + 1)], data[np.uint64(at + 2)]
+            run = _SHORTEST
+            if (first ^ last) | (second ^ last) | (third ^ last):
+                width = widths[first] + widths[second]
+                bits = codes[first] | codes[second] << widths[first] | codes[third] << width
+                width += widths[third]
+            else:
+                most = min(end - at, _LONGEST)
+                while run < most and data[np.uint64(at + run)] == last:
+                    run += 1
+                bits, width = codes[_END + 1 + run - _SHORTEST], widths[_END + 1 + run - _SHORTEST]
+            at += run
+        elif at < 0:
             bits, width, at = header[at, 0], header[at, 1], at + 1
         else:
-            run, most = 0, min(end - at, _LONGEST) if at else 0
-            while run < most and data[np.uint64(at + run)] == data[np.uint64(at - 1)]:
-                run += 1
-            if run >= _SHORTEST:
-                symbol, at = np.uint64(_END + 1 + run - _SHORTEST), at + run
-            else:
-                symbol, at = np.uint64(data[np.uint64(at)] if at < end else _END), at + 1
-            bits, width = codes[symbol], widths[symbol]
+            symbol = np.int64(data[at]) if at < end else _END
+            bits, width, at = codes[symbol], widths[symbol], at + 1
         held |= bits << count
         count += width
         words[np.uint64(word)] = held & 0xFFFFFFFF  # It is written again until it is full.
         word, held, count = word + (count >> 5), held >> (count & 32), count & 31
     words[word] = held
     return 4 * word + (count + 7) // 8
+
+
+@kernel
+def _predict(image: np.ndarray, steps: np.ndarray) -> None:
+    """`deflate.predicted`, from the bits of a tile's values."""
+    columns = image.shape[1]
+    for row in range(len(image)):
+        values, before = image[row], np.uint32(0)
+        for plane in range(4):
+            shift, own = np.uint32(24 - 8 * plane), steps[row, plane * columns :]
+            own[0] = (values[0] >> shift) - before
+            for i in range(columns - 1):
+                own[i + 1] = (values[i + 1] >> shift) - (values[i] >> shift)
+            before = np.uint32(values[columns - 1] >> shift)

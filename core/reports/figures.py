@@ -15,6 +15,7 @@ from matplotlib import dates
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 from matplotlib.text import Text
+from matplotlib.ticker import NullLocator
 from numpy.typing import ArrayLike
 from PIL import Image
 
@@ -52,7 +53,11 @@ def label(axes: Any, x: str, y: str, title: str = "") -> None:
     """Name the axes, and add a legend if anything drawn so far has a label."""
     axes.set_xlabel(x, color=INK)
     axes.set_ylabel(y, color=INK)
-    axes.set_title(title, loc="left", fontsize=11, fontweight="bold", color=INK)
+    # Left to place a title, matplotlib lays out the axis again and again to avoid its multiplier.
+    formatter = axes.yaxis.get_major_formatter()
+    formatter.set_locs(axes.yaxis.get_majorticklocs())
+    height = None if formatter.get_offset() else 1
+    axes.set_title(title, loc="left", y=height, fontsize=11, fontweight="bold", color=INK)
     if axes.get_legend_handles_labels()[0]:
         axes.legend(frameon=False, fontsize=9)
 
@@ -91,6 +96,9 @@ def time_unit_name(unit: str | None) -> str:
 
 def to_png(figure: Figure) -> bytes:
     """Draw a figure. Dollar signs in the names of fields and stations stay text."""
+    for axes in figure.axes:
+        for axis in (axes.xaxis, axes.yaxis):  # the search for overlaps places every tick twice
+            axis.remove_overlapping_locs = not isinstance(axis.get_minor_locator(), NullLocator)
     for text in figure.findobj(Text):
         if "$" in text.get_text() and not text.get_text().startswith("$\\mathdefault"):
             text.set_parse_math(False)

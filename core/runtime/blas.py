@@ -14,7 +14,7 @@ import os
 import timeit
 from collections.abc import Callable, Iterator
 from contextlib import suppress
-from functools import cache
+from functools import cache, lru_cache
 from pathlib import Path
 from typing import Any
 
@@ -102,7 +102,7 @@ def call(name: str, kind: np.dtype, *arguments: bytes | int | float | np.ndarray
     The wrappers in ``scipy.linalg`` hold the lock, which stops every other thread. An array is
     passed as it lies in memory, and Fortran reads its rows as columns.
     """
-    _routine(_PREFIXES[kind.char] + name)(*(_by_reference(one, kind) for one in arguments))
+    _routine(_PREFIXES[kind.char] + name)(*[_by_reference(one, kind) for one in arguments])
 
 
 def laid_out(array: np.ndarray) -> tuple[np.ndarray, bool, int]:
@@ -144,8 +144,13 @@ def _addresses(array: np.ndarray, stack: tuple[int, ...]) -> Iterator[ctypes.c_v
 def _by_reference(value: Any, kind: np.dtype) -> Any:
     if isinstance(value, np.ndarray):
         return ctypes.c_void_p(value.ctypes.data)
+    return _constant(value, kind.char)
+
+
+@lru_cache(maxsize=4096, typed=True)
+def _constant(value: bytes | int | float, kind: str) -> Any:
     if isinstance(value, float):
-        return ctypes.byref((ctypes.c_double if kind.char == "d" else ctypes.c_float)(value))
+        return ctypes.byref((ctypes.c_double if kind == "d" else ctypes.c_float)(value))
     return value if isinstance(value, bytes) else ctypes.byref(ctypes.c_int(value))
 
 
