@@ -6,6 +6,7 @@ import functools
 import importlib
 import os
 import shutil
+import statistics
 import subprocess
 import sys
 import tempfile
@@ -49,6 +50,12 @@ def timed(work: Callable[[], Result], repeats: int = 1) -> tuple[float, Result]:
         result = work()
         seconds.append(time.perf_counter() - start)
     return sorted(seconds)[repeats // 2], result
+
+
+def in_turns(*sides: Callable[[], float], rounds: int = 3) -> list[float]:
+    """The median figure of each side. They take turns, so a busy spell slows them alike."""
+    figures = [[side() for side in sides] for _ in range(rounds)]
+    return [statistics.median(column) for column in zip(*figures)]
 
 
 def run_measured(
@@ -97,7 +104,9 @@ def _profile_environment(folder: Path, plugin: Path) -> dict[str, str]:
     """One profile for each folder, since compiled code is found again by the plugin's path."""
     from platforms import Profile
 
-    return Profile(folder / f"profile of {plugin.name}").link_checkout(plugin).environment
+    environment = Profile(folder / f"profile of {plugin.name}").link_checkout(plugin).environment
+    environment.pop("PYTHONDONTWRITEBYTECODE", None)  # an installed plugin keeps its bytecode
+    return environment
 
 
 def run_python(module: str, function: str, *arguments: object) -> tuple[float, float]:

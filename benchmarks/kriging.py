@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import tempfile
+from functools import partial
 from pathlib import Path
 
 import harness
@@ -45,22 +46,35 @@ def pm10_rate(days: int) -> float:
     return jobs.mapping_rate(*jobs.pm10(), jobs.ALL_STATIONS, jobs.grid(5000, np.arange(days)))
 
 
+def _peer_rate(data: Observations, model: Model, sample: np.ndarray, speed: float) -> float:
+    return len(sample) / run_peer(data, model, sample, NEIGHBOURS, speed)[0]
+
+
 def _stations(quick: bool) -> list[Figure]:
     days = 10 if quick else 365
     sample = jobs.nodes(jobs.grid(5000, np.arange(5, days, 30)))
-    peer = len(sample) / run_peer(*jobs.pm10(), sample, NEIGHBOURS, jobs.PM10_SPEED)[0]
-    ours, memory = harness.run_python("kriging", "pm10_rate", days)
+    peaks: dict[str, float] = {}
+
+    def engine() -> float:
+        rate, peaks["engine"] = harness.run_python("kriging", "pm10_rate", days)
+        return rate
+
+    def whole(folder: Path) -> float:
+        seconds, peaks["whole"] = krige_in_qgis(folder, 2500, days)
+        return seconds
+
     with tempfile.TemporaryDirectory() as folder:
-        krige_in_qgis(Path(folder), 80_000, 3)  # compiles
-        seconds, whole_memory = krige_in_qgis(Path(folder), 2500, days)
+        krige_in_qgis(Path(folder), 2500, days)  # compiles
+        theirs = partial(_peer_rate, *jobs.pm10(), sample, jobs.PM10_SPEED)
+        peer, ours, seconds = harness.in_turns(theirs, engine, partial(whole, Path(folder)))
     return [
         Figure("PM10: krigekit, 50 neighbours", peer, "/s"),
         Figure("PM10: engine, 128 × 176 cells", ours, "/s"),
         at_least("PM10: engine over krigekit", ours / peer, "×", 200),
-        at_most("PM10: engine's memory", memory, "GB", 1),
+        at_most("PM10: engine's memory", peaks["engine"], "GB", 1),
         Figure("PM10: whole qgis_process run, 256 × 352 cells", seconds, "s"),
         at_least("PM10: whole run over krigekit", 256 * 352 * days / seconds / peer, "×", 100),
-        at_most("PM10: whole run's memory", whole_memory, "GB", 1),
+        at_most("PM10: whole run's memory", peaks["whole"], "GB", 1),
     ]
 
 
@@ -108,8 +122,10 @@ def _large_network(quick: bool) -> list[Figure]:
     data = samples.observations(*places[station].T, day, values[day, station])
     model, cells = jobs.FIELD_MODEL, jobs.grid(5000, np.arange(days))
     sample = jobs.nodes(jobs.grid(5000, np.arange(5, days, 20)))
-    peer = len(sample) / run_peer(data, model, sample, NEIGHBOURS, jobs.FIELD_SPEED)[0]
-    ours = jobs.mapping_rate(data, model, Settings(), cells)
+    peer, ours = harness.in_turns(
+        partial(_peer_rate, data, model, sample, jobs.FIELD_SPEED),
+        partial(jobs.mapping_rate, data, model, Settings(), cells, repeats=1),
+    )
 
     day, station = (index.ravel() for index in np.indices((days, held)))
     targets, truth = samples.targets(*places[stations + station].T, day), values[:, stations:]
@@ -149,11 +165,10 @@ def _wells(data: Path | None, quick: bool) -> list[Figure]:
     sample = jobs.nodes(cells).reshape(len(cells.period), -1, 3)[5::40].reshape(-1, 3)
     errors = {speed: _peer_at_hidden_wells(wells, theirs, speed) for speed in WELL_SPEEDS}
     best = min(errors, key=errors.__getitem__)
-    peer, fastest = (
-        len(sample) / run_peer(wells, theirs, sample, NEIGHBOURS, speed)[0]
-        for speed in (best, WELL_SPEEDS[0])
+    peer, fastest, ours = harness.in_turns(
+        *(partial(_peer_rate, wells, theirs, sample, speed) for speed in (best, WELL_SPEEDS[0])),
+        partial(jobs.mapping_rate, wells, model, Settings(), cells, repeats=1),
     )
-    ours = jobs.mapping_rate(wells, model, Settings(), cells)
     return [
         Figure(
             f"Wells: krigekit at its best, {best:g} m a day, RMSE {errors[best]:.2f}", peer, "/s"
@@ -178,7 +193,7 @@ def _scattered(quick: bool) -> list[Figure]:
     data, model = jobs.scattered(20_000 if quick else 200_000, 100), jobs.FIELD_MODEL
     cells = jobs.grid(5000, np.arange(5, 10 if quick else 100, 10))
     sample = jobs.nodes(cells)
-    peer = len(sample) / run_peer(data, model, sample, NEIGHBOURS, jobs.FIELD_SPEED)[0]
+    peer = _peer_rate(data, model, sample, jobs.FIELD_SPEED)
     ours = jobs.mapping_rate(data, model, Settings(neighbours=NEIGHBOURS), cells)
     return [
         Figure("200,000 scattered points: krigekit", peer, "/s"),

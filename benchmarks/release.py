@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+import shutil
 import subprocess
 import tempfile
+from functools import partial
 from pathlib import Path
 
 import harness
@@ -21,28 +23,36 @@ PM10 = {"VALUE_FIELD": "pm10", "TIME_FIELD": "date", "INPUT_CRS": samples.UTM.cr
 def measure(data: Path | None, quick: bool) -> list[Figure]:
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
-        (folder / "plugin").mkdir()
-        archive = subprocess.run(
-            ["git", "archive", RELEASE], cwd=ROOT, capture_output=True, check=True
-        )
-        subprocess.run(["tar", "-x"], cwd=folder / "plugin", input=archive.stdout, check=True)
+        _export(folder / "release")
+        unwanted = shutil.ignore_patterns(".*", "__pycache__", "build", "dist", "tests", "docs")
+        shutil.copytree(ROOT, folder / "checkout", ignore=unwanted)
 
         def compare(
-            label: str, target: float, algorithm: str, **parameters: object
+            label: str, target: float, algorithm: str, first: bool = False, **parameters: object
         ) -> list[Figure]:
-            (now, memory), (then, _) = (
-                harness.run_qgis(algorithm, folder, folder / "cache", plugin=root, **parameters)
-                for root in (ROOT, folder / "plugin")
-            )
+            peaks = []
+
+            def run(plugin: Path) -> float:
+                cache = folder / f"cache of {plugin.name}"
+                for compiled in [cache, *plugin.rglob("__pycache__")] if first else ():
+                    shutil.rmtree(compiled, ignore_errors=True)
+                seconds, peak = harness.run_qgis(
+                    algorithm, folder, cache, None, plugin, **parameters
+                )
+                peaks.append(peak)
+                return seconds
+
+            sides = (partial(run, folder / side) for side in ("checkout", "release"))
+            now, then = harness.in_turns(*sides, rounds=1 if quick or target > 1 else 3)
             return [
                 at_most(f"{label}: {now:.1f} s against {then:.1f} s", now / then, "×", target),
-                at_most(f"{label}: memory", memory, "GB", 1.5),
+                at_most(f"{label}: memory", max(peaks[::2]), "GB", 1.5),
             ]
 
         maps = {key: folder / f"{key}.tif" for key in ("OUTPUT", "OUTPUT_STDDEV")}
         maps["OUTPUT_HTML"] = folder / "report.html"
         year = {"INPUT": samples.PM10_FORTNIGHT if quick else samples.PM10_YEAR, **PM10, **maps}
-        figures = compare("PM10, first interpolate", 0.5, "interpolate", **year)
+        figures = compare("PM10, first interpolate", 0.5, "interpolate", first=True, **year)
         figures += compare("PM10, interpolate", 0.7, "interpolate", **year)
         network = _network(folder / "network.csv", *((450, 20) if quick else (1000, 365)))
         figures += compare("1,000 stations, interpolate", 0.5, "interpolate", **network, **maps)
@@ -55,6 +65,12 @@ def measure(data: Path | None, quick: bool) -> list[Figure]:
                 fields["OUTPUT_MODEL"] = folder / "model.json"
                 figures += compare(f"{case.name}, selectmodel", 1.5, "selectmodel", **fields)[:1]
     return figures
+
+
+def _export(folder: Path) -> None:
+    folder.mkdir()
+    archive = subprocess.run(["git", "archive", RELEASE], cwd=ROOT, capture_output=True, check=True)
+    subprocess.run(["tar", "-x"], cwd=folder, input=archive.stdout, check=True)
 
 
 def _network(path: Path, stations: int, days: int) -> dict[str, object]:

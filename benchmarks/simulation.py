@@ -57,8 +57,11 @@ def _speed(quick: bool) -> list[Figure]:
     _simulate(*_job(True), 2)  # compiles
     figures = []
     for count in (1, 100):
-        ours = timed(partial(_simulate, observations, nodes, count), repeats=3)[0]
-        theirs = run_peer(centred, read_model(MODEL), targets, NEIGHBOURS, SPEED, count)[0]
+        peer = partial(run_peer, centred, read_model(MODEL), targets, NEIGHBOURS, SPEED, count)
+        ours, theirs = harness.in_turns(
+            lambda count=count: timed(partial(_simulate, observations, nodes, count), 5)[0],
+            lambda peer=peer: peer()[0],
+        )
         name = f"Simulation, {count} realisation{'s' * (count > 1)}"
         figures += [
             Figure(name, count * len(nodes) / ours, "nodes/s"),
