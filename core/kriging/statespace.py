@@ -143,7 +143,9 @@ class StateSpace:
         )
         total, lags = np.zeros((len(time), len(points.loadings[0].T))), first[:, None] - second
         shared = np.zeros((len(first), total.shape[1]))
-        for matrix, in_time in zip(points.covariances, self.correlations(lags).take(column, axis=2)):
+        for matrix, in_time in zip(
+            points.covariances, self.correlations(lags).take(column, axis=2)
+        ):
             if len(matrix) == 1:
                 shared += matrix * in_time
             elif in_time.any():

@@ -27,7 +27,6 @@ from .search import spread
 
 _LEAST_FILL = 0.6  # with more gaps than this leaves, separate templates are cheaper
 _SLOTS_AT_ONCE = 400_000
-_ROWS_AT_ONCE = 64
 
 
 @dataclass(frozen=True, eq=False)
@@ -172,10 +171,7 @@ def _invert(packed: np.ndarray, points: np.ndarray) -> tuple[np.ndarray, bool]:
     """The inverse covariance matrix, and whether it needed a ridge."""
     ridge = 0.0
     while True:
-        matrix = np.zeros((len(points),) * 2)
-        for start in range(0, len(points), _ROWS_AT_ONCE):  # only the lower triangle is read
-            end = start + _ROWS_AT_ONCE
-            matrix[start:end, :end] = covariance.between(packed, points[start:end], points[:end])
+        matrix = covariance.lower_triangle(packed, points)
         sill = matrix.diagonal().copy()
         np.fill_diagonal(matrix, sill * (1 + ridge))
         with suppress(np.linalg.LinAlgError):

@@ -57,12 +57,15 @@ WORK_ROWS = 6  # rows of scratch space that `fill_covariances` needs
 
 _TIME, _SPACE, _HERE, _NOW, _LAG, _STRETCH = range(WORK_ROWS)
 _CHUNK = 400  # lags at once; they and the scratch space fit the fastest cache
+_STRIP = 64  # rows of a triangle at once
 _PLAIN_CHUNK = 30_000  # the same for numpy, whose calls cost more than a slower cache
 
 
 def evaluate(packed: np.ndarray, lags: np.ndarray) -> np.ndarray:
     """Covariances for ``lags`` of shape (4, ...): east, north, up and time."""
-    return between(packed, np.zeros((1, 4)), np.reshape(lags, (4, -1)).T).reshape(np.shape(lags)[1:])
+    return between(packed, np.zeros((1, 4)), np.reshape(lags, (4, -1)).T).reshape(
+        np.shape(lags)[1:]
+    )
 
 
 def between(packed: np.ndarray, first: np.ndarray, second: np.ndarray) -> np.ndarray:
@@ -74,6 +77,15 @@ def between(packed: np.ndarray, first: np.ndarray, second: np.ndarray) -> np.nda
     rows, columns = np.ascontiguousarray(first, float), np.ascontiguousarray(second.T[:4], float)
     _between(packed, rows, columns, result)
     return result
+
+
+def lower_triangle(packed: np.ndarray, points: np.ndarray) -> np.ndarray:
+    """`between` points and themselves, for a factorisation: far above the diagonal it has zeros."""
+    matrix = np.zeros((len(points),) * 2)
+    for start in range(0, len(points), _STRIP):
+        end = start + _STRIP
+        matrix[start:end, :end] = between(packed, points[start:end], points[:end])
+    return matrix
 
 
 @kernel

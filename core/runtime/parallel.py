@@ -8,6 +8,7 @@ from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor, wait
 from contextlib import contextmanager
+from functools import cache
 from itertools import islice
 from typing import Any, TypeVar
 
@@ -72,6 +73,19 @@ def share_out(
     """
     helpers = getattr(_worker, "helpers", None)
     return _in_order(helpers, task, parts, checkpoint) if helpers else _in_turn(task, parts)
+
+
+@contextmanager
+def meanwhile(work: Callable[[], Result]) -> Iterator[Callable[[], Result]]:
+    """Start work that the caller needs only later. Gives the function that awaits its result.
+
+    It pays where one of the two holds the interpreter lock, and the other hardly does.
+    """
+    if hasattr(_worker, "stop") or thread_count() == 1:
+        yield cache(work)
+        return
+    with ThreadPoolExecutor(1) as thread:
+        yield thread.submit(work).result
 
 
 def _in_turn(

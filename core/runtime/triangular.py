@@ -11,19 +11,28 @@ _STRIP = 128  # rows that are mirrored at once, within the processor's cache
 _ABOVE = ~np.tri(_STRIP, dtype=bool)
 
 
-def whitener_of(matrix: np.ndarray) -> np.ndarray:
-    """L⁻¹, where L·Lᵀ is a positive definite matrix. Raises `numpy.linalg.LinAlgError` otherwise.
+def cholesky(matrix: np.ndarray) -> np.ndarray:
+    """Overwrite the lower triangle of a positive definite matrix with L, where L·Lᵀ is the matrix.
 
-    The pivots are the inverse squares of its diagonal.
+    The rest is neither read nor changed. Raises `numpy.linalg.LinAlgError` for any other matrix.
     """
-    factor, size = _factorise(np.tril(matrix)), len(matrix)
+    factor, size, failed = np.ascontiguousarray(matrix, float), len(matrix), np.zeros(1, np.intc)
+    call("potrf", factor.dtype, b"U", size, factor, size, failed)  # Fortran sees the transpose
+    if failed[0]:
+        raise np.linalg.LinAlgError("the matrix is not positive definite")
+    return factor
+
+
+def whitener_of(matrix: np.ndarray) -> np.ndarray:
+    """L⁻¹ of `cholesky`. The pivots are the inverse squares of its diagonal."""
+    factor, size = cholesky(np.tril(matrix)), len(matrix)
     call("trtri", factor.dtype, b"U", b"N", size, factor, size, np.zeros(1, np.intc))
     return factor
 
 
 def invert(matrix: np.ndarray) -> tuple[np.ndarray, float]:
     """The inverse and log determinant of a positive definite matrix, which is overwritten."""
-    factor, size = _factorise(matrix), len(matrix)
+    factor, size = cholesky(matrix), len(matrix)
     log_determinant = 2 * float(np.log(factor.diagonal()).sum())
     checkpoint()
     call("potri", factor.dtype, b"U", size, factor, size, np.zeros(1, np.intc))
@@ -32,13 +41,12 @@ def invert(matrix: np.ndarray) -> tuple[np.ndarray, float]:
 
 def lower_times(lower: np.ndarray, matrix: np.ndarray, transposed: bool = False) -> np.ndarray:
     """The lower triangle of a square, or that triangle ``transposed``, times a matrix."""
-    product, is_turned, step = laid_out(matrix.astype(lower.dtype, order="K"))
-    if product.size:
-        lower, (rows, columns) = np.ascontiguousarray(lower), product.shape
-        side, shape = (b"L", (rows, columns)) if is_turned else (b"R", (columns, rows))
-        turn = b"T" if transposed != is_turned else b"N"
-        call("trmm", lower.dtype, side, b"U", turn, b"N", *shape, 1.0, lower, rows, product, step)
-    return product
+    return _apply("trmm", lower, matrix, transposed)
+
+
+def lower_solve(lower: np.ndarray, matrix: np.ndarray, transposed: bool = False) -> np.ndarray:
+    """The inverse of `lower_times`."""
+    return _apply("trsm", lower, matrix, transposed)
 
 
 def add_gram(total: np.ndarray, rows: np.ndarray, factor: float = 1.0) -> np.ndarray:
@@ -51,13 +59,14 @@ def add_gram(total: np.ndarray, rows: np.ndarray, factor: float = 1.0) -> np.nda
     return _mirrored(total)
 
 
-def _factorise(matrix: np.ndarray) -> np.ndarray:
-    """Put Cholesky's factor in the lower triangle, which is the upper one to Fortran."""
-    factor, size, failed = np.ascontiguousarray(matrix, float), len(matrix), np.zeros(1, np.intc)
-    call("potrf", factor.dtype, b"U", size, factor, size, failed)
-    if failed[0]:
-        raise np.linalg.LinAlgError("the matrix is not positive definite")
-    return factor
+def _apply(routine: str, lower: np.ndarray, matrix: np.ndarray, transposed: bool) -> np.ndarray:
+    result, is_turned, step = laid_out(matrix.astype(lower.dtype, order="K"))
+    if result.size:
+        lower, (rows, columns) = np.ascontiguousarray(lower), result.shape
+        side, shape = (b"L", (rows, columns)) if is_turned else (b"R", (columns, rows))
+        turn = b"T" if transposed != is_turned else b"N"
+        call(routine, lower.dtype, side, b"U", turn, b"N", *shape, 1.0, lower, rows, result, step)
+    return result
 
 
 def _mirrored(matrix: np.ndarray) -> np.ndarray:

@@ -12,16 +12,16 @@ from __future__ import annotations
 from functools import partial
 
 import numpy as np
-from scipy.linalg import cho_factor, cho_solve
 from scipy.sparse import csc_matrix, csr_matrix
 
-from ..model.covariance import between
+from ..model.covariance import between, lower_triangle
 from ..model.model import Model
 from ..model.packing import off_station, pack
 from ..model.structures import Marginal, Term
 from ..runtime.blas import matmul
 from ..runtime.feedback import Feedback
 from ..runtime.parallel import run_chunks
+from ..runtime.triangular import cholesky, lower_solve
 from .nodes import Nodes
 from .weights import Points
 
@@ -113,13 +113,14 @@ class DualKriging:
             space[np.ix_(self._with_mean, station)] * self._with_means(packed, times)[:, moment]
             for space, packed in self._among_stations
         )
-        among_readings = between(points.among_data, readings, readings)
+        among_readings = lower_triangle(points.among_data, readings)
         matrix = np.block([[among_readings, np.transpose(across)], [across, self._among_means]])
         matrix.flat[:: len(matrix) + 1] += points.ridge
         drift = np.vstack([points.drift[len(self._nodes) :][rows], self._mean_drift])
         sides = np.hstack([drift, np.vstack([values[rows], means])])
-        factor = cho_factor(matrix.T, overwrite_a=True, check_finite=False)
-        of_drift, dual = np.hsplit(cho_solve(factor, sides, check_finite=False), [drift.shape[1]])
+        factor = cholesky(matrix)
+        solved = lower_solve(factor, lower_solve(factor, sides), transposed=True)
+        of_drift, dual = np.hsplit(solved, [drift.shape[1]])
         slopes = drift.T @ dual
         if len(slopes):
             slopes = np.linalg.pinv(drift.T @ of_drift + np.diag(points.precision)) @ slopes

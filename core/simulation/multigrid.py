@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from functools import partial
+from functools import lru_cache
 
 import numpy as np
 from scipy.spatial import cKDTree
@@ -71,15 +71,22 @@ def earlier_neighbours(
     """
     ordered = points[order]
     found = np.full((len(order), count + 1), -1, dtype=np.int32)
-    start = 0
-    while start < len(order):
-        stop = min(max(start * 3 // 2, 4 * count + 4), len(order))
-        tree = cKDTree(ordered[:stop], balanced_tree=False)
-        search = partial(_earlier_in, tree, count=count, asked=3 * count // 2 + 2)
-        parts = np.array_split(np.arange(start, stop), math.ceil((stop - start) / _QUERIES))
-        for steps, near in run_chunks(search, parts, feedback.quiet()):
-            found[order[steps], 1:] = np.where(near < 0, -1, order[near])
-        start = stop
+    edges = [0]
+    while edges[-1] < len(order):
+        edges.append(min(max(edges[-1] * 3 // 2, 4 * count + 4), len(order)))
+    tree = lru_cache(2)(lambda stop: cKDTree(ordered[:stop], balanced_tree=False))
+
+    def search(part: tuple[int, np.ndarray]) -> np.ndarray:
+        near = _earlier_in(tree(part[0]), part[1], count, 3 * count // 2 + 2)
+        return np.where(near < 0, -1, order[near])
+
+    parts = [
+        (stop, steps)
+        for start, stop in zip(edges, edges[1:])
+        for steps in np.array_split(np.arange(start, stop), math.ceil((stop - start) / _QUERIES))
+    ]
+    for (_, steps), near in run_chunks(search, parts, feedback.quiet()):
+        found[order[steps], 1:] = near
     found[:, 0] = np.arange(len(order))
     return found
 

@@ -11,7 +11,7 @@ import numpy as np
 
 from ..errors import ChronoKrigeError
 from ..runtime.feedback import Feedback
-from ..runtime.parallel import run_chunks
+from ..runtime.parallel import run_chunks, single_threaded_blas
 from .backtransform import BackTransform
 from .batch import TREND, Batch
 from .field import GaussianField
@@ -38,6 +38,7 @@ class Result:
     sample: Sample
 
 
+@single_threaded_blas()  # between its parallel stages, threads of the BLAS would spin on the cores
 def run_simulation(
     simulation: Simulation,
     feedback: Feedback,

@@ -12,6 +12,7 @@ neighbourhood.
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
 
@@ -22,19 +23,16 @@ from ..model.model import Model
 from ..model.packing import pack
 from ..model.structures import Marginal, Term
 from ..runtime.feedback import Feedback
-from ..runtime.parallel import checkpoint, run_chunks
+from ..runtime.parallel import meanwhile, run_chunks
 from .batch import PATH, RESIDUALS, Batch
 from .conditioning import ConditioningData
 from .dual import DualKriging
 from .nodes import Nodes
-from .vecchia import Group, draw_groups
+from .vecchia import GroupedPath, draw_groups
 from .weights import Points, find_weights, nodes_at_once
 
 _NUGGET = Marginal(1.0)
 _VALUES_AT_ONCE = 250_000  # a megabyte of noise, which stays in the cache while it is correlated
-_GROUPS_AT_ONCE = 512  # their factors take about 25 MB
-_GROUPS_FOR_A_THREAD = 16  # some milliseconds of work, which repays handing it over
-_COLUMNS = 800  # values of one place in a product: enough to repay reading the factor
 
 
 @dataclass(frozen=True)
@@ -89,7 +87,8 @@ class TermwiseField:
 
     def simulate(self, batch: Batch, feedback: Feedback) -> np.ndarray:
         """The realisations of a batch, as a float32 array of nodes by realisations."""
-        field, at_data = self._unconditional(batch, feedback.part(0, 0.7))
+        with meanwhile(partial(self._paths, batch, feedback.quiet())) as paths:
+            field, at_data = self._unconditional(batch, paths, feedback.part(0, 0.7))
         if self.data is not None:
             residuals = self.data.values[:, None] - at_data
             if self.dual is not None:
@@ -109,20 +108,24 @@ class TermwiseField:
     def _times(self) -> np.ndarray:
         return np.union1d(self.nodes.times, self.points.time[len(self.nodes) :])
 
-    def _unconditional(self, batch: Batch, feedback: Feedback) -> tuple[np.ndarray, np.ndarray]:
-        """The field as (places, times, realisations), and at the observations.
+    def _paths(self, batch: Batch, feedback: Feedback) -> tuple[GroupedPath, GroupedPath]:
+        """The path among the stations, and its sequel through the other places.
 
-        The stations come first on the path, so they alone need the times that are not nodes'.
+        The stations come first, so they alone need the times that are not nodes'.
         """
-        nodes, places, stations = self.nodes, self.points.places, self._stations
-        generator, cells = batch.random(PATH), len(nodes.positions)
-        stages = [stations, np.setdiff1d(np.arange(cells), stations)]
+        places, stations = self.points.places, self._stations
+        stages = [stations, np.setdiff1d(np.arange(len(self.nodes.positions)), stations)]
         plane = places[:, :3] @ self.anisotropy[:3, :3]
-        among_stations, elsewhere = draw_groups(plane, stages, self.count, generator, feedback)
-        among_stations = [
-            replace(group, members=np.searchsorted(stations, group.members))
-            for group in among_stations
-        ]
+        first, rest = draw_groups(plane, stages, self.count, batch.random(PATH), feedback)
+        first = [replace(one, members=np.searchsorted(stations, one.members)) for one in first]
+        return GroupedPath(places[stations], first), GroupedPath(places, rest)
+
+    def _unconditional(
+        self, batch: Batch, paths: Callable[[], tuple[GroupedPath, GroupedPath]], feedback: Feedback
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """The field as (places, times, realisations), and at the observations."""
+        nodes, places, stations = self.nodes, self.points.places, self._stations
+        cells = len(nodes.positions)
         station = np.searchsorted(stations, self.points.place[len(nodes) :])
         sums: dict[tuple[int, ...], np.ndarray] = {}  # by shape: each lacks an axis, or has both
         at_data = np.zeros((len(station), batch.size))
@@ -138,21 +141,21 @@ class TermwiseField:
                 at_data += values[0, moment]
                 _add_up(sums, values[:, at_nodes])
                 continue
+            is_nugget = component.space == _NUGGET
+            count = 0 if is_nugget and self.filter_nugget else len(places)
+            values = series(count, node_times, (number, 1), feedback=part.part(0, 0.5))
             observed = series(len(stations), times, (number, 0))
-            if component.space == _NUGGET:
+            if is_nugget:
                 observed *= np.sqrt(places[stations, 4, None, None])
             else:
-                _correlate(
-                    component.space, places[stations], among_stations, observed, part.quiet()
-                )
+                paths()[0].correlate(component.space, observed, part.quiet())
             at_data += observed[station, moment]
-            if component.space != _NUGGET or not self.filter_nugget:
-                values = series(len(places), node_times, (number, 1), feedback=part.part(0, 0.5))
+            if count:
                 values[stations] = observed[:, at_nodes]
-                if component.space != _NUGGET:
-                    _correlate(component.space, places, elsewhere, values, part.part(0.5, 1))
+                if not is_nugget:
+                    paths()[1].correlate(component.space, values, part.part(0.5, 1))
                 _add_up(sums, values[:cells])
-                del values  # before the next are made
+            del values  # before the next are made
         shape = cells, len(nodes.times), batch.size
         field = sums.pop(shape) if shape in sums else np.zeros(shape, dtype=np.float32)
         for values in sums.values():
@@ -210,30 +213,3 @@ def _add_up(sums: dict[tuple[int, ...], np.ndarray], values: np.ndarray) -> None
     total = sums.setdefault(values.shape, values)
     if total is not values:
         total += values
-
-
-def _correlate(
-    space: Marginal, places: np.ndarray, groups: list[Group], values: np.ndarray, feedback: Feedback
-) -> None:
-    """Give independent rows of ``values`` (places, times, realisations) a spatial covariance."""
-    packed, step = pack([Term(space)]), math.ceil(_COLUMNS / values.shape[2])
-
-    def factorise(some: list[Group]) -> list[tuple[Group, np.ndarray]]:
-        return [(group, group.factor(packed, places)) for group in some]
-
-    def draw(factors: list[tuple[Group, np.ndarray]], time: int) -> None:
-        for group, factor in factors:
-            checkpoint()
-            group.draw(factor, values[:, time : time + step])
-
-    runs, quiet = _cut(groups, _GROUPS_AT_ONCE), feedback.quiet()
-    for done, run in enumerate(runs):
-        found = run_chunks(factorise, _cut(run, _GROUPS_FOR_A_THREAD), quiet)
-        factors = [pair for _, pairs in found for pair in pairs]
-        part = feedback.part(done / len(runs), (done + 1) / len(runs))
-        for _ in run_chunks(partial(draw, factors), range(0, values.shape[1], step), part):
-            pass
-
-
-def _cut(groups: list[Group], size: int) -> list[list[Group]]:
-    return [groups[start : start + size] for start in range(0, len(groups), size)]
