@@ -27,7 +27,7 @@ def leave_out(systems: Systems, holdout: Holdout) -> Estimates:
     chosen, times = holdout.chosen, observations.times
     own = np.searchsorted(times, rules.windows(times, times, np.zeros(1)))
     own = own[:, observations.time_index[chosen]]
-    without = rules.windows_without(observations.time, holdout.keys)[:, chosen]
+    without = rules.windows_without(observations.time, holdout.keys, chosen)
     closed = np.flatnonzero((np.searchsorted(times, without) == own).all(axis=0))
     spans, window = np.unique(
         own[0, closed] * (len(times) + 1) + own[1, closed], return_inverse=True

@@ -47,15 +47,17 @@ class Neighbourhood:
         after = padded[np.searchsorted(observed, middle - SAME_TIME) + 1]
         return self._around(middle, before, after, float(np.ptp(span)) / 2)
 
-    def windows_without(self, times: np.ndarray, keys: np.ndarray) -> np.ndarray:
-        """Each observation's window once those that share its key are gone. Times ascend."""
+    def windows_without(self, times: np.ndarray, keys: np.ndarray, rows: np.ndarray) -> np.ndarray:
+        """The windows of some observations, once those that share their key are gone.
+
+        ``times`` and ``keys`` are those of all the observations, in order of time.
+        """
         starts = np.flatnonzero(np.diff(keys, prepend=-1))
-        run = np.repeat(np.arange(len(starts)), np.diff(starts, append=len(keys)))
+        run, own = np.searchsorted(starts, rows, "right") - 1, times[rows]
         before = np.append(-np.inf, times[starts[1:] - 1])[run]
         after = np.append(times[starts[1:]], np.inf)[run]
-        shared = (before == times) | (after == times)
-        before, after = np.where(shared, times, before), np.where(shared, times, after)
-        return self._around(times, before, after)
+        shared = (before == own) | (after == own)
+        return self._around(own, np.where(shared, own, before), np.where(shared, own, after))
 
     def _around(
         self, times: np.ndarray, before: np.ndarray, after: np.ndarray, margin: float = 0.0

@@ -64,7 +64,7 @@ class NeighbourSearch:
     def without(self, holdout: Holdout) -> Iterator[Neighbours]:
         """The neighbours of observations that are held out."""
         observations, chosen = self.observations, holdout.chosen
-        windows = self.neighbourhood.windows_without(observations.time, holdout.keys)[:, chosen]
+        windows = self.neighbourhood.windows_without(observations.time, holdout.keys, chosen)
         positions = observations.sites.positions[observations.site[chosen]]
         targets = np.column_stack([positions, observations.time[chosen], *windows])
         keys, each = holdout.keys, self.neighbourhood.per_station

@@ -129,8 +129,10 @@ class TermwiseField:
         station = np.searchsorted(stations, self.points.place[len(nodes) :])
         sums: dict[tuple[int, ...], np.ndarray] = {}  # by shape: each lacks an axis, or has both
         at_data = np.zeros((len(station), batch.size))
-        for number, component in enumerate(self.components):
-            part = feedback.part(*np.divide([number, number + 1], len(self.components)))
+        # The large ones come first, as their noise can be drawn while the paths are found.
+        numbered = sorted(enumerate(self.components), key=lambda pair: pair[1].is_permanent)
+        for done, (number, component) in enumerate(numbered):
+            part = feedback.part(done / len(numbered), (done + 1) / len(numbered))
             series = partial(self._series, component, batch, feedback=part.quiet())
             span = slice(1 if component.is_permanent else None)
             times, node_times = self._times[span], nodes.times[span]
@@ -158,8 +160,7 @@ class TermwiseField:
             del values  # before the next are made
         shape = cells, len(nodes.times), batch.size
         field = sums.pop(shape) if shape in sums else np.zeros(shape, dtype=np.float32)
-        for values in sums.values():
-            field += values
+        _add(field, list(sums.values()))
         return field, at_data
 
     def _series(
@@ -212,4 +213,16 @@ class TermwiseField:
 def _add_up(sums: dict[tuple[int, ...], np.ndarray], values: np.ndarray) -> None:
     total = sums.setdefault(values.shape, values)
     if total is not values:
-        total += values
+        _add(total, [values])
+
+
+def _add(total: np.ndarray, terms: list[np.ndarray]) -> None:
+    """Add arrays that broadcast to ``total``, on all cores."""
+    step = math.ceil(4 * _VALUES_AT_ONCE / total[0].size)
+
+    def add(start: int) -> None:
+        for term in terms:
+            total[start : start + step] += np.broadcast_to(term, total.shape)[start : start + step]
+
+    for _ in run_chunks(add, range(0, len(total), step), Feedback()):
+        pass
