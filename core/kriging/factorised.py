@@ -21,6 +21,7 @@ from .systems import Batch, Solution, Systems
 _ENTRIES_AT_ONCE = 1 << 18  # of an intermediate array, so that it stays in the processor's cache
 _CELLS_AT_ONCE = 1024
 _TIMES_AT_ONCE = 32
+_MILD = 100  # a cancellation that leaves the last digit of single precision in doubt
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,6 +35,7 @@ class _Loadings:
     quadratic: np.ndarray  # Bᵀ·Q·B
     at_gaps: np.ndarray  # the rows of Q·B at every slot that some window lacks
     gap_rows: np.ndarray  # each slot's row in those
+    is_mild: bool  # single precision loses no digits in what the gaps add
 
 
 @dataclass(frozen=True, eq=False)
@@ -110,7 +112,7 @@ def _krige(systems: Systems, query: Query, splits: bool) -> Estimates:
             known = covariates[windows if len(covariates) > 1 else [0], cells]
             features = _features(systems, part, query.positions[cells], support, spatial)
             drift = _target_polynomial(systems, part, query.positions[cells], support)
-            found = _evaluate(part, features, drift, known, query.single)
+            found = _evaluate(part, features, drift, known, query.single and part.is_mild)
             found["variance"] += prior
             if query.diagnose:
                 found |= _diagnose(systems, part.solution, drift, known)
@@ -140,7 +142,10 @@ def _prepare(systems: Systems, times: np.ndarray, support: Support, splits: bool
         on_drift = np.concatenate([solution.slopes, solution.whitener], axis=1)
         linear = np.concatenate([rows, on_drift], axis=2)
         gap_rows = np.cumsum(gaps) - 1
-        batches.append(_Loadings(batch, solution, sites, linear, quadratic, at_gaps, gap_rows))
+        is_mild = all(group.cancellation(system.inverse) < _MILD for group in solution.gaps)
+        batches.append(
+            _Loadings(batch, solution, sites, linear, quadratic, at_gaps, gap_rows, is_mild)
+        )
     return _Prepared(batches)
 
 

@@ -28,6 +28,14 @@ class Gaps:
     slots: np.ndarray  # (windows, gaps)
     whiteners: np.ndarray  # (windows, gaps, gaps)
 
+    def cancellation(self, inverse: np.ndarray) -> float:
+        """How many times the square of a term in L⁻¹·w may exceed the square of the result.
+
+        It is large where gaps say much of each other, such as twin stations without a nugget.
+        """
+        variances = np.einsum("wij,wij->wj", self.whiteners, self.whiteners)
+        return float((variances * inverse.diagonal()[self.slots]).max(initial=0))
+
 
 def find_gaps(inverse: np.ndarray, absent: np.ndarray) -> list[Gaps]:
     """The gaps that a (windows, slots) mask marks."""

@@ -13,6 +13,7 @@ from scipy import linalg
 from ..runtime.blas import matmul
 
 _FEWEST_FORMS = 8  # with fewer, finding the directions costs more than it saves
+_POWER_STEPS = 5
 _PAIRS_AT_ONCE = 256  # rows of products, which stay in the processor's cache
 
 
@@ -26,9 +27,7 @@ class QuadraticForms:
             values, vectors = linalg.eigh(matrices.mean(axis=0))
             lengths = np.sqrt(np.maximum(values, 1e-16 * values[-1]) + np.finfo(float).tiny)
             self._root, self._inverse = (vectors * lengths).T, vectors / lengths
-            unit = matmul(self._inverse, self._inverse.T)
-            traces = matrices.reshape(len(matrices), -1) @ unit.ravel()
-            self._largest = float(traces.max()) / len(unit)
+            self._largest = _largest_eigenvalue(matrices, self._inverse)
 
     @property
     def nbytes(self) -> int:
@@ -52,8 +51,8 @@ class QuadraticForms:
     def _directions(self, scaled: np.ndarray, tolerances: np.ndarray) -> tuple[np.ndarray, ...]:
         """The principal directions of the features, and the features' coordinates in them.
 
-        Leaving out a part r of u changes a form by up to about 2·λ·|u|·|r|, where λ is the mean
-        of its eigenvalues. These lie close together, as the forms resemble their mean.
+        Leaving out a part r of u changes a form by at most about 2·λ·|u|·|r|, where λ is its
+        largest eigenvalue.
         """
         weights = 2 * self._largest * np.sqrt(dots(scaled, scaled)) / tolerances
         weighted = scaled * weights
@@ -62,6 +61,15 @@ class QuadraticForms:
         omitted = np.cumsum(np.square(coordinates * weights), axis=0).max(axis=1)
         first = min(np.count_nonzero(omitted <= 1), len(omitted) - 1)
         return matmul(self._inverse, vectors[:, first:]), coordinates[first:]
+
+
+def _largest_eigenvalue(matrices: np.ndarray, basis: np.ndarray) -> float:
+    """That of any Bᵀ·M·B, roughly, by the power method."""
+    vectors = np.random.default_rng(0).normal(size=(len(basis), len(matrices)))
+    for _ in range(_POWER_STEPS):
+        vectors /= np.sqrt(dots(vectors, vectors)) + np.finfo(float).tiny
+        vectors = matmul(basis.T, np.einsum("nij,nj->in", matrices, matmul(vectors.T, basis.T)))
+    return float(np.sqrt(dots(vectors, vectors)).max())
 
 
 def dots(first: np.ndarray, second: np.ndarray) -> np.ndarray:

@@ -30,7 +30,7 @@ from .quadratic import QuadraticForms, dots
 from .statespace import StateSpace, components
 
 _CELLS_AT_ONCE = 1024  # their features and one product stay in the processor's cache
-_TOLERANCE = 1e-7  # of a mapped variance: the step of single precision
+_TOLERANCE = 2e-7  # of a mapped variance: a step of its root in single precision
 _OWN_CACHE = 400_000_000  # bytes; they hold the filter of 200 stations with six states each
 _RANK = 1e-12  # of the largest eigenvalue; smaller ones are rounding
 

@@ -19,6 +19,9 @@ from .feedback import Feedback
 Block = TypeVar("Block")
 Result = TypeVar("Result")
 
+_POLL = 0.1  # seconds
+_POLLS_FOR_HALF = 30  # of a block's progress
+
 _worker = threading.local()
 _blas_lock = threading.Lock()
 _blas_limits: list[Any] = []  # one entry for each running pool; the first can lift the limit
@@ -32,11 +35,19 @@ def thread_count() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
+class _Job:
+    """What the threads of one `run_chunks` share."""
+
+    is_stopped = False
+    has_moved = False  # a block has passed a checkpoint since progress was last reported
+
+
 def checkpoint() -> None:
-    """Called within a long block, ends it if its job has stopped."""
-    stop = getattr(_worker, "stop", None)
-    if stop is not None and stop.is_set():
-        raise CancelledError
+    """Called within a long block, shows that it moves, and ends it if its job has stopped."""
+    if job := getattr(_worker, "job", None):
+        job.has_moved = True
+        if job.is_stopped:
+            raise CancelledError
 
 
 def run_chunks(
@@ -54,13 +65,10 @@ def run_chunks(
         from .cluster import run_on_cluster
 
         yield from run_on_cluster(task, blocks, feedback, scheduler)
-    elif hasattr(_worker, "stop"):
+    elif hasattr(_worker, "job"):
         yield from _in_turn(task, blocks)
     else:
-        with _pool() as pool:
-            for done, result in enumerate(_in_order(pool, task, blocks, feedback.check), 1):
-                yield result
-                feedback.progress(done / len(blocks))
+        yield from _run_on_threads(task, blocks, feedback)
 
 
 def share_out(
@@ -81,11 +89,29 @@ def meanwhile(work: Callable[[], Result]) -> Iterator[Callable[[], Result]]:
 
     It pays where one of the two holds the interpreter lock, and the other hardly does.
     """
-    if hasattr(_worker, "stop") or thread_count() == 1:
+    if hasattr(_worker, "job") or thread_count() == 1:
         yield cache(work)
         return
     with ThreadPoolExecutor(1) as thread:
         yield thread.submit(work).result
+
+
+def _run_on_threads(
+    task: Callable[[Block], Result], blocks: Sequence[Block], feedback: Feedback
+) -> Iterator[tuple[Block, Result]]:
+    job, done, polls = _Job(), 0, 0
+
+    def poll() -> None:
+        """A block's length is unknown, so its progress nears its end for as long as it moves."""
+        nonlocal polls
+        polls, job.has_moved = polls + job.has_moved, False
+        feedback.progress((done + polls / (polls + _POLLS_FOR_HALF)) / len(blocks))
+
+    with _pool(job) as pool:
+        for result in _in_order(pool, task, blocks, poll):
+            yield result
+            done, polls = done + 1, 0
+            feedback.progress(done / len(blocks))
 
 
 def _in_turn(
@@ -109,18 +135,18 @@ def _in_order(
             running.append((block, pool.submit(task, block)))
         if not running:
             return
-        while not wait([running[0][1]], timeout=0.1).done:
+        while not wait([running[0][1]], timeout=_POLL).done:
             check()
         yield running[0][0], running.popleft()[1].result()
 
 
 @contextmanager
-def _pool() -> Iterator[ThreadPoolExecutor]:
+def _pool(job: _Job) -> Iterator[ThreadPoolExecutor]:
     """The threads of one job. They and their helpers start when they are first needed."""
-    threads, stop = thread_count(), threading.Event()
+    threads = thread_count()
 
     def enrol(helpers: ThreadPoolExecutor | None) -> None:
-        _worker.stop, _worker.helpers = stop, helpers
+        _worker.job, _worker.helpers = job, helpers
 
     helpers = ThreadPoolExecutor(threads, initializer=enrol, initargs=(None,))
     pool = ThreadPoolExecutor(
@@ -130,7 +156,7 @@ def _pool() -> Iterator[ThreadPoolExecutor]:
         try:
             yield pool
         finally:
-            stop.set()
+            job.is_stopped = True
             for one in (pool, helpers):
                 one.shutdown(cancel_futures=True)
 

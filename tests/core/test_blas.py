@@ -1,11 +1,12 @@
 """What stands in for a BLAS in numpy, for threadpoolctl and for psutil."""
 
 import ctypes
+from functools import partial
 from types import SimpleNamespace
 
 import numpy as np
 import pytest
-from chronokrige.core.runtime import blas, memory
+from chronokrige.core.runtime import blas, memory, triangular
 
 LAYOUTS = {
     "plain": lambda a: a,
@@ -19,6 +20,7 @@ LAYOUTS = {
 }
 SHAPES = [
     ((30, 40), (40, 50)),
+    ((130, 90), (90, 110)),
     ((1, 200), (200, 70)),
     ((200, 70), (70, 1)),
     ((100, 1), (1, 100)),
@@ -82,3 +84,28 @@ def test_windows_is_asked_for_its_memory(monkeypatch):
     monkeypatch.setattr(ctypes, "windll", SimpleNamespace(kernel32=kernel), raising=False)
     monkeypatch.delattr("os.sysconf")
     assert memory.machine_memory() == 12_345
+
+
+@pytest.mark.parametrize("layout", LAYOUTS.values(), ids=LAYOUTS)
+@pytest.mark.parametrize("size", [1, 7, 300])
+def test_triangular_routines_equal_plain_products(size, layout):
+    random = np.random.default_rng(0)
+    rows, other = random.normal(size=(size + 5, size)), layout(random.normal(size=(size, 3)))
+    matrix = rows.T @ rows + np.eye(size)
+    lower, close = np.linalg.cholesky(matrix), partial(np.testing.assert_allclose, atol=1e-9)
+    factor = triangular.cholesky(matrix.copy())  # the matrix stays above its diagonal
+    close(np.tril(factor), lower)
+    close(triangular.whitener_of(np.asfortranarray(matrix)), np.linalg.inv(lower))
+    inverse, log_determinant = triangular.invert(np.tril(matrix))
+    close(inverse, np.linalg.inv(matrix))
+    close(log_determinant, np.linalg.slogdet(matrix)[1])
+    for transposed, side in ((False, lower), (True, lower.T)):
+        close(triangular.lower_times(factor, other, transposed), side @ other)
+        close(triangular.lower_solve(factor, other, transposed), np.linalg.solve(side, other))
+    other = other.astype(float, copy=False)
+    close(triangular.add_gram(matrix.copy(), other.T, -2.0), matrix - 2 * other @ other.T)
+
+
+def test_a_matrix_without_a_factor_is_refused():
+    with pytest.raises(np.linalg.LinAlgError):
+        triangular.invert(np.array([[1.0, 2.0], [2.0, 1.0]]))

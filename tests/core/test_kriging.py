@@ -308,6 +308,37 @@ def test_lost_drift_and_too_few_neighbours_are_counted(radius):
     assert f"{np.sum(counts < counts.max())} estimates are no-data" in warnings
 
 
+@pytest.mark.parametrize("space", [SPACE, Marginal(0, (Structure("matern", 1, 50_000, 2.5),))])
+def test_maps_keep_single_precision_though_twin_stations_fail_together(space):
+    random = np.random.default_rng(0)
+    places, present = random.random((30, 2)) * 1e5, random.random((40, 30)) > 0.25
+    places[20:], present[:, 20:] = places[:10] + 30, present[:, :10]
+    day, station = np.nonzero(present)
+    data = samples.observations(*places[station].T, day, random.normal(size=len(day)))
+    time = Marginal(0, (Structure("exponential", 1, 6),))
+    predictor = Predictor(data, Model("product", space, time, global_sill=1.0))
+    query = Query(
+        np.pad(random.random((900, 2)) * 1e5, ((0, 0), (0, 1))),
+        data.times,
+        np.zeros((1, 900, 0)),
+        True,
+    )
+    double, single = (
+        predictor.predict(q)["variance"] for q in (query, replace(query, single=True))
+    )
+    np.testing.assert_allclose(single, double, rtol=1e-6)
+
+
+def test_the_ends_of_a_series_share_the_system_of_its_middle():
+    data = network(missing=0.1)
+    predictor = Predictor(data, MODELS["product-sum"], Settings("ordinary", window=DAY))
+    low, high = np.maximum(np.arange(9) - 1, 0), np.minimum(np.arange(9) + 2, 9)
+    [batch] = predictor.engine.systems.batches(low, high, np.arange(9.0) - low)
+    assert batch.shift == 1 and len(batch.windows) == 9
+    query = crossed(data, data.times)
+    assert_kriges(predictor, query, expected(data, MODELS["product-sum"], query, window=1))
+
+
 def test_a_varying_mean_is_taken_off_and_added_back():
     data, model = network(), MODELS["product"]
     query = crossed(data).flattened()

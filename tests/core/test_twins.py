@@ -1,6 +1,7 @@
 """The numpy twins do what the compiled kernels do."""
 
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 import pytest
@@ -26,7 +27,7 @@ def lattice():
 
 DATA = {"network": network(60), "wells": wells(), "scattered": scattered(), "lattice": lattice()}
 RULES = [
-    Neighbourhood(window=1),
+    Neighbourhood(window=1, radius=1e9),
     Neighbourhood(7, 2),
     Neighbourhood(7, radius=20_000, least=2),
     Neighbourhood(6, 40, per_sector=2),
@@ -48,22 +49,28 @@ def both(monkeypatch, module, name, job):
     return compiled, job()
 
 
+def neighbours_in(data, rules):
+    tree, everyone = search.NeighbourSearch(data, rules), np.arange(len(data))
+    runs = list(tree.around(query_over(data)))
+    for keys in (data.site, data.time_index, everyone):
+        runs += tree.without(Holdout("any", keys, everyone, data.value[None], 0 * everyone))
+    assert any(run.readings.any() for run in runs)
+    return [(np.sort(r.found).tolist(), r.readings.tolist(), r.stations.tolist()) for r in runs]
+
+
 @pytest.mark.parametrize("rules", RULES, ids=range(len(RULES)))
 @pytest.mark.parametrize("name", DATA)
 def test_the_search_finds_the_same_readings(monkeypatch, name, rules):
-    data = DATA[name]
-    tree, everyone = search.NeighbourSearch(data, rules), np.arange(len(data))
-    by_time = np.searchsorted(data.times, data.time)
-
-    def job():
-        runs = list(tree.around(query_over(data)))
-        for keys in (data.site, by_time, everyone):
-            runs += tree.without(Holdout("any", keys, everyone, data.value[None], 0 * everyone))
-        return [(np.sort(r.found).tolist(), r.readings.tolist(), r.stations.tolist()) for r in runs]
-
+    job = partial(neighbours_in, DATA[name], rules)
     compiled, plain = both(monkeypatch, search, "find_neighbours", job)
     assert compiled == plain
-    assert any(any(readings) for _, readings, _ in plain)
+
+
+@pytest.mark.parametrize("window", [0, 1, 45])
+@pytest.mark.parametrize("name", DATA)
+def test_whole_windows_hold_what_the_search_finds(name, window):
+    whole = Neighbourhood(window=window)
+    assert neighbours_in(DATA[name], whole) == neighbours_in(DATA[name], replace(whole, radius=1e9))
 
 
 SMOOTH = Model("metric", joint=Marginal(0, (Structure("gaussian", 1, 1e6),)), space_per_time=10)

@@ -15,6 +15,7 @@ from chronokrige.core.model.settings import ALL_TIMES, Settings
 from chronokrige.core.model.structures import Marginal, Structure, Term
 from chronokrige.core.prediction.predictor import Predictor
 from chronokrige.core.runtime.feedback import Feedback
+from chronokrige.core.runtime.parallel import run_chunks
 from chronokrige.core.validation.jackknife import jackknife
 from models import MODELS, network, wells
 
@@ -76,6 +77,33 @@ def test_the_smoother_equals_a_dense_solve(make, elsewhere, drift):
     smoother = Smoother(data, plan)
     check(smoother.krige(query), solve(model, data, query, drift))
     check(smoother.krige(query.flattened()), solve(model, data, query, drift))
+
+
+def test_many_maps_of_close_cells_equal_a_dense_solve(monkeypatch):
+    monkeypatch.setattr(kalman, "_STRIP_ENTRIES", 500)
+    data, (east, north) = wells(12, 14), np.indices((9, 9)).reshape(2, -1)
+    places = np.column_stack([40_000 + 300.0 * east, 50_000 + 300.0 * north, 0 * east])
+    query = Query(places, np.linspace(-50, 1100, 12), np.zeros((1, 81, 1)), crossed=True)
+    predictor = Predictor(data, noisy(data), Settings("ordinary"))
+    [(_, found)] = run_chunks(predictor.predict, [query], Feedback())
+    estimate, variance = solve(noisy(data), data, query)
+    np.testing.assert_allclose(found["estimate"].ravel(), estimate, atol=1e-7)
+    np.testing.assert_allclose(found["variance"].ravel(), variance, rtol=2e-7)
+
+
+def test_a_polynomial_drift_in_space_and_time_is_reproduced():
+    data = wells(12, 14)
+    query = targets(data, np.linspace(-50, 1100, 9), 90)
+
+    def law(positions, times):
+        return 5 + positions[:, 0] / 1e4 - times / 200
+
+    data, listed = data.with_values(law(data.positions, data.time)), query.flattened()
+    predictor = Predictor(data, MODEL, Settings("universal", drift=("y", "t")))
+    found = predictor.predict(replace(query, covariates=query.positions[None, :, :1] / 100))
+    np.testing.assert_allclose(
+        found["estimate"].ravel(), law(listed.positions, listed.times), atol=1e-7
+    )
 
 
 def test_segments_that_left_the_cache_give_the_same(monkeypatch):
