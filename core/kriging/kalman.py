@@ -157,15 +157,13 @@ class Kalman:
         """`krige` of the same points at several times, with the covariance matrix of the errors."""
         system, earlier = self.system, slab.earlier.matrix
         prior = matmul(np.vstack(points.loadings).T, np.vstack(points.covariances))
+        # What each block of the state explains; the times only weigh these differently.
         by_block = np.empty((len(system.blocks), system.size, len(prior)))
         for part, (block, component) in zip(by_block, system.blocks):
             matmul(earlier[:, block], points.loadings[component], out=part)
-        by_block = by_block.reshape(len(by_block), -1)
-        for time in times:
+        for time, factors in zip(times, system.carried(times - slab.start).T):
             checkpoint()
-            explained = (system.carried(time[None] - slab.start)[:, 0] @ by_block).reshape(
-                -1, len(prior)
-            )
+            explained = np.einsum("b,bsp->sp", factors, by_block)
             then = points._replace(time=np.array([time]))
             design = system.from_state(then, slab.start)
             means, pairs = self._condition(slab, later, then, design, explained)

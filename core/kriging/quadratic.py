@@ -14,7 +14,7 @@ from ..runtime.blas import matmul
 
 _FEWEST_FORMS = 8  # with fewer, finding the directions costs more than it saves
 _POWER_STEPS = 5
-_PAIRS_AT_ONCE = 256  # rows of products, which stay in the processor's cache
+_FORMS_AT_ONCE, _PAIRS_AT_ONCE = 8, 256  # so that their products stay in the processor's cache
 
 
 class QuadraticForms:
@@ -38,11 +38,14 @@ class QuadraticForms:
         if self._root is None:
             return np.array([dots(matmul(one, features), features) for one in self._matrices])
         basis, coordinates = self._directions(matmul(self._root, features), tolerances)
-        count, size = self._matrices.shape[:2]
-        halves = matmul(self._matrices.reshape(-1, size), basis).reshape(count, size, -1)
         first, second = np.triu_indices(len(coordinates))
-        entries = matmul(basis.T, halves)[:, first, second] * np.where(first == second, 1, 2)
-        total = np.zeros((count, features.shape[1]))
+        entries = np.empty((len(self._matrices), len(first)))
+        for start in range(0, len(entries), _FORMS_AT_ONCE):
+            forms = self._matrices[start : start + _FORMS_AT_ONCE]
+            halves = matmul(forms.reshape(-1, len(basis)), basis).reshape(-1, *basis.shape)
+            entries[start : start + _FORMS_AT_ONCE] = matmul(basis.T, halves)[:, first, second]
+        entries *= np.where(first == second, 1, 2)
+        total = np.zeros((len(entries), features.shape[1]))
         for start in range(0, len(first), _PAIRS_AT_ONCE):
             some = slice(start, start + _PAIRS_AT_ONCE)
             total += matmul(entries[:, some], coordinates[first[some]] * coordinates[second[some]])

@@ -259,15 +259,15 @@ class Smoother:
         numbers, scales = kalman.slab_at(times), self._scale(solved, times)
         points = kalman.system.combinations(loadings, times[:1])
 
-        def krige(step: tuple[int, Slab, Hindsight]) -> list[tuple[np.ndarray, np.ndarray]]:
+        def fill(step: tuple[int, Slab, Hindsight]) -> None:
             number, slab, hindsight = step
-            return list(
-                kalman.krige_jointly(slab, hindsight.later, points, times[numbers == number])
-            )
-
-        for (number, *_), found in share_out(krige, kalman.backwards(numbers)):
-            for band, (columns, errors) in zip(np.flatnonzero(numbers == number), found):
+            bands = np.flatnonzero(numbers == number)
+            found = kalman.krige_jointly(slab, hindsight.later, points, times[bands])
+            for band, (columns, errors) in zip(bands, found):
                 means[:, band], covariances[band] = columns.T, scales[band] * errors
+
+        for _ in share_out(fill, kalman.backwards(numbers)):
+            pass
         return _Forms(means, QuadraticForms(covariances))
 
 
@@ -276,8 +276,9 @@ def _with_drift(
 ) -> dict[str, np.ndarray]:
     """Universal kriging, from simple kriging of the values and of the drift's columns."""
     misfit = (drift - means[1:]).reshape(len(drift), variance.size)
-    whitened = matmul(solved.whitener, misfit)
+    whitened = np.einsum("st,tn->sn", solved.whitener, misfit)  # keeps NaN, unlike some BLAS
     return {
-        "estimate": means[0] + matmul(solved.slopes[:1], misfit).reshape(variance.shape),
+        "estimate": means[0]
+        + np.einsum("t,tn->n", solved.slopes[0], misfit).reshape(variance.shape),
         "variance": variance + dots(whitened, whitened).reshape(variance.shape),
     }

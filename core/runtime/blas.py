@@ -12,7 +12,7 @@ import ctypes
 import itertools
 import os
 import timeit
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from contextlib import suppress
 from functools import cache, lru_cache
 from pathlib import Path
@@ -131,19 +131,19 @@ def _gemm(first: np.ndarray, second: np.ndarray) -> np.ndarray:
     return product
 
 
-def _addresses(array: np.ndarray, stack: tuple[int, ...]) -> Iterator[ctypes.c_void_p]:
+def _addresses(array: np.ndarray, stack: tuple[int, ...]) -> list[int]:
     """Where each matrix starts, once the array is broadcast to a stack."""
     starts = [array.ctypes.data]
     if stack:
         strides = np.broadcast_to(array, stack + array.shape[-2:]).strides
         for count, stride in zip(stack, strides):
             starts = [start + i * stride for start in starts for i in range(count)]
-    return map(ctypes.c_void_p, starts)
+    return starts
 
 
 def _by_reference(value: Any, kind: np.dtype) -> Any:
     if isinstance(value, np.ndarray):
-        return ctypes.c_void_p(value.ctypes.data)
+        return value.ctypes.data
     return _constant(value, kind.char)
 
 
@@ -171,4 +171,6 @@ def _routine(name: str) -> Any:
     pointer = ctypes.PYFUNCTYPE(ctypes.c_void_p, ctypes.py_object, ctypes.c_char_p)(
         ("PyCapsule_GetPointer", api)
     )
-    return ctypes.CFUNCTYPE(None)(pointer(capsule, label(capsule)))
+    signature = label(capsule)  # in C, where every argument is a pointer
+    prototype = ctypes.CFUNCTYPE(None, *[ctypes.c_void_p] * signature.count(b"*"))
+    return prototype(pointer(capsule, signature))
