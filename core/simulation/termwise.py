@@ -125,7 +125,6 @@ class TermwiseField:
     ) -> tuple[np.ndarray, np.ndarray]:
         """The field as (places, times, realisations), and at the observations."""
         nodes, places, stations = self.nodes, self.points.places, self._stations
-        cells = len(nodes.positions)
         station = np.searchsorted(stations, self.points.place[len(nodes) :])
         sums: dict[tuple[int, ...], np.ndarray] = {}  # by shape: each lacks an axis, or has both
         at_data = np.zeros((len(station), batch.size))
@@ -143,25 +142,29 @@ class TermwiseField:
                 at_data += values[0, moment]
                 _add_up(sums, values[:, at_nodes])
                 continue
-            is_nugget = component.space == _NUGGET
-            count = 0 if is_nugget and self.filter_nugget else len(places)
-            values = series(count, node_times, (number, 1), feedback=part.part(0, 0.5))
-            observed = series(len(stations), times, (number, 0))
-            if is_nugget:
+            at_places = partial(
+                series, len(places), node_times, (number, 1), feedback=part.part(0, 0.5)
+            )
+            if component.space == _NUGGET:
+                observed = series(len(stations), times, (number, 0))
                 observed *= np.sqrt(places[stations, 4, None, None])
+                if not self.filter_nugget:  # it needs no array of its own
+                    shape = len(places), len(node_times), batch.size
+                    total = sums[shape] = sums[shape] if shape in sums else np.zeros(shape, "f4")
+                    at_stations = total[stations] + observed[:, at_nodes]
+                    at_places(onto=total)[stations] = at_stations
             else:
+                values, observed = at_places(), series(len(stations), times, (number, 0))
                 paths()[0].correlate(component.space, observed, part.quiet())
-            at_data += observed[station, moment]
-            if count:
                 values[stations] = observed[:, at_nodes]
-                if not is_nugget:
-                    paths()[1].correlate(component.space, values, part.part(0.5, 1))
-                _add_up(sums, values[:cells])
-            del values  # before the next are made
-        shape = cells, len(nodes.times), batch.size
+                paths()[1].correlate(component.space, values, part.part(0.5, 1))
+                _add_up(sums, values)
+                del values  # before the next are made
+            at_data += observed[station, moment]
+        shape = len(places), len(nodes.times), batch.size
         field = sums.pop(shape) if shape in sums else np.zeros(shape, dtype=np.float32)
         _add(field, list(sums.values()))
-        return field, at_data
+        return field[: len(nodes.positions)], at_data
 
     def _series(
         self,
@@ -171,13 +174,17 @@ class TermwiseField:
         times: np.ndarray,
         stream: tuple[int, int],
         feedback: Feedback,
+        onto: np.ndarray | None = None,
     ) -> np.ndarray:
-        """Independent series with a component's time covariance: (count, times, realisations)."""
+        """Independent series with a component's time covariance: (count, times, realisations).
+
+        They are added ``onto`` an array, if one is given.
+        """
         points, packed = np.pad(times[:, None], ((0, 0), (3, 0))), pack(component.time)
         generator, whole = batch.random(PATH, *stream), [np.arange(len(times))]
         groups = draw_groups(times[:, None], whole, self.count, generator, feedback)[0]
         factors = [group.factor(packed, points) for group in groups]
-        series = np.empty((count, len(times), batch.size), dtype=np.float32)
+        series = np.empty((count, len(times), batch.size), "f4") if onto is None else onto
         step = math.ceil(_VALUES_AT_ONCE / (len(times) * batch.size))
 
         def fill(start: int) -> None:
@@ -186,7 +193,10 @@ class TermwiseField:
             noise = noise.reshape(part.shape)
             for group, factor in zip(groups, factors):
                 group.draw(factor, noise)
-            part[:] = noise
+            if onto is None:
+                part[:] = noise
+            else:
+                part += noise
 
         for _ in run_chunks(fill, range(0, count, step), feedback):
             pass
