@@ -16,6 +16,7 @@ from ..model import covariance, packing
 from ..runtime.blas import matmul
 from ..runtime.parallel import checkpoint
 from .estimates import DRIFT_DROPPED, REGULARISED, TOO_FEW, Estimates, Query, Support
+from .quadratic import dots
 from .systems import Batch, Solution, Systems
 
 _ENTRIES_AT_ONCE = 1 << 18  # of an intermediate array, so that it stays in the processor's cache
@@ -242,7 +243,7 @@ def _evaluate(
     if len(covariates) > 1:
         linear += matmul(part.linear[:, :, len(fixed) :], covariates.transpose(0, 2, 1))
     variance = np.einsum("wtc,wtc->wc", linear[:, 1:], linear[:, 1:])
-    variance -= np.einsum("fc,fc->c", matmul(part.quadratic, features), features)
+    variance -= dots(matmul(part.quadratic, features), features)
     at_gaps = matmul(part.at_gaps, features).astype("f4" if single else "f8", copy=False)
     for gaps in part.solution.gaps:
         step = max(1, _ENTRIES_AT_ONCE // max(1, gaps.slots.shape[1] * cells))

@@ -3,7 +3,7 @@
 There ``@``, ``dot``, ``tensordot`` and ``numpy.linalg`` run plain loops, some twenty times as
 slow. Debian's QGIS loads GSL first, whose own plain loops then take the place of numpy's BLAS in
 products. scipy always has a BLAS, so large products go through `matmul`, and large factorisations
-through ``scipy.linalg``. A product with a vector needs neither.
+through `triangular`. A product with a vector needs neither.
 """
 
 from __future__ import annotations
