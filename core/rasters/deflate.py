@@ -3,40 +3,30 @@
 from __future__ import annotations
 
 import zlib
-from collections.abc import Callable
 
 import numpy as np
 
-from ..runtime.packages import numba_fault
 
-_LARGE = 30_000_000  # bytes that zlib packs in about the time that numba takes to load
-
-
-def choose_packer(size: float) -> Callable[[np.ndarray], bytes]:
-    """What makes the zlib stream of a tile, in a stack with ``size`` bytes of values."""
-    if size < _LARGE or numba_fault():
-        # Higher levels take twice the time for 3 % less.
-        return lambda tile: zlib.compress(predicted(tile).data, level=1)
-    from .quick_deflate import pack
-
-    return pack
-
-
-def compress_tiles(
-    values: np.ndarray, shape: tuple[int, int], packer: Callable[[np.ndarray], bytes]
-) -> list[bytes]:
+def compress_tiles(values: np.ndarray, shape: tuple[int, int]) -> list[bytes]:
     """Each of (bands, rows, columns) as a tile of ``shape``, padded with NaN."""
     if values.shape[1:] != shape:
         image = np.full((len(values), *shape), np.nan, "<f4")
         image[:, : values.shape[1], : values.shape[2]] = values
         values = image
-    return [packer(tile) for tile in np.require(values, "<f4", ["C", "W"])]
+    return [_deflated(_predicted(tile)) for tile in np.ascontiguousarray(values, "<f4")]
 
 
-def predicted(image: np.ndarray) -> np.ndarray:
+def _predicted(image: np.ndarray) -> np.ndarray:
     """Each row as its highest bytes, then its next and so on, each less the byte before it."""
     parts = image.view(np.uint8).reshape(*image.shape, 4)
     planes = np.concatenate([parts[..., byte] for byte in (3, 2, 1, 0)], axis=-1)
     differences = planes.copy()
     differences[..., 1:] -= planes[..., :-1]
     return differences
+
+
+def _deflated(data: np.ndarray) -> bytes:
+    # The predictor leaves mostly runs and noise. On kriged maps, looking for runs alone takes a
+    # quarter less time than zlib's quickest full search, for files that are a tenth larger.
+    packer = zlib.compressobj(level=1, memLevel=9, strategy=zlib.Z_RLE)
+    return packer.compress(data.data) + packer.flush()

@@ -16,7 +16,7 @@ from ..gis import library
 from ..runtime.feedback import Feedback
 from ..runtime.parallel import run_chunks
 from .dates import END, FORMAT_VERSION, START, TIME_UNIT, VERSION
-from .deflate import choose_packer, compress_tiles
+from .deflate import compress_tiles
 from .grid import Grid, Tile
 from .period import Period
 
@@ -36,7 +36,6 @@ class GeoTiffFile:
         self._header = _with_times(_header(grid, name, large), grid.period)
         self._offsets = _table(self._header, _TILE_OFFSETS).reshape(tiles)
         self._sizes = _table(self._header, _TILE_SIZES).reshape(tiles)
-        self._packer = choose_packer(4 * grid.cell_count * len(grid.period))
         self._path, self._end = path, len(self._header)
         path.write_bytes(self._header)
 
@@ -44,7 +43,7 @@ class GeoTiffFile:
         height, width = self._shape
         count = max(_BYTES_AT_ONCE // (4 * height * width), 1)
         parts = [values[first : first + count] for first in range(0, len(values), count)]
-        compress = partial(compress_tiles, shape=self._shape, packer=self._packer)
+        compress = partial(compress_tiles, shape=self._shape)
         if len(parts) == 1:
             tiles = compress(values)
         else:

@@ -1,7 +1,6 @@
 import resource
 import shutil
 import signal
-import zlib
 from contextlib import contextmanager
 from dataclasses import replace
 from xml.etree import ElementTree
@@ -11,7 +10,7 @@ import pytest
 import rasterio
 import samples
 from chronokrige.core.errors import CancelledError, ChronoKrigeError
-from chronokrige.core.rasters import deflate, geotiff, quick_deflate
+from chronokrige.core.rasters import geotiff
 from chronokrige.core.rasters.stack import StackWriter, read_stack
 from chronokrige.core.rasters.style import colour_scale
 from raster_samples import NORTH, WEST, grid, instant, noise, save_raster, save_stack
@@ -36,20 +35,8 @@ def files_limited_to(size):
         signal.signal(signal.SIGXFSZ, handler)
 
 
-def test_zlib_unpacks_what_the_quick_encoder_packs():
-    pytest.importorskip("numba")
-    random = np.random.default_rng(0)
-    runs = np.repeat(np.arange(600) % 256, np.arange(600))  # of every length
-    for data in ([], [0], [7] * 4, runs, np.tile([128, 129], 999), random.integers(256, size=9999)):
-        data = np.array(data, np.uint8)
-        assert zlib.decompress(quick_deflate.compress(data)) == data.tobytes()
-    assert len(quick_deflate.compress(runs.astype(np.uint8))) < len(runs) / 40
-
-
 @both_formats
-@pytest.mark.parametrize("large", [0, np.inf])
-def test_blocks_in_any_order_read_back_exactly(tmp_path, monkeypatch, name, large):
-    monkeypatch.setattr(deflate, "_LARGE", large)
+def test_blocks_in_any_order_read_back_exactly(tmp_path, monkeypatch, name):
     monkeypatch.setattr(geotiff, "_BYTES_AT_ONCE", 100_000)
     on = grid(150, 290, end="2005-03-05")
     values = noise(on.shape)
