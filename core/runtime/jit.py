@@ -66,24 +66,15 @@ def with_twin(twin: Callable[..., Any]) -> Callable[[Function], Function]:
 
 def kernel(function: Function) -> Function:
     """Compile a function on its first call. It runs without the interpreter lock."""
-    return _compiled(function, _OPTIONS)
-
-
-def exact_kernel(function: Function) -> Function:
-    """A kernel that rounds after each operation, just as it is written."""
-    return _compiled(function, _OPTIONS | {"fastmath": False})
-
-
-def _compiled(function: Function, options: dict[str, Any]) -> Function:
     if numba is None:
         return _refusing(function)
     folder = cache_folder(_fingerprint(function.__globals__))
     if folder is None:
-        return cast(Function, numba.njit(**options)(function))
+        return cast(Function, numba.njit(**_OPTIONS)(function))
     # numba reads the folder when it decorates; other plugins keep their own setting.
     previous, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(folder)
     try:
-        return cast(Function, numba.njit(cache=True, **options)(function))
+        return cast(Function, numba.njit(cache=True, **_OPTIONS)(function))
     finally:
         numba.config.CACHE_DIR = previous
 

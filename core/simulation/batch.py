@@ -6,8 +6,6 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .ziggurat import standard_normal
-
 PATH, RESIDUALS, NOISE, TREND = range(4)  # what random numbers are drawn for
 
 
@@ -27,4 +25,4 @@ class Batch:
 
     def normal(self, rows: int, *purpose: int) -> np.ndarray:
         """Standard normal float32 numbers, with a column for each realisation."""
-        return standard_normal(self.random(*purpose), rows * self.size).reshape(rows, self.size)
+        return self.random(*purpose).standard_normal((rows, self.size), np.float32)

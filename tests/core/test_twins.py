@@ -14,7 +14,6 @@ from chronokrige.core.model.settings import Settings
 from chronokrige.core.model.structures import Marginal, Structure
 from chronokrige.core.prediction.predictor import Predictor
 from chronokrige.core.runtime.feedback import Feedback
-from chronokrige.core.simulation import ziggurat
 from chronokrige.core.variogram import pairs
 from chronokrige.core.variogram.classes import Classes
 from models import MODELS, network, scattered, wells
@@ -136,10 +135,3 @@ def test_pairs_fall_into_the_same_classes(monkeypatch, name, classes, power, bud
     compiled, plain = both(monkeypatch, pairs, "_add_pairs", job)
     assert compiled.any()
     np.testing.assert_allclose(plain, compiled, rtol=1e-10, atol=1e-9)
-
-
-@pytest.mark.parametrize("count", [99_999, 100_000, 3_000_001])
-def test_the_ziggurat_draws_numpys_own_numbers(count):
-    found = ziggurat.standard_normal(np.random.default_rng(count), count)
-    assert (found == np.random.default_rng(count).standard_normal(count, "f4")).all()
-    assert found.dtype == "f4" and np.abs(found).max() > ziggurat._EDGE
