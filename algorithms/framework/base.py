@@ -19,7 +19,6 @@ from ...core.runtime.feedback import Feedback
 from ...core.runtime.packages import describe_error, describe_faults
 from .feedback import bridge
 from .form import Form, tr
-from .garbage import without_full_collections
 from .job import Job
 from .loading import prepare_layers
 from .packages import KNOWN, report_unusable_numba, require_packages
@@ -112,7 +111,7 @@ class Algorithm(QgsProcessingAlgorithm):
     def checkParameterValues(self, parameters: dict[str, Any], context: Any) -> tuple[bool, str]:
         parameters = without_blanks(parameters)
         try:
-            with explained(), without_full_collections():
+            with explained():
                 check_values(self, parameters, context)
                 accepted, message = super().checkParameterValues(parameters, context)
                 if accepted:
@@ -128,7 +127,7 @@ class Algorithm(QgsProcessingAlgorithm):
         parameters = without_blanks(parameters)
         earlier_layers = context.layersToLoadOnCompletion()
         try:
-            with explained(), without_full_collections(), bridge(feedback) as log:
+            with explained(), bridge(feedback) as log:
                 # A graphical model starts its steps without calling `checkParameterValues`.
                 check_values(self, parameters, context)
                 self._check_job(parameters, context, log)

@@ -33,23 +33,6 @@ _OPTIONS = {
 }
 
 
-def _tune() -> None:
-    """Before version 19, LLVM unrolls loops so far for AMD's Zen 3 and 4 that they take nearly
-    twice as long to compile, and run no faster. The name sets no instructions, so none are lost."""
-    from llvmlite import binding
-
-    unrolls = binding.llvm_version_info < (19,) and binding.get_host_cpu_name() in (
-        "znver3",
-        "znver4",
-    )
-    if unrolls and numba.config.CPU_NAME is None:
-        numba.config.CPU_NAME = "znver2"
-
-
-if numba is not None:
-    _tune()
-
-
 def with_twin(twin: Callable[..., Any]) -> Callable[[Function], Function]:
     """Put ``twin`` in the place of a kernel where there is no numba.
 

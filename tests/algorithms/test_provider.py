@@ -1,13 +1,11 @@
 """The toolbox as a whole: its promised names, its dialogs and its reference page."""
 
-import gc
 import json
 import runpy
 from types import SimpleNamespace
 
 import pytest
 from chronokrige.algorithms.framework import feedback
-from chronokrige.algorithms.framework.garbage import without_full_collections
 from chronokrige.core.errors import CancelledError
 from chronokrige.core.reports.figures import new_figure
 from chronokrige.core.reports.page import Page
@@ -92,11 +90,3 @@ def test_each_figure_of_a_report_moves_the_progress_and_can_be_the_last():
         with pytest.raises(CancelledError):
             page.figure(figure, "Two")
     page.figure(figure, "After the job")
-
-
-def test_jobs_that_overlap_leave_the_garbage_collector_as_it_was():
-    before, first, second = gc.get_threshold(), *(without_full_collections() for _ in range(2))
-    first.__enter__(), second.__enter__()
-    assert gc.get_threshold()[2] > 1000 * before[2]
-    first.__exit__(None, None, None), second.__exit__(None, None, None)
-    assert gc.get_threshold() == before
