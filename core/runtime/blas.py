@@ -20,11 +20,14 @@ from typing import Any
 
 import numpy as np
 
+from ..errors import ChronoKrigeError
+
 _SMALL = 4_000  # multiplications that a plain loop does in the time of a call to scipy
 _BRIEF = 1_000_000  # multiplications that take about as long as a call through ctypes
 _PROBE = 64  # the largest square whose product OpenBLAS keeps on one thread
 _SLOWER = 1.5  # with a BLAS, numpy takes half the time of that call; GSL takes three times or more
 _PREFIXES = {"d": "d", "f": "s"}  # of a routine's name, by numpy's code for the type
+_INTEGERS = {"int": ctypes.c_int, "int64_t": ctypes.c_int64}  # by their names in scipy's signatures
 
 
 def matmul(first: np.ndarray, second: np.ndarray, out: np.ndarray | None = None) -> np.ndarray:
@@ -100,9 +103,26 @@ def call(name: str, kind: np.dtype, *arguments: bytes | int | float | np.ndarray
     """Run a routine of BLAS or LAPACK, such as "gemm", without the interpreter lock.
 
     The wrappers in ``scipy.linalg`` hold the lock, which stops every other thread. An array is
-    passed as it lies in memory, and Fortran reads its rows as columns.
+    passed as it lies in memory, and Fortran reads its rows as columns. An array of
+    integers, such as LAPACK's INFO, must be of `integer_type`.
     """
     _routine(_PREFIXES[kind.char] + name)(*[_by_reference(one, kind) for one in arguments])
+
+
+@cache
+def integer_type() -> Any:
+    """The C type of the integers in scipy's BLAS and LAPACK, which numpy takes as a dtype too.
+
+    It has 32 bits as a rule, but from version 1.18 scipy can be built with 64 (ILP64).
+    """
+    signature = _exported("dgemm")[0]  # void (char *, char *, int *, ...
+    name = signature.split(",")[2].strip(" *")
+    if name not in _INTEGERS:
+        raise ChronoKrigeError(
+            f"This build of scipy passes integers to BLAS as '{name}', whose size is not known; "
+            "install a standard build of scipy, such as the one from pip."
+        )
+    return _INTEGERS[name]
 
 
 def laid_out(array: np.ndarray) -> tuple[np.ndarray, bool, int]:
@@ -151,7 +171,7 @@ def _by_reference(value: Any, kind: np.dtype) -> Any:
 def _constant(value: bytes | int | float, kind: str) -> Any:
     if isinstance(value, float):
         return ctypes.byref((ctypes.c_double if kind == "d" else ctypes.c_float)(value))
-    return value if isinstance(value, bytes) else ctypes.byref(ctypes.c_int(value))
+    return value if isinstance(value, bytes) else ctypes.byref(integer_type()(value))
 
 
 @cache
@@ -163,7 +183,13 @@ def _brief_gemm(kind: str) -> Callable[..., np.ndarray]:
 
 @cache
 def _routine(name: str) -> Any:
-    """The routine as scipy offers it to compiled code."""
+    signature, address = _exported(name)
+    arguments = [ctypes.c_void_p] * signature.count("*")  # every argument is a pointer
+    return ctypes.CFUNCTYPE(None, *arguments)(address)
+
+
+def _exported(name: str) -> tuple[str, int]:
+    """The C signature and the address of a routine, as scipy offers it to compiled code."""
     from scipy.linalg import cython_blas, cython_lapack
 
     capsule, api = (cython_lapack.__pyx_capi__ | cython_blas.__pyx_capi__)[name], ctypes.pythonapi
@@ -171,6 +197,5 @@ def _routine(name: str) -> Any:
     pointer = ctypes.PYFUNCTYPE(ctypes.c_void_p, ctypes.py_object, ctypes.c_char_p)(
         ("PyCapsule_GetPointer", api)
     )
-    signature = label(capsule)  # in C, where every argument is a pointer
-    prototype = ctypes.CFUNCTYPE(None, *[ctypes.c_void_p] * signature.count(b"*"))
-    return prototype(pointer(capsule, signature))
+    signature = label(capsule)
+    return signature.decode(), pointer(capsule, signature)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from .blas import call, laid_out
+from .blas import call, integer_type, laid_out
 from .parallel import checkpoint
 
 _STRIP = 128  # rows that are mirrored at once, within the processor's cache
@@ -16,7 +16,8 @@ def cholesky(matrix: np.ndarray) -> np.ndarray:
 
     The rest is neither read nor changed. Raises `numpy.linalg.LinAlgError` for any other matrix.
     """
-    factor, size, failed = np.ascontiguousarray(matrix, float), len(matrix), np.zeros(1, np.intc)
+    factor, size = np.ascontiguousarray(matrix, float), len(matrix)
+    failed = np.zeros(1, integer_type())
     call("potrf", factor.dtype, b"U", size, factor, size, failed)  # Fortran sees the transpose
     if failed[0]:
         raise np.linalg.LinAlgError("the matrix is not positive definite")
@@ -26,7 +27,7 @@ def cholesky(matrix: np.ndarray) -> np.ndarray:
 def whitener_of(matrix: np.ndarray) -> np.ndarray:
     """L⁻¹ of `cholesky`. The pivots are the inverse squares of its diagonal."""
     factor, size = cholesky(np.tril(matrix)), len(matrix)
-    call("trtri", factor.dtype, b"U", b"N", size, factor, size, np.zeros(1, np.intc))
+    call("trtri", factor.dtype, b"U", b"N", size, factor, size, np.zeros(1, integer_type()))
     return factor
 
 
@@ -35,7 +36,7 @@ def invert(matrix: np.ndarray) -> tuple[np.ndarray, float]:
     factor, size = cholesky(matrix), len(matrix)
     log_determinant = 2 * float(np.log(factor.diagonal()).sum())
     checkpoint()
-    call("potri", factor.dtype, b"U", size, factor, size, np.zeros(1, np.intc))
+    call("potri", factor.dtype, b"U", size, factor, size, np.zeros(1, integer_type()))
     return _mirrored(factor), log_determinant
 
 

@@ -6,6 +6,7 @@ from types import SimpleNamespace
 
 import numpy as np
 import pytest
+from chronokrige.core.errors import ChronoKrigeError
 from chronokrige.core.runtime import blas, memory, triangular
 
 LAYOUTS = {
@@ -109,3 +110,51 @@ def test_triangular_routines_equal_plain_products(size, layout):
 def test_a_matrix_without_a_factor_is_refused():
     with pytest.raises(np.linalg.LinAlgError):
         triangular.invert(np.array([[1.0, 2.0], [2.0, 1.0]]))
+
+
+@pytest.fixture
+def build_scipy(monkeypatch):
+    """Stands in for a scipy whose integers have another C type, and whose dpotrf is given."""
+
+    def forget():
+        for cached in (blas.integer_type, blas._routine, blas._constant):
+            cached.cache_clear()
+
+    def build(integer, potrf):
+        def exported(name):
+            signature = real(name)[0].replace("int *", f"{integer} *")
+            return signature, ctypes.cast(potrf, ctypes.c_void_p).value
+
+        monkeypatch.setattr(blas, "_exported", exported)
+        forget()
+
+    real = blas._exported
+    yield build
+    forget()
+
+
+WIDE_POTRF = ctypes.CFUNCTYPE(None, ctypes.c_char_p, *[ctypes.POINTER(ctypes.c_int64)] * 4)
+
+
+def test_a_scipy_with_64_bit_integers_gets_them_and_is_heard(build_scipy):
+    sizes = []
+
+    @WIDE_POTRF
+    def potrf(side, size, matrix, step, info):
+        sizes.append((size[0], step[0]))
+        info[0] = 2**32  # zero in its lower half
+
+    build_scipy("int64_t", potrf)
+    blas.call("potrf", np.dtype(float), b"U", 2**40, np.eye(1), -1, np.zeros(1, np.int64))
+    with pytest.raises(np.linalg.LinAlgError):
+        triangular.cholesky(np.eye(3))
+    assert sizes == [(2**40, -1), (3, 3)]
+
+
+def test_an_unknown_integer_type_is_refused_before_any_call(build_scipy):
+    calls = []
+    build_scipy("blas_int", WIDE_POTRF(lambda *arguments: calls.append(arguments)))
+    for job in (triangular.cholesky, lambda square: blas.matmul(square, square)):
+        with pytest.raises(ChronoKrigeError, match="'blas_int', whose size is not known"):
+            job(np.eye(200))
+    assert not calls
