@@ -16,7 +16,7 @@ from .neighbours import at_other_stations, in_own_series, quantile_among, quanti
 from .outliers import find_gross_errors, has_floor, is_amount
 from .shifts import find_shifts
 from .stuck import find_stuck
-from .surprise import has_series, measure_surprise, tail_limit
+from .surprise import in_long_series, measure_surprise, tail_limit
 
 FLAGS = ("spike", "stuck", "shift")
 _SPIKE_DATASETS = 0.1  # a Pareto tail would put about ten sound readings among the spikes
@@ -106,7 +106,7 @@ def check_observations(
     feedback = feedback or Feedback()
     gross, expected = find_gross_errors(observations)
     flag = np.where(gross, "spike", "").astype(object)
-    if has_series(observations.select(~gross)).any():
+    if in_long_series(observations.select(~gross)).any():
         flag[find_stuck(observations, expected)] = "stuck"
         feedback.progress(0.1)
         if (flag == "").any():
@@ -132,7 +132,7 @@ def _spikes(observations: Observations, guide: np.ndarray) -> tuple[np.ndarray, 
 
     The latter is the ``guide``, plus the station's departure from it just before and after.
     """
-    value, in_series = observations.value, has_series(observations)
+    value, in_series = observations.value, in_long_series(observations)
     adjacent = in_own_series(observations)
     around = value + np.nan_to_num(quantile_among(value, adjacent, 0.5) - value)
     local = guide + np.nan_to_num(quantile_among(value - guide, adjacent, 0.5))

@@ -13,7 +13,7 @@ from ..reading.codes import certain_codes, likely_codes
 from ..reading.table import counted, quoted
 from ..runtime.feedback import Feedback
 from .neighbours import quantile_within
-from .surprise import has_series, measure_surprise, tail_limit, without_ramps
+from .surprise import in_long_series, measure_surprise, tail_limit, without_ramps
 
 _DATASETS = 100  # a sound reading may be lost in one data set of so many
 _LEAST_SCORE = 12.0  # about 25 standard deviations, for data whose tail is too light to say
@@ -58,7 +58,7 @@ def find_gross_errors(observations: Observations) -> tuple[np.ndarray, np.ndarra
         return np.zeros_like(gross), value
     expected = np.full(len(value), np.median(value[~gross]))
     rest = observations.select(~gross) if gross.any() else observations
-    rows, in_series = np.flatnonzero(~gross), has_series(rest)
+    rows, in_series = np.flatnonzero(~gross), in_long_series(rest)
     for by_series, judged in ((True, in_series), (False, ~in_series)):
         if judged.any():
             far, guess = _far_out(rest, by_series)

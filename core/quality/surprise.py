@@ -34,7 +34,7 @@ class Surprise:
     score: np.ndarray
 
 
-def has_series(observations: Observations) -> np.ndarray:
+def in_long_series(observations: Observations) -> np.ndarray:
     """A mask of the readings whose station has enough others to judge them by."""
     long = np.bincount(observations.site)[observations.site] >= SHORTEST_SERIES
     return long & observations.is_revisited

@@ -217,7 +217,7 @@ def _follow_data(
 ) -> Period:
     clock = observations.clock
     seen = clock.to_instants(observations.times)
-    shared = _shares_times(observations)
+    shared = _maps_own_times(observations)
     low = first if first is not None else min(seen[0], math.inf if last is None else last)
     high = last if last is not None else max(seen[-1], low)
     if step is None and observations.is_mobile:
@@ -236,7 +236,7 @@ def _follow_data(
     return even_period(clock, low, high, step)
 
 
-def _shares_times(observations: Observations) -> bool:
+def _maps_own_times(observations: Observations) -> bool:
     """Whether the data's own times are worth a map each. The dates of a round of visits are not."""
     times = len(observations.times)
     if observations.is_mobile or not observations.has_surveys:

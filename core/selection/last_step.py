@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from dataclasses import replace
 
-from ..fitting.reml.subsets import shares_times
+from ..fitting.reml.subsets import has_simultaneous_readings
 from ..validation.jackknife import jackknife
 from .candidates import NESTED
 from .nesting import with_lasting_errors, with_station_noise
@@ -39,7 +39,7 @@ def nest(search: Stepwise, mapping: Trial) -> Trial:
         noisy = with_station_noise(model, observations, ranking.sample, search.fitter.feedback)
         if ranking.rmse(Trial(candidate, noisy)) <= ranking.rmse(best) * (1 + TIES["station"]):
             best = Trial(candidate, noisy)
-    if candidate.window and shares_times(observations):
+    if candidate.window and has_simultaneous_readings(observations):
         none = replace(model.settings, window=observations.clock.duration(0.0))
         narrow = Trial(replace(candidate, window=0), replace(best.model, settings=none))
         if ranking.rmse(narrow) <= ranking.rmse(best) * (1 + _WINDOW_GAIN):

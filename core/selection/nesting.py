@@ -30,7 +30,7 @@ _POOR = 3.0
 _FEW_NEIGHBOURS = 4  # stations; a reading's own series says the most about its noise
 
 
-def has_series(observations: Observations) -> bool:
+def has_long_series(observations: Observations) -> bool:
     """Whether the stations are read often enough for a nested model."""
     visits = np.bincount(observations.site)[observations.site]
     return observations.is_revisited and bool(np.median(visits) >= _FEWEST_VISITS)

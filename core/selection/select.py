@@ -9,7 +9,7 @@ import numpy as np
 
 from ..data.observations import Observations
 from ..errors import ChronoKrigeError
-from ..fitting.reml.subsets import shares_times
+from ..fitting.reml.subsets import has_simultaneous_readings
 from ..kriging.plan import MOST_STATIONS, takes_whole_series
 from ..model.model import Model
 from ..model.recipe import Cycle, Transform
@@ -24,7 +24,7 @@ from .candidates import EACH_TIME_ALONE, NESTED, NO_STRUCTURE, TWO_STAGE, Candid
 from .fitter import Fitter
 from .kinds import Kind, recognise
 from .last_step import nest
-from .nesting import has_series
+from .nesting import has_long_series
 from .notes import announce, count_stations
 from .overrides import Overrides
 from .ranking import Ranking, Trial, even_sample
@@ -137,12 +137,12 @@ def require_enough(observations: Observations) -> None:
 
 def _require_usable(observations: Observations, overrides: Overrides) -> None:
     """Refuse a choice that these data give no way to honour."""
-    if overrides.family == NESTED and not has_series(observations):
+    if overrides.family == NESTED and not has_long_series(observations):
         raise ChronoKrigeError(
             "The nested FAMILY needs stations that are read again and again, which these data "
             "lack; leave FAMILY empty."
         )
-    if overrides.fitting in TWO_STAGE and not shares_times(observations):
+    if overrides.fitting in TWO_STAGE and not has_simultaneous_readings(observations):
         raise ChronoKrigeError(
             f"{overrides.fitting} FITTING needs several readings at each time, which these data "
             "lack; choose likelihood, or leave FITTING empty."

@@ -9,14 +9,14 @@ from dataclasses import replace
 import numpy as np
 
 from ..errors import ChronoKrigeError
-from ..fitting.reml.subsets import shares_times
+from ..fitting.reml.subsets import has_simultaneous_readings
 from ..model.correlations import GNEITING_SPACE
 from ..model.recipe import Cycle, Transform
 from ..runtime.feedback import Feedback
 from .candidates import EACH_TIME_ALONE, NESTED, TWO_STAGE, Candidate
 from .cycles import detect_cycles, most_harmonics
 from .fitter import Fitter
-from .nesting import has_series
+from .nesting import has_long_series
 from .ranking import TIES, Ranking, Trial
 
 _STRUCTURES = ("spherical", "powered-exponential")
@@ -30,7 +30,7 @@ class Stepwise:
     def __init__(self, fitter: Fitter, ranking: Ranking) -> None:
         self.fitter, self.ranking = fitter, ranking
         self.observations, self.overrides = fitter.observations, fitter.overrides
-        self.nests = has_series(self.observations) and self.overrides.allows_nesting
+        self.nests = has_long_series(self.observations) and self.overrides.allows_nesting
         self.trials: list[Trial] = []
         self.passed: list[Trial] = []  # out of the running
         self.alone: Trial | None = None
@@ -169,7 +169,7 @@ class Stepwise:
         leader = self.leader.candidate
         if self.nests:  # the nested model settles its own
             return
-        if leader.window is not None and shares_times(self.observations):
+        if leader.window is not None and has_simultaneous_readings(self.observations):
             yield replace(leader, window=0)
         if (
             leader.window is not None
@@ -207,7 +207,7 @@ class Stepwise:
                 yield replace(leader, cycles=(*leader.cycles, cycle))
 
     def _tuning(self) -> Iterator[Candidate]:
-        enough = self.observations.site_count >= _FEWEST_FOR_EXTRAS and shares_times(
+        enough = self.observations.site_count >= _FEWEST_FOR_EXTRAS and has_simultaneous_readings(
             self.observations
         )
         if enough and self.observations.is_panel and self._has_free_stages():
@@ -225,7 +225,7 @@ class Stepwise:
     def _space_first(self) -> Iterator[Candidate]:
         """Where kriging each time alone does better, its variogram is given a time axis."""
         leader = self.leader
-        if len(self.observations.times) == 1 or not shares_times(self.observations):
+        if len(self.observations.times) == 1 or not has_simultaneous_readings(self.observations):
             return
         self.alone = self.trial(_each_time_alone(leader.candidate), leader)
         better = self.ranking.rmse(self.alone) * (1 + TIES["station"]) < self.ranking.rmse(leader)

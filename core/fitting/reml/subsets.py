@@ -127,7 +127,7 @@ def _gather(observations: Observations, pieces: list[Piece]) -> Subsets:
     return Subsets(stacked, tuple(layouts), space, time)
 
 
-def shares_times(observations: Observations) -> bool:
+def has_simultaneous_readings(observations: Observations) -> bool:
     """Whether the usual observation has enough others at its own time to krige from."""
     return bool(np.median(np.bincount(observations.time_index)[observations.time_index]) >= 3)
 
@@ -217,7 +217,7 @@ def _neighbours(observations: Observations, each_time_alone: bool) -> list[np.nd
         # Near in space and time would be a few wells many times, which shows little of the map.
         rows = np.flatnonzero(visits)
         return [rows[part] for part in bisect(positions[rows], _VISITS // 2)]
-    if not (each_time_alone or observations.is_panel or shares_times(observations)):
+    if not (each_time_alone or observations.is_panel or has_simultaneous_readings(observations)):
         extent = np.ptp(positions, axis=0).max() / (np.ptp(observations.time) or 1.0)
         points = np.column_stack([positions, observations.time * extent])
         return _clusters(points, _NEIGHBOURS, _NEIGHBOURHOODS)
