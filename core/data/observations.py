@@ -9,9 +9,8 @@ import numpy as np
 from scipy.spatial import cKDTree
 
 from .clock import Clock
+from .design import Design, recognise_design
 from .frame import SAME_PLACE, Frame
-
-_SURVEY_SIZE = 3  # readings per time, on average: the fewest that span an area
 
 
 @dataclass(frozen=True)
@@ -67,7 +66,7 @@ class Observations:
     limit: np.ndarray | None = None
     row_noun: str = "row"  # what the user's file counts: rows, lines or features
     row_numbers: np.ndarray | None = None  # of every input row in that count, if not 1, 2, ...
-    is_mobile: bool = False  # logged along a track, whose stretches are the groups of the sites
+    on_track: bool = False  # logged along a track, whose stretches are the groups of the sites
 
     def __len__(self) -> int:
         return len(self.value)
@@ -106,7 +105,7 @@ class Observations:
     def step(self) -> float | None:
         """The spacing of a regular series, with or without gaps; None for irregular times."""
         gaps = np.diff(self.times)
-        if not len(gaps) or self._staggered:
+        if not len(gaps) or self.design.is_staggered:
             return None
         step = float(np.round(gaps.min(), 9))
         if step <= 0 or np.median(gaps) > 2.5 * step:
@@ -117,25 +116,20 @@ class Observations:
     @cached_property
     def interval(self) -> float:
         """The usual time from one reading to the next: at a station, or else anywhere."""
-        gaps = np.diff(self.time[self.repeats] if self._staggered else self.times)
+        gaps = np.diff(self.time[self.repeats] if self.design.is_staggered else self.times)
         return self.step or (float(np.median(gaps)) if gaps.size else 0.0)
 
     @cached_property
-    def is_panel(self) -> bool:
-        """Whether these are station data: fixed sites, read again and again at shared times."""
-        sites = self.site_count
-        filled = len(self) >= 1.5 * sites and len(self) >= 0.1 * sites * len(self.times)
-        return filled and not self._staggered
+    def revisit_interval(self) -> float | None:
+        """The usual time between two readings of a station; None for data without series."""
+        if not self.design.has_series:
+            return None
+        return float(np.median(np.diff(self.time[self.repeats])))
 
-    @property
-    def has_surveys(self) -> bool:
-        """Whether the times are shared by enough readings for each to be worth a map."""
-        return self.is_panel or len(self) >= _SURVEY_SIZE * len(self.times)
-
-    @property
-    def is_revisited(self) -> bool:
-        """Whether at least half of the observations follow an earlier one at their site."""
-        return len(self) - self.site_count >= len(self) / 2
+    @cached_property
+    def design(self) -> Design:
+        """What kind of data these are. A subset is judged anew, but stays on its track."""
+        return recognise_design(self.site_count, self.time_index, self.repeats, self.on_track)
 
     @property
     def slots(self) -> np.ndarray:
@@ -153,11 +147,6 @@ class Observations:
         """Rows of (earlier, later): each observation and the next one at its site."""
         order = np.argsort(self.site, kind="stable")
         return np.column_stack([order[:-1], order[1:]])[np.diff(self.site[order]) == 0]
-
-    @cached_property
-    def _staggered(self) -> bool:
-        """Whether the stations take turns, as wells do that are each read on their own dates."""
-        return self.is_revisited and bool(np.median(np.diff(self.time_index[self.repeats])) > 2)
 
     def select(self, chosen: np.ndarray) -> Observations:
         """The observations of a mask or an ascending index. Sites keep their numbers."""
@@ -178,10 +167,10 @@ class Observations:
         return np.isin(self.time_index, firsts[:, None] + np.arange(length))
 
     def visits(self, total: int) -> np.ndarray | None:
-        """Where stations take turns, a mask of up to ``total`` readings: a few of each, spread
+        """For staggered stations, a mask of up to ``total`` readings: a few of each, spread
         over its series. None for other data, or if that is all or under two for each station."""
         each = total // self.site_count
-        if not self._staggered or len(self) <= total or each < 2:
+        if not self.design.is_staggered or len(self) <= total or each < 2:
             return None
         mask = np.zeros(len(self), dtype=bool)
         for own in self.series:

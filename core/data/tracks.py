@@ -30,7 +30,7 @@ def recognise_tracks(observations: Observations, named: bool, feedback: Feedback
     as far from the others as the cells of a map do. If the stations are ``named``, and are too
     many to be vehicles, they stay the groups.
     """
-    if len(observations) < _FEWEST_READINGS or observations.is_panel:
+    if len(observations) < _FEWEST_READINGS or observations.design.shares_times:
         return observations
     stride, lag = _logging(observations)
     if np.isinf(lag) or lag * _second(observations) > _LONGEST_LAG:
@@ -51,7 +51,7 @@ def recognise_tracks(observations: Observations, named: bool, feedback: Feedback
         f"This is a mobile survey, with readings about {stride:.3g} m apart along a track. Maps "
         f"are for the drives unless STEP is given, and validation leaves out {held}."
     )
-    return replace(observations, sites=sites, is_mobile=True)
+    return replace(observations, sites=sites, on_track=True)
 
 
 def drive_times(observations: Observations) -> tuple[np.ndarray, np.ndarray]:

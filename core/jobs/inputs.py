@@ -106,9 +106,7 @@ def plan_maps(
     grid = plan_grid(observations, request, feedback)
     if over_step or observations is None:
         return grid
-    if request.step is None and (observations.is_mobile or not observations.step):
-        return grid
-    period = snapshots(grid.period, observations)
+    period = snapshots(grid.period, observations, has_given_step=request.step is not None)
     if period is not grid.period:
         first, end = period.labels()[0]
         feedback.warn(

@@ -21,7 +21,7 @@ def check_data(observations: Observations, model: Model | None, feedback: Feedba
     """Flag spikes, stuck sensors and level shifts. No model is needed, so none is chosen."""
     if model is None:
         feedback.unused("MODEL is empty", covariate_fields=observations.covariate_columns)
-    elif not (observations.is_revisited and observations.sites.groups.any()):
+    elif not (observations.design.has_series and observations.sites.groups.any()):
         feedback.unused("there are no series at several stations", model=model)
         model = None
     check = check_observations(observations, model, feedback)

@@ -137,7 +137,7 @@ class InverseDistance:
 def _choose_neighbourhood(observations: Observations, settings: Settings) -> Neighbourhood:
     """Each time alone where readings share their times, else a window of about fifty readings."""
     window = window_length(settings, observations)
-    if window is None and observations.has_surveys:
+    if window is None and observations.design.has_surveys:
         window = 0.0
     elif window is None:
         window = float(np.ptp(observations.time)) * NEAREST_READINGS / len(observations) / 2

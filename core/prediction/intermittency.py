@@ -43,7 +43,9 @@ class Record:
         self._roots = observations.value**exponent
         self._total, self._count = np.bincount(self._index, self._roots), np.bincount(self._index)
         # One day of a survey covers a corner of its area, and may be all zeros by chance.
-        usual = np.median(self._count) if observations.is_panel else observations.site_count
+        usual = (
+            np.median(self._count) if observations.design.shares_times else observations.site_count
+        )
         self._telling = self._count >= usual / 2
 
     def at(self, times: np.ndarray) -> Wetness:

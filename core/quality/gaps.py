@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..data.clock import SAME_TIME, Duration
+from ..data.design import DRIVES
 from ..data.observations import Observations, Targets
 from ..errors import ChronoKrigeError
 from ..kriging.estimates import Estimates
@@ -83,7 +84,7 @@ def find_gaps(
 
     Before a station's first reading and after its last, a gap reaches to the end of the period.
     """
-    if not len(observations.repeats) or observations.is_mobile:
+    if not len(observations.repeats) or observations.design.kind == DRIVES:
         raise ChronoKrigeError(
             "The readings are not series at fixed stations, so there are no gaps to fill; use "
             "interpolate for maps, or krigepoints for given places and times."

@@ -37,7 +37,7 @@ class Surprise:
 def in_long_series(observations: Observations) -> np.ndarray:
     """A mask of the readings whose station has enough others to judge them by."""
     long = np.bincount(observations.site)[observations.site] >= SHORTEST_SERIES
-    return long & observations.is_revisited
+    return long & observations.design.has_series
 
 
 def measure_surprise(

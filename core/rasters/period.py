@@ -8,6 +8,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..data.clock import MONTHS, SAME_TIME, SECONDS, Clock, Duration
+from ..data.design import DRIVES
 from ..data.durations import parse_duration
 from ..data.observations import Observations
 from ..data.tracks import drive_times
@@ -139,17 +140,19 @@ def uneven_period(clock: Clock, starts: np.ndarray) -> Period:
     return Period(clock, starts, np.append(starts[1:], clock.to_instants(times[-1] + usual)))
 
 
-def snapshots(period: Period, observations: Observations) -> Period:
+def snapshots(period: Period, observations: Observations, has_given_step: bool) -> Period:
     """Bands that are estimated at their start, cut to the data's own step if they are far longer.
 
     The map of 1 January then lasts for that day, and not until the next band a year later.
+    The default bands of drives and of irregular times are left whole.
     """
     clock, step, times = period.clock, observations.step, observations.times
+    if not has_given_step and (observations.design.kind == DRIVES or not step):
+        return period
     if step is None and len(times) > 1:
-        revisits = np.diff(observations.time[observations.repeats])
-        gaps = revisits if observations.is_revisited else np.diff(times)
-        shortest = 0 if observations.has_surveys else np.ptp(times) / _SCATTERED_BANDS
-        step = max(float(np.median(gaps)), shortest)
+        usual = observations.revisit_interval or float(np.median(np.diff(times)))
+        shortest = 0 if observations.design.has_surveys else np.ptp(times) / _SCATTERED_BANDS
+        step = max(usual, shortest)
     # Months differ in length, so only a step of clearly more than one reading counts as longer.
     if not step or np.min(clock.to_axis(period.ends) - period.times) < 1.5 * step:
         return period
@@ -220,7 +223,7 @@ def _follow_data(
     shared = _maps_own_times(observations)
     low = first if first is not None else min(seen[0], math.inf if last is None else last)
     high = last if last is not None else max(seen[-1], low)
-    if step is None and observations.is_mobile:
+    if step is None and observations.design.kind == DRIVES:
         drives = drive_times(observations)[0]
         return _surveys(clock, clock.to_instants(drives), low, high)
     if step is None and shared and observations.step is None:
@@ -238,13 +241,13 @@ def _follow_data(
 
 def _maps_own_times(observations: Observations) -> bool:
     """Whether the data's own times are worth a map each. The dates of a round of visits are not."""
-    times = len(observations.times)
-    if observations.is_mobile or not observations.has_surveys:
+    times, design = len(observations.times), observations.design
+    if design.kind == DRIVES or not design.has_surveys:
         return False
-    if observations.step is not None or not observations.is_revisited:
+    if observations.step is not None or not design.has_series:
         return True
     most_are_read = len(observations) >= 0.5 * observations.site_count * times
-    return most_are_read or (observations.is_panel and times <= _SCATTERED_BANDS)
+    return most_are_read or (design.shares_times and times <= _SCATTERED_BANDS)
 
 
 def _surveys(clock: Clock, seen: np.ndarray, low: float, high: float) -> Period:

@@ -23,7 +23,6 @@ from .source import Raster
 _MARGIN = 0.05  # of the stations' longer side: frames them, with little extrapolation
 _SIDE = 200  # cells along the longer side by default: smooth on a screen, and quick
 _FEWEST_SIDE = 50  # however many bands there are, since fewer cells look like blocks
-_SCATTERED_VALUES = 1_000_000  # by default, where each value takes a kriging system of its own
 _COVARIATE_SIDE = 1_000  # about a screen; a finer covariate raster gives its cells in blocks
 _WHOLE = 1e-3  # cells; an extent this close to a whole number of pixels is one
 
@@ -55,8 +54,9 @@ def plan_grid(
     feedback = feedback or Feedback()
     period = plan_period(observations, request.start, request.end, request.step, feedback)
     request = _with_known_crs(request, observations)
-    if observations is not None and not observations.is_panel:
-        request = replace(request, default_values=min(request.default_values, _SCATTERED_VALUES))
+    if observations is not None:
+        most = min(request.default_values, observations.design.kind.map_values)
+        request = replace(request, default_values=most)
     if request.template is not None:
         grid = _from_template(request.template, request, period, feedback)
     else:

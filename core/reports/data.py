@@ -25,7 +25,7 @@ def add_data(page: Page, observations: Observations) -> None:
     page.facts(
         {
             "Values": len(observations),
-            "Stations" if observations.is_panel else "Sites": sites,
+            _places(observations): sites,
             "Times": len(observations.times),
             "Period": _period(observations),
             "Mean": observations.value.mean(),
@@ -65,7 +65,7 @@ def draw_sites(
     axes.set_aspect("equal", adjustable="datalim")
     axes.ticklabel_format(useOffset=False, style="plain")
     axes.xaxis.set_major_locator(MaxNLocator(5))
-    label(axes, *names, "Stations" if observations.is_panel else "Sites")
+    label(axes, *names, _places(observations))
     return places / metres
 
 
@@ -90,13 +90,17 @@ def _draw_histogram(axes: Any, observations: Observations) -> None:
     label(axes, observations.name, "Number of values", "Histogram")
 
 
+def _places(observations: Observations) -> str:
+    return f"{observations.design.kind.place.capitalize()}s"
+
+
 def _add_coverage(page: Page, observations: Observations, sites: int) -> None:
     figure, (left, right) = new_figure(2, height=3.8)
     edges = _time_edges(observations)
     column = np.searchsorted(edges, observations.time) - 1
     counts = np.bincount(column, minlength=len(edges) - 1)
     caption = "When the values were taken, and their mean over time."
-    if observations.is_panel:
+    if observations.design.shares_times:
         _draw_presence(left, observations, edges, column)
         share = len(observations) / (sites * len(observations.times))
         caption = (

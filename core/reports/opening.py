@@ -37,7 +37,7 @@ def add_map(
         means = np.bincount(observations.site, observations.value) / counts
         places = draw_sites(axes, observations, means, f"Mean of {observations.name}")
         _name_stations(axes, observations, places)
-        page.figure(figure, f"The mean at each {'station' if observations.is_panel else 'site'}.")
+        page.figure(figure, f"The mean at each {observations.design.kind.place}.")
 
 
 def _draw_overview(axes: Any, overview: Overview, observations: Observations | None) -> None:

@@ -61,7 +61,7 @@ def verdict(selection: Selection) -> tuple[str, bool]:
     if not np.ptp(observations.value):
         return f"Every value of {observations.name} is {observations.value[0]:g}.", True
     intervals, doubtful = judge_intervals(selection.validation)
-    place = "a place without a station" if observations.is_panel else "a place without a reading"
+    place = observations.design.kind.unread_place
     nothing = selection.choice.family == NO_STRUCTURE
     sentences = (
         "No structure was found: the values behave as pure noise." * nothing,
@@ -126,13 +126,9 @@ def _add_tasks(page: Page, selection: Selection) -> None:
 
 def _caveat(selection: Selection) -> str:
     observations, count = selection.validation.observations, selection.scores.count
-    unit = (
-        "station was left out with all its values" if observations.is_panel else "site was left out"
-    )
-    unit = "stretch of the route was left out" if observations.is_mobile else unit
-    part = f" They cover {count:,} of the {len(observations):,} values." * (
-        count < len(observations)
-    )
+    unit, part = observations.design.kind.left_out, ""
+    if count < len(observations):
+        part = f" They cover {count:,} of the {len(observations):,} values."
     return (
         f"For these scores each {unit}, and estimated from the others.{part} They come from the "
         "same data that chose, fitted and calibrated the model, so they flatter it: slightly for a "

@@ -108,7 +108,7 @@ def _add_stations(
     fitted = parts.trend[~parts.filled]
     level, left = mean(fitted), np.sqrt(mean(residuals.value**2))
     swing = np.sqrt(mean((fitted - level[site]) ** 2))
-    page.heading("By station" if observations.is_panel else "By site")
+    page.heading(f"By {observations.design.kind.place}")
     figure, (first, second) = new_figure(2, height=4.0)
     draw_sites(first, observations, level, f"Mean trend of {name}")
     draw_sites(second, observations, left, "Root mean square residual")
@@ -117,7 +117,7 @@ def _add_stations(
         figure, f"The trend, which runs from {low} to {high}, and the size of the residuals."
     )
     used = by_name(observations)
-    if observations.is_panel and len(used) <= _MOST_STATIONS_LISTED:
+    if observations.design.shares_times and len(used) <= _MOST_STATIONS_LISTED:
         filled = np.bincount(parts.site[parts.filled], minlength=len(counts))
         columns = (observations.sites.names, counts, filled, level, swing, left)
         page.table(

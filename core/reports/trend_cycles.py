@@ -55,7 +55,7 @@ def add_time_variogram(
     page: Page, raw: Observations, residuals: Observations, trend: Trend
 ) -> None:
     """Add the variogram along time before and after, over two of the shortest cycle."""
-    if not raw.is_panel:
+    if not raw.design.shares_times:
         return
     lags = Lags(space_lags=0)
     if trend.recipe.periods:

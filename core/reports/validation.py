@@ -162,15 +162,15 @@ def _add_stations(page: Page, validation: Validation) -> None:
     counts = np.maximum(np.bincount(observations.site), 1)
     rmse = np.sqrt(np.bincount(observations.site, error**2) / counts)
     bias = np.bincount(observations.site, error) / counts
-    stations = validation.observations.is_panel
-    page.heading("By station" if stations else "By site")
+    design = validation.observations.design
+    page.heading(f"By {design.kind.place}")
     figure, (left, right) = new_figure(2, height=4.0)
     reach = float(np.abs(bias).max()) or 1.0
     draw_sites(left, observations, rmse, "RMSE")
     look = {"cmap": "RdBu_r", "vmin": -reach, "vmax": reach, "edgecolors": "grey"}
     draw_sites(right, observations, bias, "Bias (observed minus estimated)", **look)
     page.figure(figure, "Red sites read higher than their estimates, and blue ones lower.")
-    if not stations:
+    if not design.shares_times:
         return
     sites, caption = by_name(observations), ""
     if len(sites) > _MOST_STATIONS_LISTED:

@@ -43,7 +43,7 @@ def time_figure(validation: Validation) -> Figure:
     """The mean observation and estimate, and the RMSE, at each time or in stretches of time."""
     scored, data = np.isfinite(validation.estimate), validation.observations
     times, stretch = np.unique(data.time[scored], return_inverse=True)
-    most = min(_MOST_TIMES, len(times) if data.is_panel else max(len(stretch) // 20, 2))
+    most = min(_MOST_TIMES, len(times) if data.design.shares_times else max(len(stretch) // 20, 2))
     size = -(-len(times) // most)
     stretch //= size
 

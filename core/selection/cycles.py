@@ -51,7 +51,7 @@ def most_harmonics(observations: Observations, period: Duration) -> int:
 def _network_mean(observations: Observations) -> tuple[np.ndarray, np.ndarray]:
     """The mean at each time, free of the stations' own levels and of a linear trend."""
     values, site, index = observations.value, observations.site, observations.time_index
-    if observations.is_revisited:
+    if observations.design.has_series:
         values = values - (np.bincount(site, values) / np.maximum(np.bincount(site), 1))[site]
     times, series = observations.times, np.bincount(index, values) / np.bincount(index)
     if len(times) > _MOST_TIMES:

@@ -10,6 +10,7 @@ from dataclasses import asdict, replace
 
 import numpy as np
 
+from ..data.design import DRIVES
 from ..data.observations import Observations
 from ..data.tracks import drive_times
 from ..model.structures import Marginal, Structure
@@ -28,7 +29,7 @@ _ALL_AT_ONCE = 1_500
 def takes_drives(observations: Observations, overrides: Overrides) -> bool:
     """Whether this is a mobile survey whose time the user has left to be chosen."""
     timed = overrides.family, overrides.time_structure, overrides.cycles, overrides.settings.window
-    return observations.is_mobile and not any(timed)
+    return observations.design.kind == DRIVES and not any(timed)
 
 
 def select_by_drive(

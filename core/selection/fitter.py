@@ -140,7 +140,7 @@ class Fitter:
     def _fit_nested(self, candidate: Candidate, residuals: Observations, like: Model) -> Model:
         """Spread the spatial variogram of ``like`` over the scales of time."""
         extent = float(np.linalg.norm(np.ptp(residuals.positions, axis=0)))
-        free = residuals.is_panel and not self.overrides.space_structure
+        free = residuals.design.shares_times and not self.overrides.space_structure
         space = spatial_variogram(like, extent if free else None)
         periods = [residuals.clock.length(period) for period in candidate.own_cycles]
         model = fit_nested(

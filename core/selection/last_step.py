@@ -21,7 +21,7 @@ def nest(search: Stepwise, mapping: Trial) -> Trial:
     """
     observations, ranking = search.observations, search.ranking
     cycles = mapping.candidate.cycles or search.leader.candidate.cycles or search.cycles_found
-    shared = cycles if observations.is_panel or search.overrides.cycles else ()
+    shared = cycles if observations.design.shares_times or search.overrides.cycles else ()
     own = tuple(cycle.period for cycle in cycles[:1])
     candidate = replace(
         mapping.candidate,
@@ -45,7 +45,7 @@ def nest(search: Stepwise, mapping: Trial) -> Trial:
         if ranking.rmse(narrow) <= ranking.rmse(best) * (1 + _WINDOW_GAIN):
             narrow, best = best, narrow
         search.passed.append(narrow)
-    if observations.is_panel and search.overrides.calibrate and ranking.kind.is_ordinary:
+    if observations.design.shares_times and search.overrides.calibrate and ranking.kind.is_ordinary:
         feedback = search.fitter.feedback
         errors = jackknife(observations, best.model, feedback=feedback, chosen=ranking.sample)
         best = Trial(best.candidate, with_lasting_errors(best.model, errors))

@@ -33,7 +33,7 @@ _FEW_NEIGHBOURS = 4  # stations; a reading's own series says the most about its 
 def has_long_series(observations: Observations) -> bool:
     """Whether the stations are read often enough for a nested model."""
     visits = np.bincount(observations.site)[observations.site]
-    return observations.is_revisited and bool(np.median(visits) >= _FEWEST_VISITS)
+    return observations.design.has_series and bool(np.median(visits) >= _FEWEST_VISITS)
 
 
 def spatial_variogram(model: Model, extent: float | None) -> Marginal:
@@ -126,11 +126,11 @@ def with_station_noise(
     A factor is the mean square of the station's standardised errors when single readings are left
     out. Its logarithm is shrunk by the share of its variance that is chance (empirical Bayes).
     """
-    window = observations.clock.duration(observations.interval)
-    near = (
-        Settings(window=window) if observations.is_panel else Settings(neighbours=_FEW_NEIGHBOURS)
-    )
-    chosen, count = sample if observations.is_panel else None, len(observations.sites)
+    if observations.design.shares_times:
+        near, chosen = Settings(window=observations.clock.duration(observations.interval)), sample
+    else:
+        near, chosen = Settings(neighbours=_FEW_NEIGHBOURS), None
+    count = len(observations.sites)
     logs, plain = np.zeros(count), replace(model, cycles=())
     for _ in range(_ROUNDS):
         z = jackknife(observations, plain, near, "observation", feedback=feedback, chosen=chosen).z
@@ -148,7 +148,7 @@ def with_station_noise(
             return model
         logs[known] = np.clip(found * real / (real + chance), *np.log(_FACTORS))
         plain = replace(plain, station_noise=_named(observations, logs))
-    if observations.is_panel:
+    if observations.design.shares_times:
         logs[logs < math.log(_POOR)] = 0
     return replace(model, station_noise=_named(observations, logs))
 

@@ -61,7 +61,7 @@ class Ranking:
     @property
     def schemes(self) -> tuple[str, ...]:
         """The schemes that differ for these data, the most telling first."""
-        if self.observations.is_panel and len(self.observations.times) >= 3:
+        if self.observations.design.shares_times and len(self.observations.times) >= 3:
             return tuple(TIES)
         return ("station",)
 
@@ -106,7 +106,7 @@ class Ranking:
 
     def _handicap(self, trial: Trial) -> float:
         """Each thing chosen gains about 1/n by chance alone, as in Akaike's criterion."""
-        slow = self.observations.is_panel and not trial.model.is_separable
+        slow = self.observations.design.shares_times and not trial.model.is_separable
         return 1 + SLOW_MAPS * slow + max(trial.candidate.complexity, 0) / len(self._known)
 
     def _result(self, trial: Trial, scheme: str) -> tuple[np.ndarray, np.ndarray]:
@@ -142,7 +142,7 @@ def with_other_times(trial: Trial) -> Model:
 
 def even_sample(observations: Observations, values: float) -> np.ndarray:
     """A mask of about this many values: whole times, evenly over the period, for station data."""
-    if not observations.is_panel:
+    if not observations.design.shares_times:
         return np.random.default_rng(0).permutation(len(observations)) < values
     count = len(observations.times)
     times = evenly(count, max(round(count * values / len(observations)), _FEWEST_TIMES))
@@ -151,7 +151,7 @@ def even_sample(observations: Observations, values: float) -> np.ndarray:
 
 def _affordable(observations: Observations) -> float:
     """How many values each trial is put to."""
-    if not observations.is_panel:
+    if not observations.design.shares_times:
         return _SCATTERED_VALUES
     readings = len(observations) / len(observations.times)
     times = float(np.clip(_WORK / (3 * readings) ** 3, _ENOUGH_TIMES, _TIMES))

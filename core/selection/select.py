@@ -175,7 +175,7 @@ def _score(
 ) -> tuple[Model, Validation, dict[str, Scores]]:
     """Calibrate the choice, and put it and the baselines to all the data."""
     observations = ranking.observations
-    quick = observations.is_panel and count_stations(observations) <= MOST_STATIONS
+    quick = observations.design.shares_times and count_stations(observations) <= MOST_STATIONS
     scored = even_sample(observations, _FINAL_VALUES[quick])
 
     def calibrated(trial: Trial) -> Model:

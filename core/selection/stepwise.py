@@ -43,7 +43,7 @@ class Stepwise:
     @property
     def usual_window(self) -> int | None:
         """One step, where the window is free and the data have steps to count it in."""
-        stepped = self.observations.is_panel and self.observations.step
+        stepped = self.observations.design.shares_times and self.observations.step
         return 1 if stepped and self.overrides.settings.window is None else None
 
     def run(self, feedback: Feedback) -> None:
@@ -182,14 +182,14 @@ class Stepwise:
         """A water table falls across its region, which ordinary kriging flattens at the edges."""
         free = self.overrides.settings.method is None and self.ranking.kind.is_ordinary
         enough = self.observations.site_count >= _FEWEST_FOR_EXTRAS
-        if free and enough and self.nests and not self.observations.is_panel:
+        if free and enough and self.nests and not self.observations.design.shares_times:
             yield replace(self.leader.candidate, slopes=True)
 
     def _structures(self) -> Iterator[Candidate]:
         leader = self.leader.candidate
         if self.overrides.space_structure is None:
             # Smooth surfaces, such as a water table, are mostly read on irregular rounds.
-            for kind in _STRUCTURES + ("matern",) * (not self.observations.is_panel):
+            for kind in _STRUCTURES + ("matern",) * (not self.observations.design.shares_times):
                 if leader.family != "gneiting" or kind in GNEITING_SPACE:
                     yield replace(leader, space_structure=kind)
 
@@ -210,7 +210,7 @@ class Stepwise:
         enough = self.observations.site_count >= _FEWEST_FOR_EXTRAS and has_simultaneous_readings(
             self.observations
         )
-        if enough and self.observations.is_panel and self._has_free_stages():
+        if enough and self.observations.design.shares_times and self._has_free_stages():
             yield replace(self.leader.candidate, fitting="jack-knife")
 
     def _families(self) -> Iterator[Candidate]:
@@ -219,7 +219,7 @@ class Stepwise:
             fitting = self.overrides.fitting or "likelihood"
             if len(self.observations.times) > 1 and leader.window != 0:
                 yield replace(leader, family="sum-metric", fitting=fitting)
-                if not self.observations.is_panel:
+                if not self.observations.design.shares_times:
                     yield replace(leader, family="metric", fitting=fitting)
 
     def _space_first(self) -> Iterator[Candidate]:

@@ -41,7 +41,7 @@ def complete_recipe(observations: Observations, recipe: Recipe, feedback: Feedba
     if method == "surface":
         degree = 1 if recipe.degree is None else recipe.degree
         return Recipe(method, degree=degree, time_degree=recipe.time_degree or 0)
-    if not observations.is_panel:
+    if not observations.design.shares_times:
         raise ChronoKrigeError(
             "Median polish needs fixed stations that are read at shared times; "
             "choose the surface or harmonics method for these data."
@@ -82,7 +82,7 @@ def _method(observations: Observations, recipe: Recipe) -> str:
     if period is None:
         return "moving-average" if set(given) - {"MAX_GAP"} else "surface"
     steps = steps_in(observations, period)
-    if steps is None or not observations.is_panel:
+    if steps is None or not observations.design.shares_times:
         return "harmonics"
     enough = len(observations.times) >= RUN_IN_PERIODS * steps
     return "moving-average" if enough or "MIN_RUN" in given else "harmonics"
@@ -150,7 +150,7 @@ def _periods(observations: Observations, recipe: Recipe, method: str) -> tuple[D
 
 def _moving_average(observations: Observations, recipe: Recipe) -> Recipe:
     step, clock = observations.step, observations.clock
-    if step is None or not observations.is_panel:
+    if step is None or not observations.design.shares_times:
         raise ChronoKrigeError(
             "The moving average needs fixed stations that are read at regular times; "
             "choose the harmonics or surface method for these data."

@@ -169,9 +169,8 @@ def _usual_interval(observations: Observations) -> float:
     gaps = np.diff(observations.times)
     if len(gaps) < _FEW_TIMES:
         return float(gaps.min())
-    if observations.is_revisited:
-        return float(np.median(np.diff(observations.time[observations.repeats])))
-    return float(np.median(gaps)) if len(observations) >= 5 * len(gaps) else 0.0
+    between_surveys = float(np.median(gaps)) if len(observations) >= 5 * len(gaps) else 0.0
+    return observations.revisit_interval or between_surveys
 
 
 def _usual_count(observations: Observations, lag: float) -> int:

@@ -188,7 +188,11 @@ def _sum(
     observations: Observations, classes: Classes, power: float, max_pairs: int, feedback: Feedback
 ) -> np.ndarray:
     quadratic = power in (0, 2)
-    if quadratic and observations.is_panel and product_size(observations, classes) <= MAX_PAIRS:
+    if (
+        quadratic
+        and observations.design.shares_times
+        and product_size(observations, classes) <= MAX_PAIRS
+    ):
         return sum_by_stations(observations, classes, power == 0, feedback)
     return sum_by_pairs(observations, classes, power, max_pairs, feedback)
 
@@ -234,7 +238,11 @@ def _look_closer(
         if _levels_off(space, space.space_lag / classes.space_lag, repeats):
             lags = replace(lags, space_lag=round_up(classes.space_lag / 4))
             lags = replace(lags, space_lags=classes.space_lags)
-    if lags.time_lag is None and lags.time_tolerance is None and not observations.is_panel:
+    if (
+        lags.time_lag is None
+        and lags.time_tolerance is None
+        and not observations.design.shares_times
+    ):
         time = sample.time_marginal()
         shared = len(observations) >= 5 * len(observations.times)
         if not (shared or observations.step) and _levels_off(

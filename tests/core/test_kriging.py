@@ -140,7 +140,7 @@ def test_local_neighbourhoods_equal_a_dense_solve(data, search):
 
 def test_wells_on_their_own_dates_each_give_their_nearest_readings():
     data = wells()
-    assert not data.is_panel and data.step is None
+    assert not data.design.shares_times and data.step is None
     model = replace(MODELS["product-sum"], time=TIME.stretched(100))
     predictor, points = Predictor(data, model, Settings("ordinary")), dense.rows(data)
     query = crossed(data, np.array([-50.0, 400, 777.5, 3000])).flattened()

@@ -74,7 +74,7 @@ def test_wells_read_a_few_a_day_get_a_calendar_step():
     x = np.repeat(np.arange(150.0), 40)
     day = np.tile(np.arange(40) * 130, 150) + rng.integers(20, 45, len(x))
     wells = samples.observations(x, x, day, x)
-    assert wells.has_surveys
+    assert wells.design.has_surveys
     assert starts(plan_period(wells))[:3] == ["2005-01-01", "2005-04-01", "2005-07-01"]
     assert plan_period(wells, step="1 year").step == Duration(1, "year")
 

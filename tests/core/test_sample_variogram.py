@@ -1,9 +1,12 @@
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 import pytest
 import samples
 from chronokrige.core.choices import ESTIMATORS
 from chronokrige.core.data.clock import Clock, Duration
+from chronokrige.core.data.design import NETWORK, WELLS
 from chronokrige.core.errors import CancelledError, ChronoKrigeError
 from chronokrige.core.runtime.feedback import Feedback
 from chronokrige.core.variogram import pairs as pair_loop
@@ -91,7 +94,7 @@ def test_every_class_equals_a_plain_list_of_pairs(name, choice, estimator):
 def test_pm10_year_matches_gstat(by_products):
     reference = pd.read_csv(samples.REFERENCE / "sample_variogram.csv")
     data = samples.pm10()
-    data.__dict__["is_panel"] = by_products
+    data.__dict__["design"] = replace(data.design, kind=NETWORK if by_products else WELLS)
     sample = sample_variogram(data, Lags(20_000, 15, Duration(1, "day"), 6))
     np.testing.assert_array_equal(sample.pairs, reference.pairs)
     np.testing.assert_array_equal(sample.space_lag, reference.space_lag_m)

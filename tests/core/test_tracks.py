@@ -78,4 +78,4 @@ def test_other_data_are_not_taken_for_tracks():
     shuffled = table.assign(t=rng.permutation(table.t))
     in_turn = table.assign(x=np.resize(table.x[:600:100], 1800), y=np.resize(table.y[:6], 1800))
     daily = table.assign(t=pd.date_range("2000-01-01", periods=len(table)))
-    assert not any(read(other).is_mobile for other in (shuffled, in_turn, daily))
+    assert not any(read(other).on_track for other in (shuffled, in_turn, daily))

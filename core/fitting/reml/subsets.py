@@ -151,7 +151,7 @@ def _span(lags: np.ndarray, extent: float) -> Span:
 def _is_dense_panel(observations: Observations) -> bool:
     cells = observations.site_count * len(observations.times)
     regular = observations.step is not None or len(observations.times) <= 3
-    return observations.is_panel and regular and len(observations) >= 0.5 * cells
+    return observations.design.shares_times and regular and len(observations) >= 0.5 * cells
 
 
 Piece = tuple[np.ndarray, np.ndarray, np.ndarray]  # lags, pairs, members
@@ -217,7 +217,8 @@ def _neighbours(observations: Observations, each_time_alone: bool) -> list[np.nd
         # Near in space and time would be a few wells many times, which shows little of the map.
         rows = np.flatnonzero(visits)
         return [rows[part] for part in bisect(positions[rows], _VISITS // 2)]
-    if not (each_time_alone or observations.is_panel or has_simultaneous_readings(observations)):
+    by_time = each_time_alone or observations.design.shares_times
+    if not (by_time or has_simultaneous_readings(observations)):
         extent = np.ptp(positions, axis=0).max() / (np.ptp(observations.time) or 1.0)
         points = np.column_stack([positions, observations.time * extent])
         return _clusters(points, _NEIGHBOURS, _NEIGHBOURHOODS)
