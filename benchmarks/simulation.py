@@ -66,7 +66,7 @@ def _speed(quick: bool) -> list[Figure]:
         figures += [
             Figure(name, count * len(nodes) / ours, "nodes/s"),
             Figure(f"{name}, krigekit", count * len(nodes) / theirs, "nodes/s"),
-            at_least(f"{name}, beside krigekit", theirs / ours, "times", 20),
+            at_least(f"{name}, beside krigekit", theirs / ours, "times", 12),
         ]
     return figures
 

@@ -1,5 +1,6 @@
 """A model of every family, and small data sets to krige with them."""
 
+import dense
 import numpy as np
 import samples
 from chronokrige.core.model.model import Model
@@ -49,6 +50,16 @@ def network(stations=12, days=9, missing=0.2, seed=1, outage=()):
     value = 20 + 3 * np.sin(x / 20_000 + day / 2) + y / 30_000 - height / 300
     value += random.normal(0, 1, len(day))
     return samples.observations(x, y, day, value, {"height": height})
+
+
+def drawn_network(model, stations, days, missing=0.1, seed=1):
+    """A draw of a model at daily stations: with gaps, and complete."""
+    random = np.random.default_rng(seed)
+    day, station = np.indices((days, stations)).reshape(2, -1)
+    rows = np.column_stack([random.uniform(0, 100_000, (stations, 2))[station], day])
+    factor = np.linalg.cholesky(model.sill - dense.variogram(model, rows, rows))
+    whole = samples.observations(*rows.T, factor @ random.normal(size=len(rows)))
+    return whole.select(random.random(len(rows)) >= missing), whole
 
 
 def wells(count=30, visits=25, seed=3):

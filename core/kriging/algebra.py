@@ -1,7 +1,7 @@
-"""Compiled factorisations and solves for the many small systems of local kriging.
+"""Factorisations, solves and products for many small matrices.
 
-Matrices are the leading ``size`` rows and columns of larger work arrays, and only their lower
-triangles are read or written.
+In the compiled ones, matrices are the leading ``size`` rows and columns of larger work arrays, and
+only their lower triangles are read or written.
 """
 
 from __future__ import annotations
@@ -11,6 +11,7 @@ import math
 import numpy as np
 from scipy.linalg import lapack
 
+from ..runtime.blas import matmul
 from ..runtime.jit import kernel
 
 SINGULAR = 1e-8  # a pivot below this share of its diagonal has lost too many digits
@@ -128,3 +129,16 @@ def whiten_each(grams: np.ndarray, floor: float = COLLINEAR) -> tuple[np.ndarray
         results[:, j, j] = scale = usable / np.sqrt(np.where(usable, pivot, 1))
         results[:, j, :j] = np.einsum("ni,nik->nk", shares, earlier) * -scale[:, None]
     return results, (np.einsum("nii->ni", results) == 0).any(axis=1)
+
+
+def dots(first: np.ndarray, second: np.ndarray) -> np.ndarray:
+    """The scalar product of each pair of columns."""
+    return np.einsum("ij,ij->j", first, second)  # type: ignore[no-any-return]
+
+
+def products_within(first: np.ndarray, second: np.ndarray, size: int) -> np.ndarray:
+    """(groups, size, size): firstᵀ·second, within each group of so many consecutive columns."""
+    if size < 2:
+        return dots(first, second)[:, None, None] if size else np.zeros((0, 0, 0))
+    shape = len(first), first.shape[1] // size, size
+    return matmul(first.reshape(shape).transpose(1, 2, 0), second.reshape(shape).swapaxes(0, 1))

@@ -5,6 +5,7 @@ from __future__ import annotations
 import threading
 from collections import OrderedDict
 from collections.abc import Callable, Hashable
+from functools import wraps
 from typing import Any, Protocol, TypeVar, cast
 
 
@@ -14,6 +15,7 @@ class Sized(Protocol):
 
 
 Value = TypeVar("Value", bound=Sized)
+Result = TypeVar("Result")
 
 
 class Cache:
@@ -47,3 +49,34 @@ class Cache:
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Cache, (self._limit,)
+
+
+class Once:
+    """Holds what is slow to make, for threads that all need it. It travels to others empty."""
+
+    def __init__(self) -> None:
+        self._values: dict[str, Any] = {}
+        self._locks: dict[str, threading.Lock] = {}
+
+    def get(self, name: str, make: Callable[[], Result]) -> Result:
+        if name not in self._values:
+            with self._locks.setdefault(name, threading.Lock()):
+                if name not in self._values:
+                    self._values[name] = make()
+        return cast(Result, self._values[name])
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Once, ()
+
+
+def once(method: Callable[[Any], Result]) -> Callable[[Any], Result]:
+    """Keeps a method's result in its object's `Once`, which is named ``made``.
+
+    Before Python 3.12, `functools.cached_property` would make all objects of a class take turns.
+    """
+
+    @wraps(method)
+    def kept(self: Any) -> Result:
+        return cast(Result, self.made.get(method.__name__, lambda: method(self)))
+
+    return kept

@@ -9,12 +9,11 @@ from __future__ import annotations
 import numpy as np
 
 from ..runtime.blas import matmul
-from ..runtime.parallel import checkpoint
 from .algebra import whiten_each
 from .estimates import DRIFT_DROPPED, REGULARISED, Estimates, Holdout
-from .systems import Batch, Solution, Systems
+from .gls import Solution
+from .systems import Batch, Systems
 
-_ENTRIES_AT_ONCE = 2_000_000
 _LEAST_LEFT = 1e-7  # of Q's diagonal; below it, the drift cannot be fitted without the slots
 
 
@@ -43,18 +42,12 @@ def leave_out(systems: Systems, holdout: Holdout) -> Estimates:
         sets, set_of = _sets(systems, batch, holdout.scheme)
         if rules.least > 1:
             is_target &= (batch.station_counts() - sets.shape[1] >= rules.least)[:, None]
-        for gaps in solution.gaps:
-            step = max(1, _ENTRIES_AT_ONCE // ((gaps.slots.shape[1] + sets.shape[1]) * sets.size))
-            for start in range(0, len(gaps.windows), step):
-                checkpoint()
-                some = slice(start, start + step)
-                windows = gaps.windows[some]
-                lost = matmul(gaps.whiteners[some], batch.system.inverse[gaps.slots[some]])
-                explained = np.concatenate([lost, solution.drift[windows]], axis=1)
-                row, slot = np.nonzero(is_target[windows])
-                targets = (windows, row, slot, sets, set_of[slot])
-                part = _estimate(systems, holdout, batch, solution, explained, *targets)
-                estimates.insert(place_of[batch.members[windows[row], slot]], part)
+        for windows, lost in solution.inverses.corrections(room=sets.shape[1] * sets.size):
+            explained = np.concatenate([lost, solution.drift[windows]], axis=1)
+            row, slot = np.nonzero(is_target[windows])
+            targets = (windows, row, slot, sets, set_of[slot])
+            part = _estimate(systems, holdout, batch, solution, explained, *targets)
+            estimates.insert(place_of[batch.members[windows[row], slot]], part)
     return estimates
 
 
@@ -114,7 +107,7 @@ def _estimate(
         )
         slopes = solution.slopes[window, fold] - pull[:, 0]
         covariates = drift.covariates(systems.observations.covariates[target])
-        polynomial = drift.polynomial(batch.system.points[slot] - solution.origin)
+        polynomial = drift.polynomial(batch.system.points[slot] - batch.system.origin)
         mean = (slopes * np.hstack([polynomial.T, covariates])).sum(axis=1)
         fields |= drift.diagnostics(mean, slopes.T[len(polynomial) :], covariates)
     return Estimates(slot.shape, {k: np.where(failed[case], np.nan, v) for k, v in fields.items()})

@@ -61,7 +61,7 @@ class Query:
         covariates = self.covariates[..., chosen, :]
         return replace(self, positions=self.positions[chosen], times=times, covariates=covariates)
 
-    def at_times(self, chosen: np.ndarray) -> Query:
+    def at_times(self, chosen: np.ndarray | slice) -> Query:
         """A crossed query for some of its times."""
         covariates = self.covariates[chosen] if len(self.covariates) > 1 else self.covariates
         return replace(self, times=self.times[chosen], covariates=covariates)

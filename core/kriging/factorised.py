@@ -15,11 +15,12 @@ from scipy import sparse
 from ..model import covariance, packing
 from ..runtime.blas import matmul
 from ..runtime.parallel import checkpoint
+from .algebra import dots
+from .cache import Sized
 from .estimates import DRIFT_DROPPED, REGULARISED, TOO_FEW, Estimates, Query, Support
-from .quadratic import dots
-from .systems import Batch, Solution, Systems
+from .gls import Solution
+from .systems import Batch, Systems
 
-_ENTRIES_AT_ONCE = 1 << 18  # of an intermediate array, so that it stays in the processor's cache
 _CELLS_AT_ONCE = 1024
 _TIMES_AT_ONCE = 32
 _MILD = 100  # a cancellation that leaves the last digit of single precision in doubt
@@ -35,8 +36,7 @@ class _Loadings:
     linear: np.ndarray  # (windows, 1 + terms, features + terms): the estimate, the drift's misfit
     quadratic: np.ndarray  # Bᵀ·Q·B
     at_gaps: np.ndarray  # the rows of Q·B at every slot that some window lacks
-    gap_rows: np.ndarray  # each slot's row in those
-    is_mild: bool  # single precision loses no digits in what the gaps add
+    allows_single: bool  # single precision loses no digits in what the gaps add
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,11 +45,11 @@ class _Prepared:
 
     @property
     def nbytes(self) -> int:
-        arrays = []
+        arrays: list[Sized] = []
         for part in self.batches:
             arrays += [part.linear, part.quadratic, part.at_gaps, part.batch.members]
             arrays += [part.solution.drift, part.solution.duals, part.batch.system.inverse]
-            arrays += [gaps.whiteners for gaps in part.solution.gaps]
+            arrays.append(part.solution.inverses)
         return sum({id(array): array.nbytes for array in arrays}.values())
 
 
@@ -113,7 +113,7 @@ def _krige(systems: Systems, query: Query, splits: bool) -> Estimates:
             known = covariates[windows if len(covariates) > 1 else [0], cells]
             features = _features(systems, part, query.positions[cells], support, spatial)
             drift = _target_polynomial(systems, part, query.positions[cells], support)
-            found = _evaluate(part, features, drift, known, query.single and part.is_mild)
+            found = _evaluate(part, features, drift, known, query.single and part.allows_single)
             found["variance"] += prior
             if query.diagnose:
                 found |= _diagnose(systems, part.solution, drift, known)
@@ -132,7 +132,7 @@ def _prepare(systems: Systems, times: np.ndarray, support: Support, splits: bool
     for batch in systems.batches(low, high, shifts):
         solution, system = systems.solve(batch, observations.value[None]), batch.system
         rows = np.concatenate([solution.duals, -solution.drift], axis=1)
-        gaps = (batch.members < 0).any(axis=0)
+        gaps = solution.inverses.ever_absent
         sites, quadratic = None, system.inverse
         at_gaps = system.inverse[gaps]
         if splits:
@@ -142,11 +142,8 @@ def _prepare(systems: Systems, times: np.ndarray, support: Support, splits: bool
             quadratic, at_gaps = loadings @ solved, solved[gaps]
         on_drift = np.concatenate([solution.slopes, solution.whitener], axis=1)
         linear = np.concatenate([rows, on_drift], axis=2)
-        gap_rows = np.cumsum(gaps) - 1
-        is_mild = all(group.cancellation(system.inverse) < _MILD for group in solution.gaps)
-        batches.append(
-            _Loadings(batch, solution, sites, linear, quadratic, at_gaps, gap_rows, is_mild)
-        )
+        allows_single = solution.inverses.cancellation() < _MILD
+        batches.append(_Loadings(batch, solution, sites, linear, quadratic, at_gaps, allows_single))
     return _Prepared(batches)
 
 
@@ -220,7 +217,7 @@ def _target_polynomial(
     drift = systems.plan.drift
     targets = np.column_stack([positions, np.full(len(positions), part.batch.shift)])
     offsets = support.points if len(drift.powers) > 1 else support.points[:1]
-    total = sum(drift.polynomial(targets + offset - part.solution.origin) for offset in offsets)
+    total = sum(drift.polynomial(targets + offset - part.batch.system.origin) for offset in offsets)
     return np.asarray(total) / len(offsets)
 
 
@@ -245,13 +242,9 @@ def _evaluate(
     variance = np.einsum("wtc,wtc->wc", linear[:, 1:], linear[:, 1:])
     variance -= dots(matmul(part.quadratic, features), features)
     at_gaps = matmul(part.at_gaps, features).astype("f4" if single else "f8", copy=False)
-    for gaps in part.solution.gaps:
-        step = max(1, _ENTRIES_AT_ONCE // max(1, gaps.slots.shape[1] * cells))
-        for start in range(0, len(gaps.windows) if gaps.slots.size else 0, step):
-            some = slice(start, start + step)
-            whiteners = gaps.whiteners[some].astype(at_gaps.dtype, copy=False)
-            lost = matmul(whiteners, at_gaps[part.gap_rows[gaps.slots[some]]])
-            variance[gaps.windows[some]] += np.einsum("wgc,wgc->wc", lost, lost)
+    for some, lost in part.solution.inverses.corrections(at_gaps):
+        if lost.size:
+            variance[some] += np.einsum("wgc,wgc->wc", lost, lost)
     return {"estimate": linear[:, 0], "variance": variance}
 
 

@@ -7,7 +7,7 @@ beyond. The blend of the variances is at least the variance of the blended estim
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
 from typing import Generic, TypeVar
 
@@ -18,11 +18,9 @@ from scipy.spatial import cKDTree
 from ..data.clusters import bisect
 from ..data.observations import Observations
 from ..runtime.parallel import share_out
-from .cache import Cache
 from .estimates import Estimates, Holdout, Query
 from .network import Network
-from .plan import Plan
-from .smoother import Smoother
+from .series.smoother import Smoother
 
 CLUSTER = 32  # the most stations in a cluster
 PATCH = 160  # stations in a patch
@@ -35,28 +33,32 @@ Engine = TypeVar("Engine", Network, Smoother)
 
 
 class Patches(Generic[Engine]):
-    """Offers what an ``engine`` does, for thousands of stations, ``size`` in each patch."""
+    """Offers what an engine does, for thousands of stations, in clusters and patches of so many."""
 
     def __init__(
-        self, observations: Observations, plan: Plan, engine: type[Engine], size: int = PATCH
+        self,
+        observations: Observations,
+        make: Callable[[Observations], Engine],
+        cluster: int,
+        size: int,
     ) -> None:
-        self.observations, self.plan = observations, plan
+        self.observations = observations
         sites = np.unique(observations.site)
         positions = observations.sites.positions[sites]
-        centres = np.array([positions[rows].mean(axis=0) for rows in bisect(positions, CLUSTER)])
+        centres = np.array([positions[rows].mean(axis=0) for rows in bisect(positions, cluster)])
         self._centres = cKDTree(centres)
         self._widths = _BLEND * self._centres.query(centres, k=2)[0][:, 1]
         nearest = cKDTree(positions).query(centres, k=min(size, len(sites)))[1]
         served = {patch: places for patch, places, _ in self.shares(positions)}
-        cache = Cache()
-        self._members: list[np.ndarray] = []
+        self.members: list[np.ndarray] = []
         self.networks: list[Engine] = []
         for patch, stations in enumerate(nearest):
             # Every station that a patch has weight at is in it, which keeps the blend exact.
             inside = np.zeros(len(observations.sites), dtype=bool)
             inside[sites[stations]] = inside[sites[served.get(patch, stations)]] = True
-            self._members.append(np.flatnonzero(inside[observations.site]))
-            self.networks.append(engine(observations.select(self._members[-1]), plan, cache))
+            self.members.append(np.flatnonzero(inside[observations.site]))
+            self.networks.append(make(observations.select(self.members[-1])))
+        self.plan = self.networks[0].plan
 
     def krige(self, query: Query) -> Estimates:
         def krige(share: Share) -> Estimates:
@@ -65,9 +67,15 @@ class Patches(Generic[Engine]):
         return _blend(query.shape, share_out(krige, self.shares(query.positions)))
 
     def leave_out(self, holdout: Holdout) -> Estimates:
+        return self._held_out(holdout, lambda network, part: network.leave_out(part))
+
+    def factors_without_station(self: Patches[Smoother], holdout: Holdout) -> Estimates:
+        return self._held_out(holdout, Smoother.factors_without_station)
+
+    def _held_out(self, holdout: Holdout, ask: Callable[[Engine, Holdout], Estimates]) -> Estimates:
         def leave_out(share: Share) -> Estimates:
             patch, places, _ = share
-            members = self._members[patch]
+            members = self.members[patch]
             part = replace(
                 holdout,
                 keys=holdout.keys[members],
@@ -75,7 +83,7 @@ class Patches(Generic[Engine]):
                 values=holdout.values[:, members],
                 fold=holdout.fold[members],
             )
-            return self.networks[patch].leave_out(part)
+            return ask(self.networks[patch], part)
 
         positions = self.observations.sites.positions[self.observations.site[holdout.chosen]]
         return _blend(holdout.chosen.shape, share_out(leave_out, self.shares(positions)))
@@ -84,7 +92,7 @@ class Patches(Generic[Engine]):
         total = sparse.csr_matrix((len(query.times), len(self.observations)))
         for patch, places, shares in self.shares(query.positions):
             part = self.networks[patch].weights(query.select(places)).tocoo()
-            where = (places[part.row], self._members[patch][part.col])
+            where = (places[part.row], self.members[patch][part.col])
             total += sparse.csr_matrix((part.data * shares[part.row], where), total.shape)
         return total
 

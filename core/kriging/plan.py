@@ -19,7 +19,7 @@ from ..runtime.limits import MAX_NEIGHBOURS, require_within
 from .drift import Drift, plan_drift
 from .estimates import Support
 from .neighbourhood import Neighbourhood
-from .statespace import components
+from .series.statespace import terms_by_dynamics
 
 MOST_STATIONS = 400  # larger networks are kriged in overlapping patches
 MOST_READINGS = 500  # larger irregular data sets are searched
@@ -77,7 +77,7 @@ def plan_kriging(
         windows = neighbourhood.windows(observations.times, observations.times, np.zeros(1))
         largest = np.diff(np.searchsorted(observations.time, windows), axis=0).max()
         require_within(largest, MAX_NEIGHBOURS, "A kriging system", "observations", SMALLER)
-    if may_widen and neighbourhood.is_global and observations.is_panel:
+    if may_widen and neighbourhood.is_global and observations.design.shares_times:
         stations = min(len(observations) / len(observations.times), MOST_STATIONS / 2)
         steps = min(_FORECAST_READINGS // (2 * stations), _FORECAST_STEPS)
         neighbourhood = replace(neighbourhood, widest=steps * observations.interval)
@@ -85,9 +85,7 @@ def plan_kriging(
     feedback.info(f"Method: {method} kriging{terms}.")
     words = describe(neighbourhood, observations, in_patches)
     if whole_series:
-        words = describe(replace(neighbourhood, widest=0.0), observations, in_patches)
-        words += ", and the whole series at stations and for forecasts"
-        words = words if observations.is_panel else "the whole series of the stations"
+        words = "the whole series of the stations"
     feedback.info(f"Neighbourhood: {words}.")
     filters, mean = settings.filter_nugget, settings.mean
     return Plan(model, method, drift, neighbourhood, filters, in_patches, mean, whole_series)
@@ -103,7 +101,7 @@ def takes_whole_series(observations: Observations, model: Model, given: Settings
         rules.min_neighbours,
         rules.max_per_sector,
     )
-    suits = bool(model.nested and observations.is_revisited and components(model))
+    suits = bool(model.nested and observations.design.has_series and terms_by_dynamics(model))
     return suits and all(rule is None for rule in asked)
 
 
@@ -185,7 +183,7 @@ def _choose_neighbourhood(
 ) -> tuple[Neighbourhood, bool]:
     sites = observations.site_count
     stations, window = settings.neighbours, window_length(settings, observations)
-    if window is None and observations.is_panel:
+    if window is None and observations.design.shares_times:
         window = observations.step or 1.5 * observations.interval
     elif window is None:
         window = math.inf
@@ -194,7 +192,7 @@ def _choose_neighbourhood(
         stations = 0
     searched = settings.radius is not None or settings.max_per_sector is not None
     large = stations is None and sites > MOST_STATIONS
-    in_patches = bool(large and observations.is_panel and not searched)
+    in_patches = bool(large and observations.design.shares_times and not searched)
     if large and not in_patches:
         stations = NEAREST_READINGS
     stations = 0 if not stations or stations >= sites else stations

@@ -15,13 +15,13 @@ import numpy as np
 
 from ..data.observations import Observations
 from ..model import covariance
-from ..runtime.blas import matmul
 from ..runtime.limits import MAX_NEIGHBOURS, require_within
 from ..runtime.parallel import checkpoint
 from ..runtime.triangular import invert
-from .algebra import RIDGE, SINGULAR, whiten_each
+from . import gls
+from .algebra import RIDGE, SINGULAR
 from .cache import Cache
-from .gaps import Gaps, divide, find_gaps
+from .gaps import Inverses
 from .plan import SMALLER, Plan
 from .search import spread
 
@@ -43,6 +43,11 @@ class System:
     def nbytes(self) -> int:
         return self.inverse.nbytes
 
+    @property
+    def origin(self) -> np.ndarray:
+        """The middle of the slots, about which the polynomial drift is taken."""
+        return self.points.min(axis=0) / 2 + self.points.max(axis=0) / 2  # type: ignore[no-any-return]
+
 
 @dataclass(frozen=True, eq=False)
 class Batch:
@@ -57,19 +62,6 @@ class Batch:
         order = np.argsort(self.system.site, kind="stable")
         heads = np.flatnonzero(np.diff(self.system.site[order], prepend=-1))
         return np.logical_or.reduceat(self.members[:, order] >= 0, heads, axis=1).sum(axis=1)
-
-
-@dataclass(frozen=True, eq=False)
-class Solution:
-    """Generalised least squares in each window, with values z, drift F and covariances C."""
-
-    gaps: list[Gaps]
-    origin: np.ndarray  # of the polynomial drift
-    whitener: np.ndarray  # (windows, terms, terms): T, with T·F·C⁻¹·Fᵀ·Tᵀ the identity
-    drift: np.ndarray  # (windows, terms, slots): T·F·C⁻¹
-    slopes: np.ndarray  # (windows, folds, terms): β
-    duals: np.ndarray  # (windows, folds, slots): (z − β·F)·C⁻¹
-    dropped: np.ndarray  # whether a window lost a drift term
 
 
 class Systems:
@@ -105,28 +97,14 @@ class Systems:
             for some, members, site, lag in self._fill(np.array(windows), spans):
                 yield Batch(some, members, self._system(site, own[lag] - own[0]), shift)
 
-    def solve(self, batch: Batch, values: np.ndarray) -> Solution:
+    def solve(self, batch: Batch, values: np.ndarray) -> gls.Solution:
         """Solve a batch for each row of ``values``."""
-        system, members, folds = batch.system, batch.members, len(values)
-        present = (members >= 0)[:, None, :]
-        origin = system.points.min(axis=0) / 2 + system.points.max(axis=0) / 2
-        polynomial = self.plan.drift.polynomial(system.points - origin)
-        known = present * np.concatenate(
-            [
-                values[:, members].transpose(1, 0, 2),
-                np.broadcast_to(polynomial, (len(members), *polynomial.shape)),
-                self._covariates[members].transpose(0, 2, 1),
-            ],
-            axis=1,
-        )
-        gaps = find_gaps(system.inverse, members < 0)
-        solved = divide(known, system.inverse, gaps) * present
-        products = matmul(solved[:, folds:], known.transpose(0, 2, 1))
-        whitener, dropped = whiten_each(products[:, :, folds:])
-        drift = matmul(whitener, solved[:, folds:])
-        shares = (matmul(whitener, products[:, :, :folds])).transpose(0, 2, 1)
-        duals = solved[:, :folds] - matmul(shares, drift)
-        return Solution(gaps, origin, whitener, drift, matmul(shares, whitener), duals, dropped)
+        system, members = batch.system, batch.members
+        polynomial = self.plan.drift.polynomial(system.points - system.origin)
+        polynomial = np.broadcast_to(polynomial, (len(members), *polynomial.shape))
+        drift = np.concatenate([polynomial, self._covariates[members].swapaxes(1, 2)], axis=1)
+        inverses = Inverses(system.inverse, members < 0)
+        return gls.solve(inverses, values[:, members].swapaxes(0, 1), drift)
 
     def _fill(self, windows: np.ndarray, spans: np.ndarray) -> Iterator[tuple[np.ndarray, ...]]:
         """Runs of windows with their members, and the station and time number of each slot.

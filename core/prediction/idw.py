@@ -57,6 +57,8 @@ class InverseDistance:
         neighbourhood = describe(self._rules, observations)
         feedback.info(f"Inverse distance weights of power {self._power:g}: {neighbourhood}.")
 
+    shares_out = False
+
     @property
     def is_fast(self) -> bool:
         return self._rules.is_global and self._rules.least == 1

@@ -23,7 +23,7 @@ from ..reading.formulas import escape
 from ..runtime.feedback import Feedback
 from ..runtime.parallel import run_chunks
 from .means.blocks import BlockMeans
-from .means.regions import check_steps
+from .means.steps import check_steps
 from .predictor import Estimator, Predictor
 
 _WITH_INTERVALS = {"median", "lower_95", "upper_95", "exceedance"}
@@ -127,8 +127,11 @@ class _Mapper:
             arrays *= max(len(offsets) for _, offsets in self.means.spans)
         most = min(_VALUES_AT_ONCE[self.estimator.is_fast] // cells // arrays, _MOST_BANDS_AT_ONCE)
         tiles = self.grid.tiles()
-        most = min(most, len(tiles) * max(math.ceil(bands / _FEWEST_BLOCKS), _FEWEST_BANDS))
+        if not self.estimator.shares_out:
+            most = min(most, len(tiles) * max(math.ceil(bands / _FEWEST_BLOCKS), _FEWEST_BANDS))
         chunks = np.array_split(np.arange(bands), math.ceil(bands / max(most, 1)))
+        if self.estimator.shares_out:  # the smoother runs backwards
+            chunks.reverse()
         return [(tile, int(chunk[0]), int(chunk[-1]) + 1) for chunk in chunks for tile in tiles]
 
     def __call__(self, block: Block) -> Estimates:

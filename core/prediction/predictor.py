@@ -11,11 +11,12 @@ import numpy as np
 
 from ..data.observations import Observations, Targets
 from ..errors import ChronoKrigeError
+from ..kriging.engines import Engine, make_engine
 from ..kriging.estimates import Estimates, Query, report_faults
 from ..kriging.network import Network
 from ..kriging.patches import Patches
 from ..kriging.plan import plan_kriging
-from ..kriging.whole_series import WholeSeries
+from ..kriging.series.engine import WholeSeries
 from ..model import transforms
 from ..model.model import Model
 from ..model.settings import Settings
@@ -36,6 +37,10 @@ class Estimator(Protocol):
     @property
     def is_fast(self) -> bool:
         """Whether all places share their neighbours, so that large blocks pay."""
+
+    @property
+    def shares_out(self) -> bool:
+        """Whether one block fills all cores, and each further block repeats some work."""
 
     def predict(
         self, query: Query, mean: np.ndarray | None = None, intervals: bool = False
@@ -79,26 +84,25 @@ class Predictor:
     def is_fast(self) -> bool:
         return self.plan.neighbourhood.is_global or self.plan.whole_series
 
-    @cached_property
-    def engine(self) -> Network | Patches[Network]:
-        """Kriging within each target's neighbourhood."""
-        return self._windowed(self.residuals)
+    @property
+    def shares_out(self) -> bool:
+        return self.plan.whole_series
 
     @cached_property
-    def kriging(self) -> Network | Patches[Network] | WholeSeries:
-        """What serves points: the `engine`, and the whole series where the plan takes it."""
-        return WholeSeries(self.engine) if self.plan.whole_series else self.engine
+    def engine(self) -> Engine:
+        return make_engine(self.residuals, self.plan)
 
-    def _windowed(self, values: Observations) -> Network | Patches[Network]:
-        plan = self.plan
-        return Patches(values, plan, Network) if plan.in_patches else Network(values, plan)
+    @property
+    def windowed(self) -> Network | Patches[Network]:
+        """The engine, or the windows that stand in for it where weights are listed."""
+        return self.engine.windowed if isinstance(self.engine, WholeSeries) else self.engine
 
     def _imputed(self) -> Observations:
         """The values to krige, in which each censored one follows its neighbours."""
         residuals, limits = self.chain.residuals, imputable(self.observations)
         if limits is None or self.model.transform.zeros:
             return residuals
-        engine = self._windowed(residuals)
+        engine = make_engine(residuals, self.plan)
         bounds = self.chain.residuals_of(limits[0]), self.chain.residuals_of(limits[1])
         values = impute(residuals.value, bounds, engine.leave_out, self.model.variance_scale)
         return residuals.with_values(values)
@@ -133,7 +137,7 @@ class Predictor:
 
         ``mean`` is the known mean at the targets, where it varies.
         """
-        return self.restore(self.kriging.krige(query), query, mean, intervals)
+        return self.restore(self.engine.krige(query), query, mean, intervals)
 
     def restore(
         self, estimates: Estimates, query: Query, mean: np.ndarray | None, intervals: bool
@@ -161,16 +165,21 @@ def predict_targets(
 
     estimates = Estimates(query.shape)
     order = np.argsort(targets.time, kind="stable")
-    for rows, part in run_chunks(task, in_chunks(order, estimator.is_fast), feedback):
+    for rows, part in run_chunks(
+        task, in_chunks(order, estimator.is_fast, estimator.shares_out), feedback
+    ):
         estimates.insert(rows, part)
     report_faults(estimates.faults, feedback)
     return estimates
 
 
-def in_chunks(rows: np.ndarray, is_fast: bool) -> list[np.ndarray]:
-    """Even runs of rows. They do not depend on the number of threads, so results do not either."""
-    size = 16_000 if is_fast else 2_000
-    return np.array_split(rows, math.ceil(len(rows) / size)) if len(rows) else []
+def in_chunks(rows: np.ndarray, is_fast: bool, shares_out: bool = False) -> list[np.ndarray]:
+    """Even runs of rows, the last first, as the smoother likes them.
+
+    They do not depend on the number of threads, so results do not either.
+    """
+    size = 1_000_000 if shares_out else 16_000 if is_fast else 2_000
+    return np.array_split(rows, math.ceil(len(rows) / size))[::-1] if len(rows) else []
 
 
 def _check_use(

@@ -79,7 +79,7 @@ def weight_table(
     starts = range(0, len(targets), _TARGETS_AT_ONCE)
     parts, rows = [], 0
     for start, part in run_chunks(
-        lambda start: predictor.engine.weights(
+        lambda start: predictor.windowed.weights(
             query.select(slice(start, start + _TARGETS_AT_ONCE))
         ).tocoo(),
         starts,

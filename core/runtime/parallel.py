@@ -9,7 +9,7 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor, wait
 from contextlib import contextmanager
 from functools import cache
-from itertools import islice
+from itertools import chain, islice
 from typing import Any, TypeVar
 
 from ..errors import CancelledError
@@ -79,8 +79,11 @@ def share_out(
     It serves where blocks are too few to fill the cores, or all wait for the same work. The
     blocks of a job share one set of helpers, and the calling thread makes the next parts meanwhile.
     """
-    helpers = getattr(_worker, "helpers", None)
-    return _in_order(helpers, task, parts, checkpoint) if helpers else _in_turn(task, parts)
+    helpers, rest = getattr(_worker, "helpers", None), iter(parts)
+    first = list(islice(rest, 2))
+    if helpers and len(first) > 1:  # a lone part keeps the helpers free for its own parts
+        return _in_order(helpers, task, chain(first, rest), checkpoint)
+    return _in_turn(task, chain(first, rest))
 
 
 @contextmanager

@@ -9,7 +9,7 @@ import numpy as np
 from ..data.clock import Duration
 from ..data.observations import Observations
 from ..kriging.estimates import Estimates, Query
-from ..kriging.smoother import Smoother
+from ..kriging.series.smoother import Caches, Smoother
 from ..model.model import Model
 from ..prediction.censoring import substitute
 from ..prediction.predictor import Predictor
@@ -48,7 +48,7 @@ def score_tasks(observations: Observations, model: Model, feedback: Feedback) ->
     gap = ~outage & (generator.random(len(part)) < 0.05)
     known = part.select(~(gap | outage))
     predictor = Predictor(known, model, feedback=feedback.quiet())
-    smoother = Smoother(predictor.residuals, predictor.plan)
+    smoother = Smoother(predictor.residuals, predictor.plan, Caches())
 
     def task(held: Observations, found: Estimates, chosen: np.ndarray, length: float) -> Task:
         chosen = chosen & np.isfinite(found["estimate"])
@@ -85,6 +85,8 @@ def _part(observations: Observations) -> Observations:
     positions = observations.sites.positions[sites]
     near = np.argsort(np.linalg.norm(positions - np.median(positions, axis=0), axis=1))
     chosen = np.isin(observations.site, sites[near[:_STATIONS]])
-    if observations.is_panel:  # stations that take turns have few readings each, and keep them
+    if (
+        observations.design.shares_times
+    ):  # stations that take turns have few readings each, and keep them
         chosen &= observations.stretches(_STRETCHES, _STEPS)
     return observations.select(chosen)

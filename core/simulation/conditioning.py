@@ -8,10 +8,14 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
+from scipy.sparse import csr_matrix
 
 from ..kriging.search import NeighbourSearch
+from ..runtime.feedback import Feedback
+from ..runtime.parallel import run_chunks
 from .nodes import Nodes
 from .path import SCREEN, LatticePath, ScatteredPath
+from .weights import Points, find_weights, nodes_at_once
 
 _CORNER_SCREEN = 6  # as SCREEN, for a station's readings at the times of a node's neighbours
 _CORNER_STATIONS = 16  # the most at each of those times, which bounds the size of a system
@@ -41,7 +45,9 @@ class ConditioningData:
         offsets = nodes.positions[near] - nodes.positions[places, None]
         distances = np.where(near < 0, np.inf, np.linalg.norm(offsets, axis=2))
         found = self.within(nodes, some, distances.max(axis=1)[place])
-        if self.search.observations.is_panel and math.isfinite(self.search.neighbourhood.window):
+        if self.search.observations.design.shares_times and math.isfinite(
+            self.search.neighbourhood.window
+        ):
             close = distances[:, : _CORNER_SCREEN + 1].max(axis=1)[place]
             found = np.hstack([found, self._corners(nodes, some, path, close)])
         return found
@@ -84,3 +90,27 @@ class ConditioningData:
             # In one order, successive systems begin alike and share that part of their factor.
             found[rows[run.targets], : near.shape[1]] = np.sort(np.where(near, run.found, -1))
         return found
+
+
+@dataclass(frozen=True, eq=False)
+class LocalConditioning:
+    """Kriges each node of a `TermwiseField` from its own nearest stations."""
+
+    nodes: Nodes
+    points: Points
+    data: ConditioningData
+
+    def add_estimates(self, values: np.ndarray, field: np.ndarray, feedback: Feedback) -> None:
+        nodes, size, values = self.nodes, nodes_at_once(self.data.most), values.astype("f4")
+
+        def add(start: int) -> None:
+            some = np.arange(start, min(start + size, len(nodes)))
+            found = self.data.within(nodes, some, np.full(len(some), np.inf))
+            neighbours, weights, _ = find_weights(self.points, some, found, found[:, :0])
+            columns = np.maximum(neighbours[:, : weights.shape[1]] - len(nodes), 0)
+            layout = columns.ravel(), np.arange(len(some) + 1) * weights.shape[1]
+            matrix = csr_matrix((weights.astype("f4").ravel(), *layout), (len(some), len(values)))
+            field.reshape(len(nodes), -1)[start : start + size] += matrix @ values
+
+        for _ in run_chunks(add, range(0, len(nodes), size), feedback):
+            pass

@@ -38,7 +38,7 @@ def declustering_weights(observations: Observations, cell_size: float) -> np.nda
 
 def _periods(observations: Observations) -> np.ndarray:
     """Each observation's period: its time for station data, else one of a few equal spans."""
-    if observations.is_panel:
+    if observations.design.shares_times:
         return observations.time_index
     edges = np.linspace(*observations.times[[0, -1]], round(len(observations) ** (1 / 3)) + 1)
     return np.unique(np.digitize(observations.time, edges[1:-1]), return_inverse=True)[1]

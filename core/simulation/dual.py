@@ -14,6 +14,7 @@ from functools import partial
 import numpy as np
 from scipy.sparse import csc_matrix, csr_matrix
 
+from ..kriging.gls import regress
 from ..model.covariance import between, lower_triangle
 from ..model.model import Model
 from ..model.packing import off_station, pack
@@ -77,7 +78,6 @@ class DualKriging:
         )
 
     def add_estimates(self, values: np.ndarray, field: np.ndarray, feedback: Feedback) -> None:
-        """Add to ``field`` (places, times, sets) the kriging of ``values`` (observations, sets)."""
         size, means = self._sizes.sum(), self._averaging @ values
         step = max(_COEFFICIENTS // (size * values.shape[1]), 1)
         solve = partial(self._solve, values, means)
@@ -121,10 +121,9 @@ class DualKriging:
         factor = cholesky(matrix)
         solved = lower_solve(factor, lower_solve(factor, sides), transposed=True)
         of_drift, dual = np.hsplit(solved, [drift.shape[1]])
-        slopes = drift.T @ dual
-        if len(slopes):
-            slopes = np.linalg.pinv(drift.T @ of_drift + np.diag(points.precision)) @ slopes
-            dual = dual - of_drift @ slopes
+        products = np.hstack([drift.T @ dual, drift.T @ of_drift + np.diag(points.precision)])
+        slopes = regress(products[None]).slopes[0].T
+        dual = dual - of_drift @ slopes
 
         targets, sizes = self._nodes.times[moments], self._sizes
         in_time = [

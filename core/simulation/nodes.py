@@ -39,8 +39,12 @@ class Nodes:
         return len(self.place)
 
     @property
+    def lattice_size(self) -> int:
+        return len(self.positions) * len(self.times)
+
+    @property
     def is_lattice(self) -> bool:
-        return len(self) == len(self.positions) * len(self.times)
+        return len(self) == self.lattice_size
 
     @property
     def time(self) -> np.ndarray:

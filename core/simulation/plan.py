@@ -9,7 +9,7 @@ import numpy as np
 from ..data.clock import Clock
 from ..data.observations import Observations
 from ..errors import ChronoKrigeError
-from ..kriging.plan import plan_kriging
+from ..kriging.plan import Plan, plan_kriging, takes_whole_series
 from ..kriging.search import NeighbourSearch
 from ..model import transforms
 from ..model.model import Model
@@ -17,12 +17,14 @@ from ..model.validity import warn_of_weaknesses
 from ..prediction.chain import Chain
 from ..runtime.feedback import Feedback
 from .backtransform import BackTransform
-from .drift import fit_drift, no_drift
+from .drift import PriorDrift, fit_drift
 from .field import (
     GaussianField,
     choose_algorithm,
     default_neighbours,
-    make_field,
+    unconditional_field,
+    whole_series_field,
+    windowed_field,
     with_enough_stations,
 )
 from .gaussian import GaussianData, to_gaussian, value_bounds
@@ -68,32 +70,9 @@ def plan_simulation(request: Request, nodes: Nodes, clock: Clock, feedback: Feed
     gaussian = to_gaussian(observations, replace(request, settings=settings), feedback)
     data, model, options = gaussian.observations, gaussian.model, request.options
     trend, trend_error = _trend(gaussian.chain, nodes, feedback)
-    recorded = recorded_settings(model)
-    settings = settings.over(recorded)
-    honoured_data = data if options.conditional else None
-    options = _with_algorithm(request, nodes, honoured_data, model, feedback)
-    if settings.neighbours is None:
-        count = default_neighbours(data, settings, options.algorithm)
-        settings = replace(settings, neighbours=count)
-    plan = plan_kriging(
-        data,
-        replace(model.scaled(model.variance_scale), settings=recorded),
-        replace(settings, mean=None, window=request.settings.window),
-        feedback if options.conditional else feedback.quiet(),
-    )
-    if options.conditional and plan.neighbourhood.least > 1:
-        nodes = with_enough_stations(nodes, NeighbourSearch(data, plan.neighbourhood), feedback)
-    drift = fit_drift(data, nodes, plan.drift, plan.model.sill)
-    field = make_field(
-        nodes,
-        plan.model,
-        options,
-        drift if options.conditional else no_drift(len(nodes)),
-        filter_nugget=plan.filter_nugget,
-        observations=honoured_data,
-        neighbourhood=plan.neighbourhood,
-        station_means=request.settings.window is None and data.is_panel,
-    )
+    request = replace(request, settings=settings)
+    field, drift, options, plan = _lay_field(request, data, model, nodes, feedback)
+    nodes = field.nodes
     honoured, sources = nodes.observed(data)
     if plan.filter_nugget or not options.conditional:
         honoured, sources = honoured[:0], sources[:0]
@@ -117,12 +96,47 @@ def plan_simulation(request: Request, nodes: Nodes, clock: Clock, feedback: Feed
     return Simulation(field, back, options, model, clock, observations, gaussian)
 
 
+def _lay_field(
+    request: Request, data: Observations, model: Model, nodes: Nodes, feedback: Feedback
+) -> tuple[GaussianField, PriorDrift, Options, Plan]:
+    """The field for ``data`` on the Gaussian scale, with its mean and all that was settled."""
+    recorded, conditional = recorded_settings(model), request.options.conditional
+    settings, window = request.settings.over(recorded), request.settings.window
+    calibrated = replace(model.scaled(model.variance_scale), settings=recorded, variance_scale=1.0)
+    whole_series = conditional and takes_whole_series(data, calibrated, request.settings)
+    honoured = data if conditional else None
+    options = _with_algorithm(request, nodes, honoured, model, feedback, whole_series)
+    given, count = replace(settings, mean=None, window=window), settings.neighbours
+    if count is None:
+        count = default_neighbours(data, settings, options.algorithm)
+    log = feedback if conditional and not whole_series else feedback.quiet()
+    plan = plan_kriging(data, calibrated, replace(given, neighbours=count), log)
+    if conditional and plan.neighbourhood.least > 1:
+        nodes = with_enough_stations(nodes, NeighbourSearch(data, plan.neighbourhood), feedback)
+    drift = fit_drift(data, nodes, plan.drift, plan.model.sill)
+    field: GaussianField
+    if whole_series:
+        plans = plan_kriging(data, calibrated, given, feedback), plan
+        field = whole_series_field(nodes, data, plans, options, drift, feedback.quiet())
+    elif conditional:
+        station_means = window is None and data.design.shares_times
+        field = windowed_field(nodes, data, plan, options, drift, station_means)
+    else:
+        field = unconditional_field(nodes, plan.model, options, plan.filter_nugget)
+    return field, drift, options, plan
+
+
 def _with_algorithm(
-    request: Request, nodes: Nodes, data: Observations | None, model: Model, feedback: Feedback
+    request: Request,
+    nodes: Nodes,
+    data: Observations | None,
+    model: Model,
+    feedback: Feedback,
+    whole_series: bool = False,
 ) -> Options:
     """The options, with the algorithm settled for the ``data`` that are to be honoured."""
     options, settings = request.options, request.settings.over(recorded_settings(model))
-    algorithm = choose_algorithm(nodes, data, model, settings, options)
+    algorithm = choose_algorithm(nodes, data, model, settings, options, whole_series)
     feedback.info(
         f"Each node is drawn in turn, given {options.nodes} earlier ones."
         if algorithm == "sequential"
@@ -160,12 +174,7 @@ def _without_data(request: Request, nodes: Nodes, clock: Clock, feedback: Feedba
     if known is not None:
         mean += np.nan_to_num(transforms.forward(model.transform, np.atleast_1d(known)))
     options = _with_algorithm(request, nodes, None, model, feedback)
-    field = make_field(
-        nodes,
-        model.scaled(model.variance_scale),
-        options,
-        no_drift(len(nodes)),
-        filter_nugget=settings.filter_nugget,
-    )
+    calibrated = model.scaled(model.variance_scale)
+    field = unconditional_field(nodes, calibrated, options, settings.filter_nugget)
     back = BackTransform(model.transform, None, value_bounds(None, None, model, options), mean)
     return Simulation(field, back, options, model, clock)

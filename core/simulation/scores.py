@@ -108,7 +108,7 @@ def _ranking(observations: Observations, feedback: Feedback) -> np.ndarray:
 
 def _in_spacings(observations: Observations) -> np.ndarray:
     """Coordinates in which the next site and the next time are about one unit away."""
-    if not observations.is_panel:
+    if not observations.design.shares_times:
         points = np.column_stack([observations.positions, observations.time])
         width, length = np.ptp(points[:, :3], axis=0).max(), np.ptp(points[:, 3])
         return points / np.repeat([width or 1, length or 1], [3, 1]) * len(points) ** (1 / 3)

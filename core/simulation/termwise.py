@@ -15,9 +15,9 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
+from typing import Protocol
 
 import numpy as np
-from scipy.sparse import csr_matrix
 
 from ..model.model import Model
 from ..model.packing import pack
@@ -25,11 +25,9 @@ from ..model.structures import Marginal, Term
 from ..runtime.feedback import Feedback
 from ..runtime.parallel import meanwhile, run_chunks
 from .batch import PATH, RESIDUALS, Batch
-from .conditioning import ConditioningData
-from .dual import DualKriging
 from .nodes import Nodes
 from .vecchia import GroupedPath, draw_groups
-from .weights import Points, find_weights, nodes_at_once
+from .weights import Points
 
 _NUGGET = Marginal(1.0)
 _VALUES_AT_ONCE = 250_000  # a megabyte of noise, which stays in the cache while it is correlated
@@ -65,40 +63,41 @@ def components_of(model: Model) -> list[Component]:
     return [Component(space, tuple(terms)) for (space, _), terms in sums.items()]
 
 
+class Conditioning(Protocol):
+    def add_estimates(self, values: np.ndarray, field: np.ndarray, feedback: Feedback) -> None:
+        """Add to ``field`` (places, times, sets) the kriging of ``values`` (observations, sets)."""
+
+
 @dataclass(frozen=True, eq=False)
 class TermwiseField:
     """``count`` is the number of earlier places, and of earlier times, that each one uses.
 
-    ``data`` holds what is kriged, by ``dual`` where all places share their neighbours.
+    Every place is drawn at every time. ``values`` are those of the observations to honour.
     """
 
     nodes: Nodes
     points: Points
-    data: ConditioningData | None
+    values: np.ndarray
     anisotropy: np.ndarray
     count: int
     components: list[Component]
     filter_nugget: bool
-    dual: DualKriging | None
+    conditioning: Conditioning | None
 
     def __len__(self) -> int:
         """The values held for each realisation: at the nodes, and at the stations at all times."""
-        return len(self.nodes) + len(self._stations) * len(self._times)
+        return self.nodes.lattice_size + len(self._stations) * len(self._times)
 
     def simulate(self, batch: Batch, feedback: Feedback) -> np.ndarray:
         """The realisations of a batch, as a float32 array of nodes by realisations."""
         with meanwhile(partial(self._paths, batch, feedback.quiet())) as paths:
             field, at_data = self._unconditional(batch, paths, feedback.part(0, 0.7))
-        if self.data is not None:
-            residuals = self.data.values[:, None] - at_data
-            if self.dual is not None:
-                self.dual.add_estimates(residuals, field, feedback.part(0.7, 1))
-            else:
-                size = nodes_at_once(self.data.most)
-                add = partial(self._add_local, self.data, residuals.astype("f4"), field, size)
-                for _ in run_chunks(add, range(0, len(self.nodes), size), feedback.part(0.7, 1)):
-                    pass
-        return field.reshape(len(self.nodes), batch.size)
+        if self.conditioning is not None:
+            residuals = self.values[:, None] - at_data
+            self.conditioning.add_estimates(residuals, field, feedback.part(0.7, 1))
+        if self.nodes.is_lattice:
+            return field.reshape(len(self.nodes), batch.size)
+        return field[self.nodes.place, self.nodes.moment]  # type: ignore[no-any-return]
 
     @cached_property
     def _stations(self) -> np.ndarray:
@@ -201,23 +200,6 @@ class TermwiseField:
         for _ in run_chunks(fill, range(0, count, step), feedback):
             pass
         return series
-
-    def _add_local(
-        self,
-        data: ConditioningData,
-        residuals: np.ndarray,
-        field: np.ndarray,
-        size: int,
-        start: int,
-    ) -> None:
-        """Add the kriged residuals to some nodes, each from its own nearest stations."""
-        some = np.arange(start, min(start + size, len(self.nodes)))
-        found = data.within(self.nodes, some, np.full(len(some), np.inf))
-        neighbours, weights, _ = find_weights(self.points, some, found, found[:, :0])
-        columns = np.maximum(neighbours[:, : weights.shape[1]] - len(self.nodes), 0)
-        layout = columns.ravel(), np.arange(len(some) + 1) * weights.shape[1]
-        matrix = csr_matrix((weights.astype("f4").ravel(), *layout), (len(some), len(residuals)))
-        field.reshape(len(self.nodes), -1)[start : start + size] += matrix @ residuals
 
 
 def _add_up(sums: dict[tuple[int, ...], np.ndarray], values: np.ndarray) -> None:

@@ -67,7 +67,7 @@ def jackknife(
         holdout = _holdout(scaled, scheme, keys, folds, chosen, diagnose)
         rows = holdout.chosen
         chunks = _chunks(predictor, scheme, rows)
-        estimates = _run(predictor.kriging.leave_out, holdout, chunks, feedback)
+        estimates = _run(predictor.engine.leave_out, holdout, chunks, feedback)
         added = (folds.added[rows], folds.variance[rows]) if folds else None
         mean = None if observations.mean is None else observations.mean[rows]
         wetness = chain.record.without(rows, keys) if chain.record else None
@@ -160,11 +160,13 @@ def _holdout(
 
 def _chunks(predictor: Predictor, scheme: str, rows: np.ndarray) -> list[np.ndarray]:
     """The places among ``rows`` for each thread: regions where there are patches, else periods."""
-    if predictor.plan.in_patches and 0 < len(rows) < _REGIONS * _REGION_ROWS:
+    places, plan = np.arange(len(rows)), predictor.plan
+    if predictor.shares_out and scheme != "station":
+        return in_chunks(places, is_fast=True, shares_out=True)
+    if plan.in_patches and 0 < len(rows) < _REGIONS * _REGION_ROWS:
         regions = bisect(predictor.observations.positions[rows], -(-len(rows) // _REGIONS))
         return [np.sort(region) for region in regions]
-    is_fast = predictor.plan.neighbourhood.is_global if scheme == "station" else predictor.is_fast
-    return in_chunks(np.arange(len(rows)), is_fast)
+    return in_chunks(places, plan.neighbourhood.is_global)
 
 
 def _run(

@@ -7,7 +7,8 @@ import numpy as np
 import pytest
 import samples
 from chronokrige.core.data.clock import Duration
-from chronokrige.core.kriging import plan
+from chronokrige.core.kriging import engines, plan
+from chronokrige.core.kriging.averages.regions import Regions
 from chronokrige.core.kriging.estimates import Estimates, Query, Support
 from chronokrige.core.model import transforms
 from chronokrige.core.model.model import Model
@@ -17,7 +18,6 @@ from chronokrige.core.model.structures import Marginal, Structure, Term
 from chronokrige.core.prediction.means import hermite, sizes
 from chronokrige.core.prediction.means.averager import Averager
 from chronokrige.core.prediction.means.blocks import BlockMeans
-from chronokrige.core.prediction.means.regions import Regions
 from chronokrige.core.prediction.predictor import Predictor
 from chronokrige.core.trend.fit import fit_trend
 from chronokrige.core.trend.recipe import Recipe
@@ -85,7 +85,7 @@ def weighed(predictor, rows, is_area):
     """The weights of each point's own neighbourhood, from the engine's general path."""
     positions = np.column_stack([rows[:, 0] + 1e-3 * is_area, rows[:, 1], 0 * rows[:, 0]])
     query = Query(positions, rows[:, 2], np.full((len(rows), 1), HEIGHT))
-    return predictor.engine.weights(query).toarray()
+    return predictor.windowed.weights(query).toarray()
 
 
 def average(predictor, places, starts, offsets):
@@ -168,7 +168,7 @@ def test_a_long_step_has_the_exact_variance_of_its_points(long_steps, name, sett
 def test_zones_across_patches(long_steps, monkeypatch, days):
     monkeypatch.setattr(plan, "MOST_STATIONS", 10)
     monkeypatch.setattr("chronokrige.core.kriging.patches.PATCH", 14)
-    monkeypatch.setattr("chronokrige.core.kriging.patches.CLUSTER", 8)
+    monkeypatch.setattr(engines, "CLUSTER", 8)
     data = network(stations=30, days=8)
     predictor = Predictor(data, MODELS["product-sum"], Settings("ordinary"))
     assert predictor.plan.in_patches

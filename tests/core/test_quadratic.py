@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from chronokrige.core.kriging.quadratic import QuadraticForms
+from chronokrige.core.kriging.series.quadratic import QuadraticForms
 
 
 def case(count, side, rank=60):

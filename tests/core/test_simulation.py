@@ -141,7 +141,7 @@ def test_scattered_targets_from_scattered_data_agree_with_simple_kriging():
     x, y, time = random.random((3, 54)) * [[6e4], [6e4], [9]]
     data = samples.observations(x[:24], y[:24], time[:24], random.normal(size=24))
     nodes = nodes_at(samples.targets(x[24:], y[24:], time[24:]))[0]
-    assert not nodes.is_lattice and not data.is_panel
+    assert not nodes.is_lattice and not data.design.shares_times
     values = simulate(nodes, data, model, Settings("simple", 0.0), **EXACT)[1]
     assert_agrees(values, *dense(model, data, nodes))
 

@@ -7,17 +7,17 @@ import dense
 import numpy as np
 import pytest
 from chronokrige.core.data.clock import Duration
-from chronokrige.core.kriging import kalman, whole_series
 from chronokrige.core.kriging.cache import Cache
 from chronokrige.core.kriging.estimates import Query
-from chronokrige.core.kriging.smoother import Smoother
+from chronokrige.core.kriging.series import engine, kalman
+from chronokrige.core.kriging.series.smoother import Caches, Smoother
 from chronokrige.core.model.settings import ALL_TIMES, Settings
 from chronokrige.core.model.structures import Marginal, Structure, Term
 from chronokrige.core.prediction.predictor import Predictor
 from chronokrige.core.runtime.feedback import Feedback
 from chronokrige.core.runtime.parallel import run_chunks
 from chronokrige.core.validation.jackknife import jackknife
-from models import MODELS, network, wells
+from models import MODELS, drawn_network, network, wells
 
 SMOOTH = Term(None, Marginal(0.1, (Structure("matern", 1, 4, 1.5),)))
 MODEL = replace(MODELS["nested"], nested=(*MODELS["nested"].nested, SMOOTH))
@@ -74,7 +74,7 @@ def test_the_smoother_equals_a_dense_solve(make, elsewhere, drift):
     times = [first - 2, first, data.times[3], first + 2.5, first + 5, last, last + 1, last + 30]
     query, model = targets(data, times, elsewhere), noisy(data)
     plan = Predictor(data, model, Settings("external-drift" if drift else "ordinary")).plan
-    smoother = Smoother(data, plan)
+    smoother = Smoother(data, plan, Caches())
     check(smoother.krige(query), solve(model, data, query, drift))
     check(smoother.krige(query.flattened()), solve(model, data, query, drift))
 
@@ -108,13 +108,13 @@ def test_a_polynomial_drift_in_space_and_time_is_reproduced():
 
 def test_segments_that_left_the_cache_give_the_same(monkeypatch):
     monkeypatch.setattr(kalman, "_SEGMENT_BYTES", 0)
-    monkeypatch.setattr(kalman, "_FEWEST_SLABS", 2)
+    monkeypatch.setattr(kalman, "_FEWEST_READINGS", 20)
     data = network(stations=4, days=200)
-    smoother = Smoother(data, Predictor(data, MODEL, Settings("ordinary")).plan, Cache(0))
+    smoother = Smoother(data, Predictor(data, MODEL, Settings("ordinary")).plan, Caches(Cache(0)))
     for times in ([150, 151.5], [3, 60, 61, 120.2, 199, 205], [0]):
         query = targets(data, times)
         check(smoother.krige(query), solve(MODEL, data, query))
-    assert len(smoother._solve().kalman._starts) > 3
+    assert len(smoother.posterior.kalman._starts) > 3
 
 
 @pytest.mark.parametrize("scheme", ["observation", "time"])
@@ -137,21 +137,15 @@ def test_windows_know_each_station_s_noise(searched):
     check(Predictor(data, noisy(data), settings).predict(query), solve(noisy(data), data, query))
 
 
-def test_stations_and_forecasts_take_the_whole_series_and_other_cells_their_window():
+def test_cells_and_points_take_the_whole_series_unless_a_window_is_given():
     data = network(days=14, outage=(5, 6))
-    query, settings = targets(data, [2, 2.5, 5, 16]), Settings("ordinary")
-    predictor = Predictor(data, MODEL, settings)
-    cells, points = predictor.predict(query), predictor.predict(query.flattened())
-    np.testing.assert_allclose(cells["estimate"].ravel(), points["estimate"], atol=1e-8)
-    whole = solve(MODEL, data, query)[0].reshape(query.shape)
+    query, settings = targets(data, [2, 2.5, 5, 16], 90), Settings("ordinary")
+    predictor, whole = Predictor(data, MODEL, settings), solve(MODEL, data, query)
+    check(predictor.predict(query), whole)
+    check(predictor.predict(query.flattened()), whole)
+    check(pickle.loads(pickle.dumps(predictor)).predict(query), whole)
     window = Predictor(data, MODEL, replace(settings, window=Duration(1, "day"))).predict(query)
-    mapped = np.zeros(query.shape, dtype=bool)
-    mapped[:2, -4:] = True
-    expected = np.where(mapped, window["estimate"], whole)
-    np.testing.assert_allclose(cells["estimate"], expected, atol=1e-7)
-    assert np.abs(window["estimate"] - whole)[2:].min() > 1e-4
-    copy = pickle.loads(pickle.dumps(predictor))
-    np.testing.assert_allclose(copy.predict(query)["estimate"], expected, atol=1e-7)
+    assert np.abs(window["estimate"].ravel() - whole[0]).max() > 0.1
 
 
 def test_noise_levels_that_match_no_station_are_warned_of():
@@ -160,21 +154,23 @@ def test_noise_levels_that_match_no_station_are_warned_of():
     assert ["elsewhere" in note.text for note in feedback.notes if note.warning] == [True]
 
 
-def test_patches_of_a_large_network_stay_close_to_the_whole(monkeypatch):
-    data = network(stations=130, days=8)
-    query, settings = targets(data, [3, 9]), Settings("ordinary")
-    patched = Predictor(data, MODEL, settings).predict(query)
-    monkeypatch.setattr(whole_series, "_MOST_TOGETHER", 130)
-    whole = Predictor(data, MODEL, settings).predict(query)
-    difference = np.abs(patched["estimate"] - whole["estimate"])
-    assert 0 < difference.max() < 0.3 * np.sqrt(whole["variance"].max())
+def test_patches_of_a_large_network_cost_under_one_percent_in_error(monkeypatch):
+    """The patches' departure from the whole is independent of its error, so their squares add."""
+    data = drawn_network(MODEL, stations=130, days=12)[0]
+    query = targets(data, np.arange(12), elsewhere=100)
+    patched = Predictor(data, MODEL).predict(query)
+    monkeypatch.setattr(engine, "_MOST_TOGETHER", 130)
+    whole = Predictor(data, MODEL).predict(query)
+    for places in (slice(-100), slice(-100, None)):  # gaps at stations, and the map
+        added = np.square(patched["estimate"] - whole["estimate"])[:, places].sum()
+        assert 1 < np.sqrt(1 + added / whole["variance"][:, places].sum()) < 1.01
 
 
 def test_forecasts_from_an_origin_equal_a_solve_without_the_later_readings():
     data = network(days=30)
     predictor = Predictor(data, MODEL, Settings("simple", mean=20))
     query = targets(data, [12, 13.5, 25]).flattened()
-    found = Smoother(predictor.residuals, predictor.plan).forecast(
+    found = Smoother(predictor.residuals, predictor.plan, Caches()).forecast(
         query, np.full(query.shape, 11.0)
     )
     earlier = Predictor(

@@ -15,9 +15,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...kriging.algebra import whiten_each
-from ...kriging.gaps import Gaps, divide, find_gaps, places
-from ...runtime.blas import matmul
+from ...kriging import gls
+from ...kriging.gaps import Inverses
 from ...runtime.triangular import add_gram, invert
 from .subsets import Layout, Subsets
 
@@ -36,11 +35,9 @@ class Deviance:
 
 @dataclass(frozen=True, eq=False)
 class _Solution:
-    """One layout's Q for each subset, as P − P·(its gaps' correction)·P − drift·driftᵀ."""
+    """The subsets of one layout. Their Q is the K of `gls.Solution`."""
 
-    inverse: np.ndarray  # P, the inverse of the matrix without gaps
-    gaps: list[Gaps]
-    drift: np.ndarray  # (subsets, terms, size)
+    kriging: gls.Solution
     residuals: np.ndarray  # Qy, (subsets, size)
     log_determinant: float
     squares: np.ndarray  # yᵀQy of each subset
@@ -74,7 +71,7 @@ def leave_one_out(
     parts = [_solve(layout, values, covariances) for layout in subsets.layouts]
     members = np.concatenate([layout.members.ravel() for layout in subsets.layouts])
     residuals = np.concatenate([part.residuals.ravel() for part in parts])
-    diagonal = np.concatenate([_diagonal(part).ravel() for part in parts])
+    diagonal = np.concatenate([part.kriging.diagonals().ravel() for part in parts])
     known = (members >= 0) & (diagonal > 1e-9 / covariances.max())
     return members[known], residuals[known] / diagonal[known], _scale(parts)[1] / diagonal[known]
 
@@ -85,43 +82,21 @@ def _scale(parts: list[_Solution]) -> tuple[int, float]:
 
 
 def _solve(layout: Layout, values: np.ndarray, covariances: np.ndarray) -> _Solution:
-    count, _, terms = layout.drift.shape
-    observed = layout.members >= 0
+    observed, used = layout.members >= 0, layout.drift.any(axis=1)
     inverse, log_determinant = invert(covariances[layout.pairs])
-    gaps = find_gaps(inverse, ~observed) if not observed.all() else []
-    data = np.where(observed, values[layout.members], 0.0)
-    columns = np.concatenate([layout.drift.transpose(0, 2, 1), data[:, None]], axis=1)
-    solved = divide(columns, inverse, gaps)
-    used = layout.drift.any(axis=1)
-    grams = matmul(solved[:, :terms], layout.drift) + np.eye(terms) * ~used[:, None]
-    whiteners = whiten_each(grams, floor=0.0)[0]
-    drift = matmul(whiteners, solved[:, :terms])
-    residuals = solved[:, terms] - (matmul(drift, data[..., None]) * drift).sum(axis=1)
-    stacks = whiteners, *(group.whiteners for group in gaps)
-    pivots = np.concatenate([np.einsum("nii->ni", stack).ravel() for stack in stacks])
-    if np.count_nonzero(pivots) < count * terms + np.count_nonzero(~observed):
+    inverses, data = Inverses(inverse, ~observed), values[layout.members]
+    kriging = gls.solve(inverses, data[:, None], layout.drift.swapaxes(1, 2), floor=0.0)
+    pivots = np.einsum("nii->ni", kriging.whitener)[used]
+    log_determinant = len(data) * log_determinant + inverses.log_determinant()
+    if not (pivots.all() and np.isfinite(log_determinant)):
         raise np.linalg.LinAlgError("the covariance matrix is singular")
-    log_determinant = count * log_determinant - 2 * np.log(pivots[pivots > 0]).sum()
-    squares, freedom = (residuals * data).sum(axis=1), observed.sum(axis=1) - used.sum(axis=1)
-    return _Solution(inverse, gaps, drift, residuals, log_determinant, squares, freedom)
+    log_determinant -= 2 * np.log(pivots).sum()
+    residuals, freedom = kriging.duals[:, 0], observed.sum(axis=1) - used.sum(axis=1)
+    return _Solution(kriging, residuals, log_determinant, (residuals * data).sum(axis=1), freedom)
 
 
 def _weights(part: _Solution, scale: np.ndarray) -> np.ndarray:
     """The sum over the subsets of Q − Qy(Qy)ᵀ/σ²."""
-    count, size = part.residuals.shape
-    low_rank = np.concatenate([part.drift.reshape(-1, size), part.residuals / np.sqrt(scale)])
-    weights = add_gram(count * part.inverse, low_rank, -1.0)
-    if part.gaps:
-        where = np.concatenate([places(group.slots, size).ravel() for group in part.gaps])
-        middles = [matmul(g.whiteners.transpose(0, 2, 1), g.whiteners).ravel() for g in part.gaps]
-        lost = np.bincount(where, np.concatenate(middles), size * size).reshape(size, size)
-        weights -= matmul(matmul(part.inverse, lost), part.inverse)
-    return weights
-
-
-def _diagonal(part: _Solution) -> np.ndarray:
-    diagonal = part.inverse.diagonal() - np.square(part.drift).sum(axis=1)
-    for group in part.gaps:
-        lost = matmul(group.whiteners, part.inverse[group.slots])
-        diagonal[group.windows] -= np.square(lost).sum(axis=1)
-    return diagonal
+    drift = part.kriging.drift.reshape(-1, part.residuals.shape[1])
+    low_rank = np.concatenate([drift, part.residuals / np.sqrt(scale)])
+    return add_gram(part.kriging.inverses.total(), low_rank, -1.0)

@@ -1,27 +1,27 @@
 """Estimates the mean over regions and steps of time, for any model and transform.
 
 The estimate is the mean of the point estimates. Each point has its own variance, on the scale of
-the values. The kriging weights and the model give the correlations between the points' errors, and
-`hermite` turns the two into the variance of the mean. A point that is kriged from the whole series
-keeps its estimate and variance, and takes the correlations that it would have within its window.
+the values. The engine gives the correlations between the points' errors, and `hermite` turns the
+two into the variance of the mean.
 """
 
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import fft
 
+from ...kriging.averages.errors import MeanErrors, errors_of
+from ...kriging.averages.regions import Places, Regions
+from ...kriging.averages.window_errors import WindowErrors
 from ...kriging.estimates import Estimates, Query
 from ...runtime.blas import matmul
 from ...runtime.parallel import checkpoint
 from ..predictor import Predictor
-from . import errors, hermite, intervals, series
-from .regions import Places, Regions
+from . import hermite, intervals
 from .sizes import Route, chunk_shape, plan_route
-from .weights import Weigher
 
 _TIMES_AT_ONCE = 512  # that the engine prepares together, as for a map
 
@@ -43,8 +43,19 @@ class _Correlations:
         if self.dense is not None:
             spread = matmul(self.dense.transpose(1, 0, 2, 3) ** order, spread)
         elif self.by_lag is not None:
-            return self._stationary(terms, spread, self.by_lag.transpose(1, 0, 2) ** order)
+            # A matched correlation may pass 1, which its powers must not.
+            by_lag = self.by_lag if order == 1 else np.clip(self.by_lag, -1, 1) ** order
+            return self._stationary(terms, spread, by_lag.transpose(1, 0, 2))
         return np.einsum("rson,rson->rs", terms, spread)
+
+    def matched(self, deviations: np.ndarray, exact: np.ndarray) -> _Correlations:
+        """With the correlations between times scaled, so that a sum of errors with these standard
+        ``deviations`` has the ``exact`` variance."""
+        by_lag = np.asarray(self.by_lag)
+        same_time = by_lag * (np.arange(by_lag.shape[2]) == 0)
+        alone = replace(self, by_lag=same_time).variance(deviations, 1)
+        share = _ratio(exact - alone, self.variance(deviations, 1) - alone)
+        return replace(self, by_lag=same_time + share.T[:, :, None] * (by_lag - same_time))
 
     @staticmethod
     def _stationary(terms: np.ndarray, spread: np.ndarray, by_lag: np.ndarray) -> np.ndarray:
@@ -75,11 +86,11 @@ class Averager:
         route = plan_route(self.predictor, starts, offsets, self._size)
         estimates = Estimates((len(starts), len(regions)))
         steps, count = chunk_shape(route, len(starts), regions.shares.shape[1])
-        weigher = Weigher(self.predictor.engine)
+        errors = errors_of(self.predictor.engine)
         for step in range(0, len(starts), steps):
             for region in range(0, len(regions), count):
                 where = slice(step, step + steps), slice(region, region + count)
-                part = _Chunk(self.predictor, weigher, route, regions.select(where[1]))
+                part = _Chunk(self.predictor, errors, route, regions.select(where[1]))
                 estimates.insert(where, part.average(starts[where[0]]))
         if with_intervals:
             moments = estimates["estimate"], estimates["variance"]
@@ -93,7 +104,7 @@ class _Chunk:
     """Some regions at some steps. Arrays of points are (regions, steps, offsets, nodes)."""
 
     predictor: Predictor
-    weigher: Weigher
+    errors: MeanErrors
     route: Route
     regions: Regions
 
@@ -131,12 +142,11 @@ class _Chunk:
         for start in range(0, len(times), _TIMES_AT_ONCE):
             run = slice(start, start + _TIMES_AT_ONCE)
             query = Query(places.positions, times[run], places.at(run).covariates, crossed=True)
-            found, fields = predictor.kriging.krige(query), {}
+            found, fields = predictor.engine.krige(query), {}
             if self.route.in_one_system:
                 fields["kriged"] = found["estimate"].copy()
-            elif self.route.is_exact:
-                windowed = predictor.engine.krige(query) if self._may_differ(query) else found
-                fields["deviation"] = np.sqrt(np.maximum(windowed["variance"], 0))
+            else:
+                fields["deviation"] = np.sqrt(np.maximum(found["variance"], 0))
             trend = predictor.chain.trend_at(query)
             if trend is not None and np.any(trend[1]):
                 fields["trend_variance"] = np.broadcast_to(trend[1], query.shape)
@@ -149,22 +159,11 @@ class _Chunk:
             points.faults += found.faults
         return points.reshaped((regions, -1, len(self.route.offsets), nodes))
 
-    def _may_differ(self, query: Query) -> bool:
-        """Whether the whole series may serve some points, in place of the weights' windows."""
-        observations = self.predictor.observations
-        return self.predictor.plan.whole_series and not (
-            observations.is_panel
-            and np.isin(np.round(query.times, 6), np.round(observations.times, 6)).all()
-            and (observations.sites.at(query.positions) < 0).all()
-        )
-
     def _in_one_system(self, places: Places, starts: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        offsets = self.route.offsets
+        windows, offsets = WindowErrors(self.predictor.windowed), self.route.offsets
         found = self._each_step(
             starts,
-            lambda start, run: errors.of_blocks(
-                self.weigher, self.regions, places.at(run), start, offsets
-            ),
+            lambda start, run: windows.of_blocks(self.regions, places.at(run), start, offsets),
         )
         return found[:, 0].T, found[:, 1].T * self.predictor.model.variance_scale
 
@@ -173,8 +172,8 @@ class _Chunk:
     ) -> np.ndarray:
         orders = hermite.coefficients(self.predictor.model.transform, points)
         first = shares * next(orders)
+        plain = self.regions.shares[:, None, None, :] * points["deviation"]
         if self.route.is_exact:
-            plain = self.regions.shares[:, None, None, :] * points["deviation"]
             # What each time's error on the model's scale is multiplied by, to the first order.
             slopes = _ratio(first.sum(axis=3), plain.sum(axis=3))
             correlations, variance = self._exact(places, starts, slopes)
@@ -183,6 +182,9 @@ class _Chunk:
                 variance = variance * _ratio(correlations.variance(first, 1), uniform)
         else:
             correlations = self._shared(places, starts)
+            if self.route.shares_sums:
+                ones = np.ones((1, len(starts) * len(self.route.offsets)))
+                correlations = correlations.matched(plain, self._of_sums(places, starts, ones))
             variance = correlations.variance(first, 1)
         for order, values in enumerate(orders, start=2):
             checkpoint()
@@ -193,22 +195,23 @@ class _Chunk:
         self, places: Places, starts: np.ndarray, slopes: np.ndarray
     ) -> tuple[_Correlations, np.ndarray]:
         """The correlations of the errors, and the variance of Σ slope × error over each step."""
-        weigher, regions, offsets = self.weigher, self.regions, self.route.offsets
+        offsets = self.route.offsets
         if self.route.is_dense:
-            pairs = errors.across_times(
-                weigher, regions, places, starts, offsets, self.route.readings
-            )
+            pairs = self.errors.across_times(self.regions, places, starts, offsets)
             dense = _normalised(pairs) if len(offsets) > 1 else None
             exact = np.einsum("rso,srop,rsp->rs", slopes, pairs, slopes)
             return _Correlations(self._in_space(places, starts), dense), exact
-        factors = slopes.reshape(len(regions), -1)
-        exact = self._each_step(
-            starts,
-            lambda start, run: series.variance_of_sum(
-                weigher, regions, places.at(run), start + offsets, factors[:, run]
-            ),
-        )
-        return self._shared(places, starts), exact.T
+        exact = self._of_sums(places, starts, slopes.reshape(len(self.regions), -1))
+        return self._shared(places, starts), exact
+
+    def _of_sums(self, places: Places, starts: np.ndarray, factors: np.ndarray) -> np.ndarray:
+        """(regions, steps): the variance of Σ factor × error over each step."""
+
+        def of_sum(start: float, run: slice) -> np.ndarray:
+            times = start + self.route.offsets
+            return self.errors.of_sum(self.regions, places.at(run), times, factors[:, run])
+
+        return self._each_step(starts, of_sum).T
 
     def _shared(self, places: Places, starts: np.ndarray) -> _Correlations:
         """Correlations that serve many steps."""
@@ -217,9 +220,7 @@ class _Chunk:
             return _Correlations(space, by_lag=self._by_lag(places, starts))
         step, count = self._central(starts), len(route.offsets)
         own, start = places.at(slice(step * count, (step + 1) * count)), starts[step : step + 1]
-        pairs = errors.across_times(
-            self.weigher, self.regions, own, start, route.offsets, route.readings
-        )
+        pairs = self.errors.across_times(self.regions, own, start, route.offsets)
         return _Correlations(space, _normalised(pairs))
 
     def _in_space(self, places: Places, starts: np.ndarray) -> np.ndarray | None:
@@ -228,7 +229,7 @@ class _Chunk:
         times = (starts[:, None] + self.route.offsets).ravel()
         time = self._central(times)
         own = places.at(slice(time, time + 1))
-        return errors.across_nodes(self.weigher, self.regions, own, times[time])
+        return self.errors.across_nodes(self.regions, own, times[time])
 
     def _central(self, times: np.ndarray) -> int:
         """Which of some times is nearest to the middle of the observed period."""
@@ -243,8 +244,8 @@ class _Chunk:
         by_lag = np.empty((len(starts), len(self.regions), len(offsets)))
         for group in np.unique(groups):
             own = np.flatnonzero(np.repeat(groups == group, len(offsets)))
-            by_lag[groups == group] = series.correlations(
-                self.weigher, self.regions, places.at(own), times[own], len(offsets)
+            by_lag[groups == group] = self.errors.by_lag(
+                self.regions, places.at(own), times[own], len(offsets)
             )
         return by_lag
 

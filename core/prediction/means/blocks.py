@@ -8,6 +8,7 @@ import numpy as np
 
 from ...data.observations import Targets
 from ...errors import ChronoKrigeError
+from ...kriging.averages.regions import Regions, Sampler
 from ...kriging.estimates import Estimates, Query, Support, report_faults
 from ...rasters.covariates import CovariateRasters
 from ...rasters.period import even_period, read_step
@@ -15,8 +16,8 @@ from ...runtime.feedback import Feedback
 from ...runtime.parallel import run_chunks
 from ..predictor import Predictor
 from .averager import Averager
-from .regions import Regions, Sampler, by_length, check_steps
 from .sizes import fits_block_kriging
+from .steps import by_length, check_steps
 
 _TIMES_AT_ONCE = 128  # for which rasters are read
 _VALUES_AT_ONCE = 1_000_000  # point estimates in one block of work

@@ -8,10 +8,11 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.spatial import cKDTree
 
+from ...kriging.averages.window_errors import most_readings
 from ...kriging.patches import PATCH
 from ...runtime.limits import MAX_NEIGHBOURS
 from ..predictor import Predictor
-from .regions import evenly
+from .steps import evenly
 
 _ONE_SYSTEM = 5_000  # readings: a zone's system then takes 200 MB and a few seconds
 _DENSE_READINGS, _DENSE_TIMES = 2_000, 400
@@ -19,6 +20,7 @@ _DENSE_WORK = 1e10  # multiplications, or about a second
 # Regions times instants, for whose weights there is time: in a regular series, and otherwise.
 _EXACT_VALUES = {True: 200_000, False: 50_000}
 _SCATTERED_TIMES = 32  # of one step, where the data are no regular series at stations
+_SMOOTHED_VALUES = 20_000  # regions times instants that the smoother takes one by one, in seconds
 _FEW_MEANS = 200  # which take the correlations in space of each step, and not one for all
 _VALUES_AT_ONCE = 1_000_000  # of one array of a chunk
 _NODES_AT_ONCE = {True: 4_096, False: 512}  # on the fast path, and on the general one
@@ -36,31 +38,42 @@ class Route:
     """
 
     offsets: np.ndarray
-    readings: int  # the most that lie in or around one step
     in_one_system: bool
     is_dense: bool
     is_exact: bool
     is_small: bool
     is_fast: bool
+    shares_sums: bool = False  # one exact sum with equal weights serves all regions
 
 
 def plan_route(predictor: Predictor, starts: np.ndarray, offsets: np.ndarray, size: int) -> Route:
     """``size`` is the number of regions times the number of steps, in the whole job."""
     observations, plan = predictor.observations, predictor.plan
-    readings, count = _readings_around(predictor, starts, offsets), len(offsets)
+    if plan.whole_series:
+        count = len(offsets)
+        is_dense = count == 1 or (count <= _SCATTERED_TIMES and size * count <= _SMOOTHED_VALUES)
+        return Route(
+            offsets,
+            in_one_system=False,
+            is_dense=is_dense,
+            is_exact=is_dense,
+            is_small=False,
+            is_fast=True,
+            shares_sums=True,
+        )
+    readings, count = most_readings(predictor.windowed, starts, offsets), len(offsets)
     shared = plan.neighbourhood.is_global and not plan.in_patches
     most = _ONE_SYSTEM if math.isfinite(plan.neighbourhood.window) else MAX_NEIGHBOURS
     in_one_system = (
         _suits_one_system(predictor, offsets) and shared and readings <= most and 1 < count <= most
     )
-    is_series = bool(observations.step) and observations.is_panel
+    is_series = bool(observations.step) and observations.design.shares_times
     if not is_series and not in_one_system and count > _SCATTERED_TIMES:
         offsets = offsets[evenly(count, _SCATTERED_TIMES).astype(int)]
     is_light = readings <= _DENSE_READINGS and count <= _DENSE_TIMES
     is_light = is_light and size * count * readings**2 <= _DENSE_WORK
     return Route(
         offsets,
-        max(readings, 1),
         in_one_system,
         is_dense=count == 1 or is_light or not is_series,
         is_exact=count == 1 or is_light or size * count <= _EXACT_VALUES[is_series],
@@ -88,7 +101,8 @@ def fits_block_kriging(predictor: Predictor, starts: np.ndarray, offsets: np.nda
         np.searchsorted(observations.times, _windows(predictor, starts, offsets)), axis=0
     )
     return (
-        min(_readings_around(predictor, starts, offsets), stations * times.max()) <= MAX_NEIGHBOURS
+        min(most_readings(predictor.windowed, starts, offsets), stations * times.max())
+        <= MAX_NEIGHBOURS
     )
 
 
@@ -111,9 +125,3 @@ def _suits_one_system(predictor: Predictor, offsets: np.ndarray) -> bool:
 
 def _windows(predictor: Predictor, starts: np.ndarray, offsets: np.ndarray) -> np.ndarray:
     return predictor.plan.neighbourhood.windows(predictor.observations.times, starts, offsets)
-
-
-def _readings_around(predictor: Predictor, starts: np.ndarray, offsets: np.ndarray) -> int:
-    """The most readings, at all stations, that lie in or around any one step."""
-    spans = np.searchsorted(predictor.observations.time, _windows(predictor, starts, offsets))
-    return int(np.diff(spans, axis=0).max())

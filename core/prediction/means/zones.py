@@ -10,6 +10,7 @@ import numpy as np
 from ...data.frame import Frame
 from ...data.observations import Observations
 from ...errors import ChronoKrigeError
+from ...kriging.averages.regions import Regions
 from ...kriging.estimates import Estimates, report_faults
 from ...rasters.covariates import CovariateRasters
 from ...rasters.extent import Mask
@@ -23,7 +24,7 @@ from ...runtime.parallel import run_chunks
 from ..predictor import Predictor
 from .averager import Averager
 from .lattice import Lattice, lay_nodes, reaches_beyond
-from .regions import Regions, by_length, check_steps
+from .steps import by_length, check_steps
 
 _NODES_AT_ONCE, _TIMES_AT_ONCE = 2_500, 400  # of one block of work
 _PADDING = 1.5  # the most nodes of a block's zones, over the fewest

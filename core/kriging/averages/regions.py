@@ -1,4 +1,4 @@
-"""What a mean is taken over: a region's nodes in space, and a step's offsets in time."""
+"""What a mean in space is taken over: the weighted nodes of a region."""
 
 from __future__ import annotations
 
@@ -10,19 +10,13 @@ from typing import Optional
 import numpy as np
 from scipy import sparse
 
-from ...data.clock import SAME_TIME
 from ...data.frame import SAME_PLACE
-from ...data.observations import Observations
-from ...runtime.feedback import Feedback
 
 BESIDE = np.array([3 * SAME_PLACE, 0.0, 0.0])  # the least step that leaves a station's nugget
-_UNSEEN = 0.05  # the share of a step that may lie outside the observed period without a warning
-_STEP_POINTS = 8  # times within a step, where the data have no step of their own
 
 # From some regions' numbers and some times, to their covariates (1 or times, regions, 1 or nodes,
 # columns) and their known mean (1 or times, regions, 1 or nodes), if that varies.
 Sampler = Callable[[np.ndarray, np.ndarray], tuple[np.ndarray, Optional[np.ndarray]]]
-Spans = list[tuple[np.ndarray, np.ndarray]]  # the numbers of some steps, and their offsets
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,8 +59,15 @@ class Regions:
     def are_areas(self) -> bool:
         return self.nodes.shape[1] > 1
 
-    def select(self, chosen: slice) -> Regions:
+    def select(self, chosen: np.ndarray | slice) -> Regions:
         return Regions(self.nodes[chosen], self.shares[chosen], self.numbers[chosen], self.sampler)
+
+    def lags(self, later: float) -> np.ndarray:
+        """(4, regions, nodes, nodes): from each node to the others of its region, so much later."""
+        nodes = np.moveaxis(self.nodes, 2, 0)
+        lags = np.full((4, *self.shares.shape, nodes.shape[2]), later, dtype=float)
+        np.subtract(nodes[..., None], nodes[..., None, :], out=lags[:3])
+        return lags
 
     def sample(self, times: np.ndarray) -> tuple[Places, np.ndarray | None]:
         """The nodes in one list with their covariates, and their known mean if that varies."""
@@ -84,44 +85,3 @@ class Regions:
         size, nodes = self.shares.size, self.shares.shape[1]
         layout = (self.shares.ravel(), np.arange(size), np.arange(0, size + 1, nodes))
         return sparse.csr_matrix(layout, (len(self), size))
-
-
-def by_length(observations: Observations, starts: np.ndarray, ends: np.ndarray | None) -> Spans:
-    """The steps of each length, and the offsets from their start at which they are averaged.
-
-    A regular series is averaged as its readings are: once for each of its own steps. Without
-    ``ends``, each step is only its start.
-    """
-    if ends is None:
-        return [(np.arange(len(starts)), np.zeros(1))]
-    lengths, step, groups = np.round(ends - starts, 9), observations.step, []
-    for length in np.unique(lengths):
-        offsets = np.arange(0, length - SAME_TIME, step) if step else evenly(length, _STEP_POINTS)
-        groups.append((np.flatnonzero(lengths == length), offsets))
-    return groups
-
-
-def check_steps(
-    observations: Observations, starts: np.ndarray, spans: Spans, feedback: Feedback
-) -> None:
-    """Say what a mean over time stands for, where that may not be what was meant."""
-    if all(len(offsets) == 1 for _, offsets in spans):
-        feedback.warn("BLOCK_STEP changes nothing, as no step spans two readings; lengthen STEP.")
-    first, last = observations.times[[0, -1]] + np.array([-1, 1]) * (observations.step or 0) / 2
-    unseen = np.zeros(len(starts))
-    for steps, offsets in spans:
-        inside = np.searchsorted(offsets, [first - starts[steps], last - starts[steps]])
-        unseen[steps] = 1 - (inside[1] - inside[0]) / len(offsets)
-    partial = np.flatnonzero((unseen > _UNSEEN) & (unseen < 1))
-    if len(partial):
-        clock, worst = observations.clock, partial[unseen[partial].argmax()]
-        feedback.warn(
-            f"{unseen[worst]:.0%} of the step from {clock.label(clock.to_instants(starts[worst]))} "
-            "lies outside the observed period, and its mean includes a forecast of that part; "
-            "choose START and STEP to fit the readings."
-        )
-
-
-def evenly(length: float, count: int) -> np.ndarray:
-    """The middles of equal parts of a length."""
-    return (np.arange(count) + 0.5) * length / count

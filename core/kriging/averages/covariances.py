@@ -8,10 +8,10 @@ import numpy as np
 from scipy import linalg
 
 from ...data.observations import Observations
-from ...kriging.estimates import Support
-from ...kriging.plan import Plan
 from ...model import covariance, packing
 from ...runtime.parallel import checkpoint
+from ..estimates import Support
+from ..plan import Plan
 from .regions import BESIDE, Places, Regions
 
 _ENTRIES_AT_ONCE = 2_000_000
@@ -68,10 +68,7 @@ class Covariances:
 
     def between_nodes(self, regions: Regions, lag: float) -> np.ndarray:
         """(areas, nodes, nodes) at one time lag. The nodes share no spatial nugget."""
-        nodes = np.moveaxis(regions.nodes, 2, 0)
-        lags = np.full((4, *regions.shares.shape, nodes.shape[2]), lag, dtype=float)
-        np.subtract(nodes[..., None], nodes[..., None, :], out=lags[:3])
-        return covariance.evaluate(packing.off_station(self._packed), lags)
+        return covariance.evaluate(packing.off_station(self._packed), regions.lags(lag))
 
     def within(self, regions: Regions, lags: np.ndarray) -> np.ndarray:
         """(regions, *lags.shape): the covariance of each region's mean with itself a lag later."""

@@ -10,7 +10,8 @@ from __future__ import annotations
 import numpy as np
 from scipy import linalg
 
-from ..runtime.blas import matmul
+from ...runtime.blas import matmul
+from ..algebra import dots
 
 _FEWEST_FORMS = 8  # with fewer, finding the directions costs more than it saves
 _POWER_STEPS = 5
@@ -21,7 +22,7 @@ class QuadraticForms:
     """φᵀ·M·φ for a stack of symmetric, positive semi-definite matrices M."""
 
     def __init__(self, matrices: np.ndarray) -> None:
-        self._matrices, self._root = matrices, None
+        self.matrices, self._root = matrices, None
         if len(matrices) >= _FEWEST_FORMS:
             # In these coordinates the mean form is the squared length, so length measures errors.
             values, vectors = linalg.eigh(matrices.mean(axis=0))
@@ -29,19 +30,15 @@ class QuadraticForms:
             self._root, self._inverse = (vectors * lengths).T, vectors / lengths
             self._largest = _largest_eigenvalue(matrices, self._inverse)
 
-    @property
-    def nbytes(self) -> int:
-        return self._matrices.nbytes
-
     def at(self, features: np.ndarray, tolerances: np.ndarray) -> np.ndarray:
         """(forms, cells), for columns of features that each have a positive tolerance."""
         if self._root is None:
-            return np.array([dots(matmul(one, features), features) for one in self._matrices])
+            return np.array([dots(matmul(one, features), features) for one in self.matrices])
         basis, coordinates = self._directions(matmul(self._root, features), tolerances)
         first, second = np.triu_indices(len(coordinates))
-        entries = np.empty((len(self._matrices), len(first)))
+        entries = np.empty((len(self.matrices), len(first)))
         for start in range(0, len(entries), _FORMS_AT_ONCE):
-            forms = self._matrices[start : start + _FORMS_AT_ONCE]
+            forms = self.matrices[start : start + _FORMS_AT_ONCE]
             halves = matmul(forms.reshape(-1, len(basis)), basis).reshape(-1, *basis.shape)
             entries[start : start + _FORMS_AT_ONCE] = matmul(basis.T, halves)[:, first, second]
         entries *= np.where(first == second, 1, 2)
@@ -73,8 +70,3 @@ def _largest_eigenvalue(matrices: np.ndarray, basis: np.ndarray) -> float:
         vectors /= np.sqrt(dots(vectors, vectors)) + np.finfo(float).tiny
         vectors = matmul(basis.T, np.einsum("nij,nj->in", matrices, matmul(vectors.T, basis.T)))
     return float(np.sqrt(dots(vectors, vectors)).max())
-
-
-def dots(first: np.ndarray, second: np.ndarray) -> np.ndarray:
-    """The scalar product of each pair of columns."""
-    return np.einsum("ij,ij->j", first, second)  # type: ignore[no-any-return]

@@ -9,11 +9,11 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
-from ...kriging.estimates import Query, Support
-from ...kriging.network import Network
-from ...kriging.patches import Patches
 from ...runtime.blas import matmul
 from ...runtime.parallel import checkpoint
+from ..estimates import Query, Support
+from ..network import Network
+from ..patches import Patches
 from .covariances import Covariances, Slots
 from .regions import Places
 
@@ -193,17 +193,15 @@ def _solve(network: Network, times: np.ndarray, span: np.ndarray) -> _Solved:
         system, shift = batch.system, batch.shift
         solution = systems.solve(batch, network.observations.value[None])
         removed = list(solution.drift)
-        for gaps in solution.gaps:
-            for window, whitener, slots in zip(gaps.windows, gaps.whiteners, gaps.slots):
-                removed[window] = np.vstack(
-                    [matmul(whitener, system.inverse[slots]), removed[window]]
-                )
+        for windows, corrections in solution.inverses.corrections():
+            for window, correction in zip(windows, corrections):
+                removed[window] = np.vstack([correction, removed[window]])
         batches.append(
             _Batch(
                 windows=batch.windows,
                 slots=Slots(system.site, system.points[:, 3] - shift),
                 absent=batch.members < 0,
-                origin=solution.origin - [0, 0, 0, shift],
+                origin=system.origin - [0, 0, 0, shift],
                 inverse=system.inverse,
                 removed=removed,
                 whitener=solution.whitener,

@@ -1,0 +1,1 @@
+"""The covariances of kriging errors, for means over places and times."""

@@ -1,0 +1,1 @@
+"""Kriging from the whole series of the stations, through the Kalman smoother."""

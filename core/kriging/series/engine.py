@@ -1,0 +1,78 @@
+"""Kriging from the whole series, for a network of any size."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from ...runtime.parallel import share_out
+from ..estimates import Estimates, Holdout, Query
+from ..network import Network
+from ..patches import Patches, Share
+from .smoother import Caches, Part, Smoother
+
+# The smoother's cost grows with the cube of the stations that are read at once, or with their
+# square if they take turns. Beyond these counts, patches are the cheaper.
+_MOST_TOGETHER, _MOST_IN_TURN = 100, 250
+# Stations. A patch is over twice a cluster, so that a station at its edge has neighbours beyond.
+_CLUSTER, _PATCH = 16, 40
+_DIAGNOSED_AT_ONCE = 16_000  # targets whose lists of neighbours take tens of megabytes
+
+
+class WholeSeries:
+    """Offers what `Network` does. ``windowed`` still gives the diagnostics."""
+
+    def __init__(self, windowed: Network | Patches[Network]) -> None:
+        self.windowed, self.observations, self.plan = windowed, windowed.observations, windowed.plan
+        most = _MOST_TOGETHER if self.observations.design.shares_times else _MOST_IN_TURN
+        make = partial(Smoother, plan=self.plan, caches=Caches())
+        self.series: Smoother | Patches[Smoother] = (
+            make(self.observations)
+            if self.observations.site_count <= most
+            else Patches(self.observations, make, _CLUSTER, _PATCH)
+        )
+
+    def krige(self, query: Query) -> Estimates:
+        estimates = self.series.krige(replace(query, diagnose=False))
+        if query.diagnose:
+            described, count = Estimates(query.shape), len(query.positions)
+            runs = [
+                slice(at, at + _DIAGNOSED_AT_ONCE) for at in range(0, count, _DIAGNOSED_AT_ONCE)
+            ]
+            for run, part in share_out(lambda run: self.windowed.krige(query.select(run)), runs):
+                described.insert((..., run), part)
+            estimates.fields = described.fields | estimates.fields
+        return estimates
+
+    def krige_folds(self, values: np.ndarray, query: Query) -> Iterator[Part]:
+        """As `Smoother.krige_folds`, but the parts may overlap, and are to be added up."""
+        series = self.series
+        if isinstance(series, Smoother):
+            yield from series.krige_folds(values, query)
+            return
+
+        def krige(share: Share) -> list[Part]:
+            patch, places, _ = share
+            own = values[:, series.members[patch]]
+            return list(series.networks[patch].krige_folds(own, query.select(places)))
+
+        for (_, places, blend), parts in share_out(krige, series.shares(query.positions)):
+            for some, times, found in parts:
+                yield places[some], times, found * blend[some, None, None].astype(np.float32)
+
+    def leave_out(self, holdout: Holdout) -> Estimates:
+        """A whole station is estimated from a window, since each would take a filter of its own."""
+        if holdout.scheme == "station":
+            estimates = self.windowed.leave_out(holdout)
+            factors = self.series.factors_without_station(holdout)["factor"]
+            estimates.fields["variance"] = estimates.allocate("variance") * factors
+            return estimates
+        if self.plan.filter_nugget:  # the closed form holds only for a target with the nugget
+            return self.windowed.leave_out(holdout)
+        estimates = self.series.leave_out(holdout)
+        if holdout.diagnose:
+            estimates.fields = self.windowed.leave_out(holdout).fields | estimates.fields
+        return estimates
