@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 from ..data.clock import Duration
 from ..data.durations import parse_duration
 from ..data.observations import Observations
@@ -10,11 +12,11 @@ from ..model.model import Model
 from ..prediction.predictor import predict_targets
 from ..quality.checks import Check, check_observations
 from ..quality.gaps import Filled, find_gaps, join
+from ..quality.outliers import screen
 from ..rasters.period import Period
 from ..runtime.feedback import Feedback
-from ..selection.overrides import Overrides
+from ..selection.select import choose_model
 from .inputs import Inputs, Kriging
-from .models import select_model
 
 
 def check_data(observations: Observations, model: Model | None, feedback: Feedback) -> Check:
@@ -41,8 +43,11 @@ def fill_gaps(
     estimates = Estimates((0,))
     if len(gaps):
         targets = inputs.at_targets(gaps.targets(observations), feedback)
-        chosen = 0.7 * (model is None)
-        model = model or select_model(observations, Overrides(), feedback.part(0, chosen)).model
+        chosen = 0.5 if model is None else 0.0
+        if model is None:
+            sound = screen(observations, "exclude", feedback)
+            model = choose_model(sound, feedback=feedback.part(0, chosen)).model
+            model = replace(model, outliers="exclude")
         predictor = Kriging(model).predictor(observations, feedback)
         if len(predictor.observations) < len(observations):
             feedback.info("Gross errors stay in the output as they were read, but fill no gap.")

@@ -47,6 +47,11 @@ class Cache:
                     self._builders.pop(oldest, None)
             return value
 
+    def discard(self, key: Hashable) -> None:
+        with self._lock:
+            if key in self._values:
+                self._held -= self._values.pop(key).nbytes
+
     def __reduce__(self) -> tuple[Any, ...]:
         return Cache, (self._limit,)
 

@@ -9,7 +9,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
-from typing import Generic, TypeVar
+from typing import Generic, NamedTuple, TypeVar
 
 import numpy as np
 from scipy import sparse
@@ -22,9 +22,6 @@ from .estimates import Estimates, Holdout, Query
 from .network import Network
 from .series.smoother import Smoother
 
-CLUSTER = 32  # the most stations in a cluster
-PATCH = 160  # stations in a patch
-_BLEND = 0.5  # the fall of the weight, in distances to the nearest other centre
 _CANDIDATES = 16  # centres that may have weight at one place
 _UNBLENDED = ("nearest_station", "nearest_distance")
 
@@ -32,23 +29,33 @@ Share = tuple[int, np.ndarray, np.ndarray]  # a patch, the places that it serves
 Engine = TypeVar("Engine", Network, Smoother)
 
 
+class Sizes(NamedTuple):
+    cluster: int  # the most stations in one
+    patch: int  # the stations nearest to a cluster's centre
+    blend: float  # the fall of a patch's weight, in distances to the nearest other centre
+
+
+FOR_WINDOWS = Sizes(cluster=32, patch=160, blend=0.5)
+
+
 class Patches(Generic[Engine]):
-    """Offers what an engine does, for thousands of stations, in clusters and patches of so many."""
+    """Offers what an engine does, for thousands of stations."""
 
     def __init__(
         self,
         observations: Observations,
         make: Callable[[Observations], Engine],
-        cluster: int,
-        size: int,
+        sizes: Sizes,
     ) -> None:
         self.observations = observations
         sites = np.unique(observations.site)
         positions = observations.sites.positions[sites]
-        centres = np.array([positions[rows].mean(axis=0) for rows in bisect(positions, cluster)])
+        centres = np.array(
+            [positions[rows].mean(axis=0) for rows in bisect(positions, sizes.cluster)]
+        )
         self._centres = cKDTree(centres)
-        self._widths = _BLEND * self._centres.query(centres, k=2)[0][:, 1]
-        nearest = cKDTree(positions).query(centres, k=min(size, len(sites)))[1]
+        self._widths = sizes.blend * self._centres.query(centres, k=2)[0][:, 1]
+        nearest = cKDTree(positions).query(centres, k=min(sizes.patch, len(sites)))[1]
         served = {patch: places for patch, places, _ in self.shares(positions)}
         self.members: list[np.ndarray] = []
         self.networks: list[Engine] = []

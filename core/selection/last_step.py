@@ -33,7 +33,6 @@ def nest(search: Stepwise, mapping: Trial) -> Trial:
     model = search.fitter.model(candidate, mapping.model)
     shape = next(s for term in model.terms if term.space for s in term.space.structures)
     candidate = replace(candidate, space_structure=shape.type)
-    model = replace(model, adapts=search.overrides.calibrate)
     best = Trial(candidate, model)
     if search.overrides.noise:
         noisy = with_station_noise(model, observations, ranking.sample, search.fitter.feedback)

@@ -12,13 +12,13 @@ from .candidates import NO_STRUCTURE, name_cycles, name_transform
 from .ranking import FEW_VALUES
 
 if TYPE_CHECKING:
-    from .select import Selection
+    from .select import Choice
 
 _FEW_STATIONS = 10
 
 
-def announce(selection: Selection, feedback: Feedback) -> None:
-    observations = selection.validation.observations
+def announce(selection: Choice, feedback: Feedback) -> None:
+    observations = selection.search.ranking.observations
     if not np.ptp(observations.value):
         feedback.warn(
             f"No model can be fitted to {observations.name}, which never changes, so the maps are "
@@ -43,9 +43,9 @@ def count_stations(observations: Observations) -> int:
     return len(np.unique(observations.sites.groups[observations.site]))
 
 
-def _choice(selection: Selection) -> str:
-    choice, model = selection.choice, selection.model
-    parts = [f"Chosen from {len(selection.ranking)} candidates: {choice.form}"]
+def _choice(selection: Choice) -> str:
+    choice, model = selection.trials[0].candidate, selection.model
+    parts = [f"Chosen from {len(selection.trials)} candidates: {choice.form}"]
     if choice.family != NO_STRUCTURE:
         parts += [f"fitting: {choice.fitting}", f"transform: {name_transform(model.transform)}"]
         parts += [f"cycles: {name_cycles(model.cycles)}"]
@@ -56,11 +56,11 @@ def _choice(selection: Selection) -> str:
     return "; ".join(parts) + "."
 
 
-def _warn_of_flat_maps(selection: Selection, feedback: Feedback) -> None:
-    observations = selection.validation.observations
+def _warn_of_flat_maps(selection: Choice, feedback: Feedback) -> None:
+    observations = selection.search.ranking.observations
     name, drifts = observations.name, bool(observations.covariate_columns)
     name += " beyond its covariates" * drifts
-    if selection.choice.family == NO_STRUCTURE:
+    if selection.trials[0].candidate.family == NO_STRUCTURE:
         outcome = "follow the covariates alone" if drifts else "are flat between the stations"
         feedback.warn(
             f"The jack-knife finds no structure in {name}: it behaves as pure noise, which no "

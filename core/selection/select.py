@@ -65,17 +65,54 @@ class Selection:
         return self.ranking[0].candidate
 
 
-@single_threaded_blas()  # its matrices are too small to share among threads
+@dataclass(frozen=True, eq=False)
+class Choice:
+    """The calibrated model that won a search, before it is scored on all the data."""
+
+    model: Model
+    trials: tuple[Trial, ...]  # the winner first
+    search: Stepwise
+    has_spatial_structure: bool
+
+
 def select_model(
     observations: Observations,
     overrides: Overrides | None = None,
     feedback: Feedback | None = None,
-    with_tasks: bool = True,
 ) -> Selection:
+    """`choose_model`, with the scores of the choice and of simpler methods, for the verdict."""
+    feedback = feedback or Feedback()
+    choice = choose_model(observations, overrides, feedback.part(0, 0.8))
+    search, ranking = choice.search, choice.search.ranking
+    with single_threaded_blas():
+        model, validation, baselines = _score(choice, feedback.part(0.8, 1))
+        sample = search.fitter.sample(choice.trials[0].candidate) if search.trials else None
+        has_tasks = takes_whole_series(ranking.observations, model, Settings())
+        tasks = score_tasks(ranking.observations, model, feedback) if has_tasks else {}
+    feedback.progress(1)
+    return Selection(
+        model,
+        validation,
+        choice.trials,
+        int(ranking.sample.sum()),
+        baselines,
+        search.cycles_found,
+        choice.has_spatial_structure,
+        sample,
+        ranking.kind,
+        tasks,
+    )
+
+
+@single_threaded_blas()  # its matrices are too small to share among threads
+def choose_model(
+    observations: Observations,
+    overrides: Overrides | None = None,
+    feedback: Feedback | None = None,
+) -> Choice:
     """Fit a few candidates, keep the one that best estimates left-out stations, and calibrate it.
 
-    The model records every choice, so kriging with it needs no other setting. ``with_tasks``
-    scores gaps, outages and forecasts too, for the verdict.
+    The model records every choice, so kriging with it needs no other setting.
     """
     overrides, feedback = overrides or Overrides(), feedback or Feedback()
     observations = replace(observations, mean=None)
@@ -89,7 +126,7 @@ def select_model(
     plain = Candidate(NO_STRUCTURE, transform=kind.transform or Transform())
     noise = search.trial(replace(plain, window=search.usual_window))
     if np.ptp(fitter.observations.value):
-        search.run(feedback.part(0, 0.8))
+        search.run(feedback)
     alone = search.alone
     flat = alone and search.trial(replace(plain, window=0))
     chosen = _choose(search, noise)
@@ -98,24 +135,10 @@ def select_model(
         chosen = nest(search, chosen)
     tried = (*search.trials, *search.passed, alone, flat, noise)
     others = {id(trial): trial for trial in tried if trial and trial is not chosen}
-    model, validation, baselines = _score(chosen, alone, ranking, overrides, feedback.part(0.8, 1))
-    sample = fitter.sample(chosen.candidate) if search.trials else None
-    whole_series = with_tasks and takes_whole_series(observations, model, Settings())
-    selection = Selection(
-        model,
-        validation,
-        (chosen, *sorted(others.values(), key=ranking.rmse)),
-        int(ranking.sample.sum()),
-        baselines,
-        search.cycles_found,
-        is_spatial,
-        sample,
-        kind,
-        score_tasks(observations, model, feedback) if whole_series else {},
-    )
-    announce(selection, feedback)
-    feedback.progress(1)
-    return selection
+    model = _calibrated(chosen, search)
+    choice = Choice(model, (chosen, *sorted(others.values(), key=ranking.rmse)), search, is_spatial)
+    announce(choice, feedback)
+    return choice
 
 
 def require_enough(observations: Observations) -> None:
@@ -170,22 +193,21 @@ def _is_spatial(ranking: Ranking, chosen: Trial, flat: Trial | None) -> bool:
     return ranking.clearly_beats(chosen, flat) if flat else ranking.finds_structure(chosen)
 
 
-def _score(
-    chosen: Trial, alone: Trial | None, ranking: Ranking, overrides: Overrides, feedback: Feedback
-) -> tuple[Model, Validation, dict[str, Scores]]:
-    """Calibrate the choice, and put it and the baselines to all the data."""
-    observations = ranking.observations
+def _calibrated(trial: Trial, search: Stepwise) -> Model:
+    ranking, calibrate = search.ranking, search.overrides.calibrate
+    model = replace(trial.model, adapts=calibrate and bool(trial.model.nested))
+    if not ranking.kind.is_ordinary:
+        found = jackknife(ranking.observations, model, chosen=ranking.sample)
+        return fit_spread(model, found, ranking.kind, calibrate)
+    return replace(model, variance_scale=ranking.variance_scale(trial) if calibrate else 1.0)
+
+
+def _score(choice: Choice, feedback: Feedback) -> tuple[Model, Validation, dict[str, Scores]]:
+    """Put the choice and the baselines to all the data."""
+    model, search, alone = choice.model, choice.search, choice.search.alone
+    observations = search.ranking.observations
     quick = observations.design.shares_times and count_stations(observations) <= MOST_STATIONS
     scored = even_sample(observations, _FINAL_VALUES[quick])
-
-    def calibrated(trial: Trial) -> Model:
-        if not ranking.kind.is_ordinary:
-            found = jackknife(observations, trial.model, chosen=ranking.sample)
-            return fit_spread(trial.model, found, ranking.kind, overrides.calibrate)
-        scale = ranking.variance_scale(trial) if overrides.calibrate else 1.0
-        return replace(trial.model, variance_scale=scale)
-
-    model = calibrated(chosen)
     validation = jackknife(observations, model, feedback=feedback.part(0, 0.7), chosen=scored)
     if not validation.scores.count:
         raise ChronoKrigeError(
@@ -194,8 +216,8 @@ def _score(
         )
     quiet = feedback.quiet()
     baselines = {"IDW": jackknife_idw(observations, feedback=quiet, chosen=scored).scores}
-    if alone is not None and alone is not chosen:
-        rival = jackknife(observations, calibrated(alone), feedback=quiet, chosen=scored)
+    if alone is not None and alone is not choice.trials[0]:
+        rival = jackknife(observations, _calibrated(alone, search), feedback=quiet, chosen=scored)
         baselines[EACH_TIME_ALONE] = rival.scores
     record = {"scheme": "station", **asdict(validation.scores)}
     return replace(model, fit={**model.fit, "jack_knife": record}), validation, baselines

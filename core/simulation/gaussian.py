@@ -19,7 +19,7 @@ from ..prediction.chain import Chain
 from ..runtime.feedback import Feedback
 from ..selection.notes import count_stations
 from ..selection.overrides import Overrides
-from ..selection.select import FEWEST_PLACES, select_model
+from ..selection.select import FEWEST_PLACES, choose_model
 from ..variogram.residuals import residuals
 from ..variogram.sample import sample_variogram
 from .declustering import declustering_weights, even_spacing
@@ -149,7 +149,7 @@ def _choose_model(observations: Observations, feedback: Feedback, seeks_cycles: 
     else:
         cycles = None if seeks_cycles else ()
         overrides = Overrides("none", cycles=cycles, allow_negative=True, zeros=False)
-        chosen = select_model(observations, overrides, quiet, with_tasks=False)
+        chosen = choose_model(observations, overrides, quiet)
         model = replace(chosen.model, settings=Settings())
     for note in quiet.notes:
         if note.warning:

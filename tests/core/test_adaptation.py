@@ -25,7 +25,12 @@ def smoother_of(data, method="ordinary", model=MODEL):
 def dense_parts(system, readings):
     """For each component, its loadings on the readings and their correlations in time."""
     in_time = system.correlations(readings.time[:, None] - readings.time)
-    return [(one.loadings(readings), times) for one, times in zip(system.components, in_time)]
+    stations = np.eye(readings.station.max() + 1)[readings.station]
+    loadings = [
+        readings.regressors[:, c.regressors] if c.regressors else stations
+        for c in system.components
+    ]
+    return [(own.T, times) for own, times in zip(loadings, in_time)]
 
 
 def dense_matrix(system, readings):
@@ -38,9 +43,10 @@ def test_a_learning_step_follows_the_slope_of_the_dense_likelihood(monkeypatch):
     features, seen = smoother_of(data, "external-drift").features, []
     system = learning.with_moving_slopes(features.system, features.readings.regressors[:, 1:])
     first = Posterior(features, system, data.value[None], Caches().steps)
-    steady = volatility.Volatility(np.zeros(1), np.ones(1), np.ones(1), 1.0)
+    steady = volatility.Volatility(np.zeros(1), np.ones((1, 1)), np.ones((1, 1)), 1.0)
     monkeypatch.setattr(learning, "_corrected", lambda *parts: seen.append(parts) or parts[0])
-    learning.learn_covariances(first.kalman, first.contrasts[:, 0], steady)
+    monkeypatch.setattr(volatility, "of_innovations", lambda *_: steady)
+    learning.learn_covariances(system, lambda _: first, [slice(None)], 1.0)
     inverse = np.linalg.inv(dense_matrix(system, features.readings))
     duals = inverse @ first.kalman.columns @ first.contrasts[:, 0]
     assert len(seen) == len(features.system.components) + 3
@@ -115,7 +121,7 @@ def test_maps_follow_a_slope_that_changes_with_the_season():
 def test_volatility_is_a_mean_square_with_fading_weights():
     times, squares, counts = np.array([0.0, 2, 3, 9]), np.array([4.0, 90, 7, 1]), np.arange(3, 7)
     local, wanted = (
-        volatility.Volatility(times, squares, counts, 2.0),
+        volatility.Volatility(times, squares[:, None], counts[:, None], 2.0),
         np.array([-3, 0, 2.5, 9, 400]),
     )
     weights = np.exp(-np.abs(wanted[:, None] - times) / 2)
@@ -126,18 +132,18 @@ def test_volatility_is_a_mean_square_with_fading_weights():
 
 def test_disagreement_is_each_time_s_generalised_sum_of_squares():
     data = network(stations=8, days=6)
-    found = volatility.Disagreement(data, smoother_of(data).plan)
-    for without in (None, np.flatnonzero(data.site == 2)):
-        rest, squares = data if without is None else data.select(data.site != 2), []
+    found = volatility.of_disagreement(data, smoother_of(data).plan)
+    for column in (0, 3):
+        rest, squares = data.select(data.sites.groups[data.site] != column - 1), []
         for time in data.times:
             now = rest.select(rest.time == time)
             inverse = np.linalg.inv(MODEL.sill - dense.variogram(MODEL, *[dense.rows(now)] * 2))
             residuals = now.value - inverse.sum(axis=0) @ now.value / inverse.sum()
             squares.append(residuals @ inverse @ residuals)
         truth = volatility.Volatility(
-            data.times, np.array(squares), np.bincount(rest.time_index) - 1, 1
+            data.times, np.c_[squares], np.c_[np.bincount(rest.time_index) - 1], 1
         )
-        np.testing.assert_allclose(found.volatility(without).at(data.times), truth.at(data.times))
+        np.testing.assert_allclose(found.at(data.times, column), truth.at(data.times))
 
 
 def stormy(stations=40):

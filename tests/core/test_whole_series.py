@@ -117,6 +117,16 @@ def test_segments_that_left_the_cache_give_the_same(monkeypatch):
     assert len(smoother.posterior.kalman._starts) > 3
 
 
+def test_rounding_does_not_grow_over_many_steps_of_a_smooth_series(monkeypatch):
+    monkeypatch.setattr(kalman, "_FEWEST_READINGS", 8)
+    smooth = Term(MODEL.nested[0].space, Marginal(0, (Structure("matern", 1, 50, 1.5),)))
+    slow = Term(MODEL.nested[0].space, Marginal(0, (Structure("exponential", 0.1, 150),)))
+    data, model = network(stations=4, days=400), replace(MODEL, nested=(smooth, slow), noise=1e-4)
+    query = targets(data, [3, 50.5, 390])
+    found = Predictor(data, model, Settings("ordinary")).predict(query)
+    np.testing.assert_allclose(found["variance"].ravel(), solve(model, data, query)[1], atol=1e-6)
+
+
 @pytest.mark.parametrize("scheme", ["observation", "time"])
 def test_the_jack_knife_equals_solving_without_the_readings(scheme):
     data = network()

@@ -23,6 +23,7 @@ from ..plan import Plan
 from .statespace import CONSTANT, COVARIATES, Points, Readings, StateSpace
 
 _RANK = 1e-12  # of the largest eigenvalue; smaller ones are rounding
+_POINT = Support()
 
 
 class Located(NamedTuple):
@@ -62,6 +63,9 @@ class Features:
         ends = np.cumsum([0, *sizes, count]).tolist()
         self.spatial, self.polynomial, self.covariates, self.stations = map(slice, ends, ends[1:])
         self.size = ends[-1]
+        self._station_features = np.eye(self.size, count, -self.stations.start)
+        self._station_features[self.polynomial] = self._polynomial(positions)
+        self._powers = np.pad(plan.drift.powers[:, 3], (0, len(self._centres)))  # of time
         self._sills = np.array([self._sills_of(one.terms) for one in self.system.components])
         self._loadings, held = zip(*map(self._load, range(len(self._sills))))
         self._held = np.array(held)  # the quadratic form of the variance that the stations hold
@@ -76,17 +80,26 @@ class Features:
 
     def locate(self, positions: np.ndarray, support: Support | None = None) -> Located:
         """Points, or the means over the places of a ``support`` around each."""
-        support = support or Support()
-        features = self.apart(positions + support.places[0])
-        for offset in support.places[1:]:
-            features += self.apart(positions + offset)
-        features /= len(support.places)
-        remainder = self._plan.target_variance(support) - self._explained(features)
+        support = support or _POINT
         station = self.station_at(positions, support)
-        at = np.flatnonzero(station >= 0)
-        features[self.spatial, at], remainder[at] = 0, 0
-        features[self.stations.start + station[at], at] = 1
+        features, remainder = self._station_features[:, station], np.zeros(len(positions))
+        if (elsewhere := station < 0).any():
+            mean = self.apart(positions[elsewhere] + support.places[0])
+            for offset in support.places[1:]:
+                mean += self.apart(positions[elsewhere] + offset)
+            mean /= len(support.places)
+            prior = (
+                self._plan.model.sill
+                if len(support.places) == 1
+                else self._plan.target_variance(support)
+            )
+            features[:, elsewhere], remainder[elsewhere] = mean, prior - self._explained(mean)
         return Located(features, remainder)
+
+    def of_readings(self, readings: Readings) -> np.ndarray:
+        features = self._station_features[:, readings.station]
+        features[self.covariates] = readings.regressors[:, COVARIATES].T
+        return features
 
     def station_at(self, positions: np.ndarray, support: Support) -> np.ndarray:
         """The number of the station whose nuggets each target shares, or −1."""
@@ -124,26 +137,20 @@ class Features:
         spatial = features[:, self.spatial]
         return matmul(spatial.swapaxes(1, 2), matmul(self._held.sum(axis=0), spatial))
 
-    def points(
-        self, system: StateSpace, features: np.ndarray, times: np.ndarray, weights: np.ndarray
-    ) -> Points:
-        """What the filter kriges for columns of features. ``system`` may have learnt more."""
-        slopes = [
-            features[self.covariates] for c in system.components if c.regressors == COVARIATES
-        ]
-        loadings = [matmul(matrix, features) for matrix in self._loadings] + slopes
-        covariances = [matmul(c.covariance, own) for c, own in zip(system.components, loadings)]
-        return Points(times, weights, loadings, covariances)
+    def loadings(self, system: StateSpace) -> list[np.ndarray]:
+        """What turns features into each component's loadings. ``system`` may have learnt more."""
+        slopes = np.eye(self.size)[self.covariates]
+        return [*self._loadings, *(slopes for c in system.components if c.regressors == COVARIATES)]
 
     def drift(self, features: np.ndarray, points: Points) -> np.ndarray:
         """(points, terms): the drift of what `points` has made of some features."""
         drift = features[self.polynomial.start : self.covariates.stop]
         return (drift * points.weigh(self._in_time(points.times))).T  # type: ignore[no-any-return]
 
-    def drift_at_readings(self) -> np.ndarray:
+    def drift_at(self, readings: Readings) -> np.ndarray:
         """(terms, readings)."""
-        station, time, regressors = self.readings
-        in_space = np.vstack([self._polynomial(self._points[:, :3])[:, station], regressors.T[1:]])
+        station, time, regressors = readings
+        in_space = np.vstack([self._station_features[self.polynomial, station], regressors.T[1:]])
         return in_space * self._in_time(time)  # type: ignore[no-any-return]
 
     def _polynomial(self, positions: np.ndarray) -> np.ndarray:
@@ -153,8 +160,7 @@ class Features:
 
     def _in_time(self, times: np.ndarray) -> np.ndarray:
         """(terms, times): the factors in time of the drift's terms."""
-        powers = np.pad(self._plan.drift.powers[:, 3], (0, len(self._centres)))
-        return (times - self._origin[3]) ** powers[:, None]  # type: ignore[no-any-return]
+        return (times - self._origin[3]) ** self._powers[:, None]  # type: ignore[no-any-return]
 
     def _explained(self, features: np.ndarray) -> np.ndarray:
         spatial = features[self.spatial]

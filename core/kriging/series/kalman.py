@@ -16,8 +16,7 @@ import threading
 from collections.abc import Callable, Iterator
 from contextlib import suppress
 from dataclasses import dataclass
-from functools import partial
-from typing import NamedTuple, TypeVar, cast
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 from scipy import sparse
@@ -25,16 +24,17 @@ from scipy import sparse
 from ...data.clock import SAME_TIME
 from ...runtime.blas import matmul
 from ...runtime.parallel import checkpoint, share_out
-from ...runtime.triangular import add_gram, lower_times, whitener_of
+from ...runtime.triangular import add_gram, mirrored, whitener_of
 from ..algebra import RIDGE, SINGULAR, products_within
 from ..cache import Cache
+from .layouts import Layout, Layouts, Link
 from .statespace import Points, Readings, StateSpace
 
 Result = TypeVar("Result")
 
-_FEWEST_READINGS = 100  # in a step: with fewer, Python's overhead outweighs the arithmetic
+_FEWEST_READINGS = 120  # in a step: with fewer, Python's overhead outweighs the arithmetic
 _SEGMENT_BYTES = 30_000_000  # small beside the cache
-_STRIP_ENTRIES = 100_000  # under a megabyte
+_STRIP_ENTRIES = 150_000  # about a megabyte
 
 
 class Moments(NamedTuple):
@@ -48,41 +48,31 @@ class Step(NamedTuple):
     """What some readings add. F = L·Lᵀ is the covariance of their innovations v."""
 
     number: int
-    rows: slice
+    rows: slice  # of the readings
     start: float  # the time of the last readings before these
-    end: float
+    layout: Layout
+    filled: np.ndarray  # each reading's slot in that layout
     earlier: Moments  # at the start
-    design: sparse.csr_matrix  # Z, which gives their expectations from the state at the start
-    whitener: np.ndarray  # L⁻¹
+    whitener: np.ndarray  # L⁻¹, as (readings, slots), with zeros for the empty slots
     gain: np.ndarray  # L⁻¹ times their covariances with the error of the state at the end
     innovations: np.ndarray  # L⁻¹·v, (readings, columns)
 
 
 class Smoothed(NamedTuple):
-    """What all the readings say of a step, where C is their covariance matrix."""
+    """What all the readings say of a step's slots, where C is their covariance matrix."""
 
     step: Step
     later: Moments  # from the readings after it
     duals: np.ndarray  # u, its rows of C⁻¹·columns
     precision: np.ndarray  # D, its block of C⁻¹
-    crossed: np.ndarray  # minus the covariance of u and r
+    crossed: np.ndarray  # the covariance of u and r
 
 
 class Kriged(NamedTuple):
-    """The kriged columns at some points, and the part of their covariances that is explained."""
+    """The kriged columns at some points, and the covariances of their errors."""
 
     means: np.ndarray  # (points, columns)
-    explained: np.ndarray  # (groups, size, size), within each group of consecutive points
-
-    def plus(self, other: Kriged) -> Kriged:
-        return Kriged(self.means + other.means, self.explained + other.explained)
-
-
-class _Carried(NamedTuple):
-    """The covariances of sums so far with the state, and the part that the readings explain."""
-
-    with_state: np.ndarray
-    explained: np.ndarray
+    covariances: np.ndarray  # (groups, size, size), within each group of consecutive points
 
 
 @dataclass(frozen=True, eq=False)
@@ -92,7 +82,8 @@ class _Segment:
 
     @property
     def nbytes(self) -> int:
-        return sum(s.earlier.matrix.nbytes + s.gain.nbytes + s.whitener.nbytes for s in self.steps)
+        arrays = [(s.earlier.matrix, s.gain, s.whitener, s.layout.prior) for s in self.steps]
+        return sum({id(one): one.nbytes for some in arrays for one in some}.values())
 
 
 class Kalman:
@@ -106,6 +97,7 @@ class Kalman:
     ) -> None:
         self.system, self.readings, self.columns = system, readings, columns
         self.is_regularised, self._cache, self._key = False, cache, object()
+        self._layouts = Layouts(system, readings)
         size, time = system.size, readings.time
         firsts, count = np.unique(time, return_index=True)[1], max(_FEWEST_READINGS, size // 3)
         self._rows = np.append(firsts[np.diff(firsts // count, prepend=-1) > 0], len(time))
@@ -138,61 +130,47 @@ class Kalman:
             work = (task for step in self._backwards(set(wanted.tolist())) for task in tasks(step))
             return iter([result for _, result in share_out(lambda task: task(), work)])
 
-    def krige(self, points: Points, smoothed: Smoothed, size: int = 1) -> Kriged:
+    def forget(self) -> None:
+        """Give back the memory of the steps, where no further pass is expected."""
+        for number in range(len(self._starts)):
+            self._cache.discard((self._key, number))
+
+    def krige(
+        self, points: Points, smoothed: Smoothed, size: int, links: dict[object, Link] | None = None
+    ) -> Kriged:
         """Krige points from all readings. Their last time lies in the step that is ``smoothed``.
 
         A sum over time passes through the steps that it spans, as one more part of the state.
-        With a ``size`` of 0, no covariances are found.
+        With a ``size`` of 0, no covariances are found. ``links`` keeps what serves again, for a
+        caller whose points differ in their times alone.
         """
-        system, numbers = self.system, self.step_at(points.times)
-        found, carried = Kriged(np.zeros(1), np.zeros(1)), None
+        numbers, parts, onward = self.step_at(points.times), [], None
         for number in range(numbers[0], numbers[-1] + 1):
             checkpoint()
             step = smoothed.step if number == smoothed.step.number else self._step(number)
             own = points.during(numbers == number)
-            part, explained, whitened = self._condition(step, own, size, carried)
-            found = found.plus(part)
-            transition = system.transition(step.end - step.start)
-            with_state = system.with_state(own, step.end)
-            if carried is not None:
-                with_state += transition @ carried.with_state
-            carried = _Carried(with_state, transition @ explained + matmul(step.gain.T, whitened))
-        onward, later = np.subtract(*cast(_Carried, carried)), smoothed.later
+            link = self._layouts.link(step.layout, step.start, own, size, links)
+            part, onward = _condition(step, link, size, onward)
+            parts = [_total([*parts, part])]
+        later, onward = smoothed.later, np.asarray(onward)
         pulled = matmul(later.matrix, onward) if size else onward
-        means = matmul(onward.T, later.vectors)
-        return found.plus(Kriged(means, products_within(onward, pulled, size)))
+        last = Kriged(matmul(onward.T, later.vectors), -products_within(onward, pulled, size))
+        return _total([*parts, last])
 
     def forecast(self, points: Points, origin: float) -> Kriged:
         """Krige later points from the readings up to an origin."""
         step = self._step(int(self.step_at(np.array(origin))))
         known = self.readings.time[step.rows] <= origin + SAME_TIME
-        return self._condition(step._replace(whitener=step.whitener * known[:, None]), points, 1)[0]
-
-    def _condition(
-        self, step: Step, points: Points, size: int, carried: _Carried | None = None
-    ) -> tuple[Kriged, np.ndarray, np.ndarray]:
-        """What the readings before a step and in it say of points, or of sums with earlier parts.
-
-        Also returns what the earlier readings explain of the points' covariances with the state,
-        and the points' covariances with the whitened innovations.
-        """
-        design = self.system.from_state(points, step.start)
-        prior = self.system.towards(self.readings.select(step.rows), points)
-        total = twice = matmul(step.earlier.matrix, design)
-        if carried is not None:
-            prior += step.design @ carried.with_state
-            total, twice = total + carried.explained, total + 2 * carried.explained
-        whitened = lower_times(step.whitener, prior - step.design @ total)
-        means = matmul(design.T, step.earlier.vectors) + matmul(whitened.T, step.innovations)
-        pairs = products_within(design, twice, size) + products_within(whitened, whitened, size)
-        return Kriged(means, pairs), total, whitened
+        step = step._replace(whitener=step.whitener * known[:, None])
+        return _condition(step, self._layouts.link(step.layout, step.start, points, 1), 1)[0]
 
     def _step(self, number: int) -> Step:
         if number < len(self._ends):
             return self._segment(number // self._length).steps[number % self._length]
-        last, end, none = self._starts[-1], self._ends[-1], np.zeros((0, self.system.size))
-        design = sparse.csr_matrix(none.shape)
-        return Step(number, slice(0), end, end, last, design, none[:, :0], none, self.columns[:0])
+        rows, end, none = slice(0), self._ends[-1], np.zeros((0, self.system.size))
+        layout, filled = self._layouts.of(self.readings.select(rows), end)
+        last = self._starts[-1]
+        return Step(number, rows, end, layout, filled, last, none[:, :0], none, self.columns[rows])
 
     def _segment(self, number: int) -> _Segment:
         def build() -> _Segment:
@@ -209,19 +187,23 @@ class Kalman:
 
     def _forwards(self, number: int, earlier: Moments) -> tuple[Step, Moments]:
         checkpoint()
-        system, rows = self.system, slice(*self._rows[number : number + 2])
-        readings, end = self.readings.select(rows), self._ends[number]
-        start = self._ends[number - 1] if number else readings.time[0]
-        points, design = system.at_readings(readings), system.design(readings, start)
-        transition = system.transition(end - start)
-        explained = np.ascontiguousarray((design @ earlier.matrix).T)
-        prior = system.towards(readings, points)
-        whitener = self._whitener(prior - design @ explained, prior.diagonal())
-        gain = lower_times(whitener, (system.with_state(points, end) - transition @ explained).T)
-        innovations = lower_times(whitener, self.columns[rows] - design @ earlier.vectors)
-        vectors = transition @ earlier.vectors + matmul(gain.T, innovations)
-        matrix = add_gram(_congruent(transition, earlier.matrix), gain)
-        step = Step(number, rows, start, end, earlier, design, whitener, gain, innovations)
+        rows = slice(*self._rows[number : number + 2])
+        start = self._ends[number - 1] if number else self.readings.time[0]
+        layout, filled = self._layouts.of(self.readings.select(rows), start)
+        slots = len(layout.prior)
+        explained, expected = (
+            _congruent(layout.ahead, earlier.matrix),
+            layout.ahead @ earlier.vectors,
+        )
+        unknown = layout.prior - explained[:slots]
+        among = unknown.take(filled, axis=0).take(filled, axis=1)
+        whitener = np.zeros((len(filled), slots))
+        whitener[:, filled] = own = self._whitener(among, layout.prior[filled, filled])
+        gain = matmul(whitener, unknown[:, slots:])
+        innovations = matmul(own, self.columns[rows] - expected[filled])
+        vectors = expected[slots:] + matmul(gain.T, innovations)
+        matrix = add_gram(explained[slots:, slots:].copy(), gain)
+        step = Step(number, rows, start, layout, filled, earlier, whitener, gain, innovations)
         return step, Moments(vectors, matrix)
 
     def _whitener(self, among: np.ndarray, sills: np.ndarray) -> np.ndarray:
@@ -249,36 +231,58 @@ class Kalman:
                     yield smoothed
                 if step.number == first:
                     return
-                later = self._step_back(smoothed)
+                later = _step_back(smoothed)
             self._later[number - 1] = later
 
-    def _step_back(self, smoothed: Smoothed) -> Moments:
-        """r becomes Tᵀ·r + Zᵀ·u, and N is its covariance."""
-        checkpoint()
-        step, later, duals, precision, crossed = smoothed
-        back, design = self.system.transition(step.end - step.start).T, step.design.T
-        half = design @ (design @ (precision / 2) - back @ crossed.T).T
-        matrix = _congruent(back, later.matrix)
-        matrix += half
-        matrix += half.T
-        return Moments(back @ later.vectors + design @ duals, matrix)
 
+def _condition(
+    step: Step, link: Link, size: int, onward: np.ndarray | None = None
+) -> tuple[Kriged, np.ndarray]:
+    """What the readings before a step and in it say of some points.
 
-def _congruent(factor: sparse.spmatrix, symmetric: np.ndarray) -> np.ndarray:
-    """A·S·Aᵀ. It is made in strips, which can be transposed within the processor's cache."""
-    if symmetric.size <= 2 * _STRIP_ENTRIES:
-        return factor @ (factor @ symmetric).T  # type: ignore[no-any-return]
-    factor = factor.tocsr()
-    result, rows = np.empty(symmetric.shape), _STRIP_ENTRIES // len(symmetric) + 1
-    for start in range(0, len(result), rows):
-        strip = slice(start, start + rows)
-        result[:, strip] = factor @ (factor[strip] @ symmetric).T
-    return result
+    Also returns the covariances of the points' errors with that of the state at the step's end.
+    ``onward`` holds those at its start, where the points continue sums from earlier steps.
+    """
+    explained = twice = matmul(step.earlier.matrix, link.design)
+    if onward is not None:
+        explained, twice = explained - onward, explained - 2 * onward
+    unknown, slots = link.prior - step.layout.ahead @ explained, len(step.layout.prior)
+    whitened = matmul(step.whitener, unknown[:slots])
+    means = matmul(link.design.T, step.earlier.vectors) + matmul(whitened.T, step.innovations)
+    errors = link.among - products_within(link.design, twice, size)
+    errors -= products_within(whitened, whitened, size)
+    return Kriged(means, errors), unknown[slots:] - matmul(step.gain.T, whitened)
 
 
 def _smoothed(step: Step, later: Moments) -> Smoothed:
-    pulled = matmul(step.gain, later.matrix)
-    middle = matmul(pulled, step.gain.T) + np.eye(len(pulled))
-    left = step.innovations - matmul(step.gain, later.vectors)
-    back = partial(lower_times, step.whitener, transposed=True)
-    return Smoothed(step, later, back(left), back(back(middle).T), back(pulled))
+    gain = matmul(step.whitener.T, step.gain)  # K, for the slots
+    crossed = -matmul(gain, later.matrix)
+    precision = matmul(step.whitener.T, step.whitener) - matmul(crossed, gain.T)
+    duals = matmul(step.whitener.T, step.innovations) - matmul(gain, later.vectors)
+    return Smoothed(step, later, duals, precision, crossed)
+
+
+def _step_back(smoothed: Smoothed) -> Moments:
+    """r becomes Zᵀ·u + Tᵀ·r, and N is its covariance."""
+    checkpoint()
+    step, later, duals, precision, crossed = smoothed
+    back, slots = step.layout.back, len(duals)
+    joint = np.empty((slots + len(later.matrix),) * 2)
+    joint[:slots, :slots], joint[:slots, slots:] = precision, crossed
+    joint[slots:, :slots], joint[slots:, slots:] = crossed.T, later.matrix
+    # Whatever rounding leaves of asymmetry would grow from step to step.
+    matrix = mirrored(_congruent(back, joint))
+    return Moments(back @ np.concatenate([duals, later.vectors]), matrix)
+
+
+def _total(parts: list[Kriged]) -> Kriged:
+    return Kriged(*(sum(arrays[1:], arrays[0]) for arrays in zip(*parts)))
+
+
+def _congruent(factor: sparse.csr_matrix, symmetric: np.ndarray) -> np.ndarray:
+    """A·S·Aᵀ. A large one is made in strips, which can be transposed within the cache."""
+    half = factor @ symmetric
+    if half.size <= 2 * _STRIP_ENTRIES:
+        return factor @ half.T  # type: ignore[no-any-return]
+    strips = np.array_split(half, half.size // _STRIP_ENTRIES + 1)
+    return np.hstack([factor @ strip.T for strip in strips])

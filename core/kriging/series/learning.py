@@ -6,7 +6,8 @@ wherever they stand. Long series show that, and also how much the slopes of cova
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+import math
+from collections.abc import Callable, Iterable, Iterator
 from functools import partial
 
 import numpy as np
@@ -14,19 +15,31 @@ from scipy import linalg
 
 from ...data.observations import Observations
 from ...runtime.blas import matmul
-from .kalman import Kalman, Smoothed, Step
-from .statespace import COVARIATES, PERMANENT, Component, StateSpace
-from .volatility import Volatility
+from ...runtime.parallel import share_out
+from . import volatility
+from .kalman import Smoothed
+from .posterior import Posterior
+from .statespace import COVARIATES, PERMANENT, Component, Readings, StateSpace
 
 # The model counts as this many times for each entry of a covariance matrix: a larger network has
 # more entries to learn, and a better variogram. With less, a week of 78 sensors was overfitted.
 _PRIOR_TIMES = 1 / 16
-_STRETCHES, _STEPS = 8, 300  # learnt from; so many times give a variance to about 3 %
+_MOST_TIMES = 2_400  # to learn from; so many give a variance to about 3 %
+_STRETCH = 200  # times; each stretch has a filter of its own, so that all cores can work
+_MOST_READINGS = 100_000  # in all the patches of a large network, which keeps learning to seconds
 
 
-def training_rows(observations: Observations) -> np.ndarray:
-    """A mask of the readings to learn from."""
-    return observations.stretches(_STRETCHES, _STEPS)
+def training_stretches(observations: Observations, total: int) -> list[slice]:
+    """The rows to learn from, in stretches that are spread over the period.
+
+    ``total`` counts the readings of the whole network, of which these may be a patch.
+    """
+    count = len(observations.times)
+    times = min(math.ceil(_MOST_READINGS / total * count), _MOST_TIMES, count)
+    stretches = math.ceil(times / _STRETCH)
+    firsts = np.linspace(0, count - times // stretches, stretches).astype(int)
+    rows = np.searchsorted(observations.time_index, [firsts, firsts + times // stretches])
+    return list(map(slice, *rows))
 
 
 def with_moving_slopes(system: StateSpace, covariates: np.ndarray) -> StateSpace:
@@ -52,51 +65,75 @@ def _spread_among(covariance: np.ndarray) -> float:
     return max(float(covariance.diagonal().mean() - covariance.mean()), 0.0)
 
 
-def learn_covariances(kalman: Kalman, contrast: np.ndarray, volatility: Volatility) -> StateSpace:
+def learn_covariances(
+    system: StateSpace,
+    filtered: Callable[[slice], Posterior],
+    stretches: list[slice],
+    interval: float,
+) -> StateSpace:
     """One step towards the most likely covariance matrix of each component.
 
-    ``contrast`` turns the filter's columns into residuals. The likelihood's slope for a component
-    is the difference of Σ r·rᵀ and its expectation Σ N (Durbin and Koopman 2012). Their ratio
-    multiplies the covariance, in each direction as far as the data outweigh the model. Each time
-    is taken against its own variance, so that one episode does not decide.
+    The likelihood's slope for a component is the difference of Σ r·rᵀ and its expectation Σ N
+    (Durbin and Koopman 2012). Their ratio multiplies the covariance, in each direction as far as
+    the data outweigh the model. Each time is taken against its own variance, so that one episode
+    does not decide. ``filtered`` gives the posterior of one of the ``stretches``.
     """
-    system = kalman.system
-    sums = [np.zeros((2, *component.covariance.shape)) for component in system.components]
 
-    def scores(smoothed: Smoothed) -> list[np.ndarray]:
-        readings = kalman.readings.select(smoothed.step.rows)
-        calm = volatility.at(readings.time) ** -0.5
-        duals = smoothed.duals @ contrast * calm
-        states = smoothed.later.vectors @ contrast * calm[-1]
-        times, moment = np.unique(readings.time, return_inverse=True)
-        found = []
-        parts = zip(system.components, system.spans, _fresh(system, times, smoothed.step))
-        for component, span, (among, onward, ahead) in parts:
-            own, shape = component.loadings(readings), (component.dynamics.order, len(component))
-            among, onward = among[moment][:, moment], onward[:, moment]
-            moving, weighted = states[span].reshape(shape), own * duals
-            mixed = (weighted @ onward.T) @ moving
-            seen = matmul(weighted, matmul(among, weighted.T)) + mixed + mixed.T
-            seen += moving.T @ ahead @ moving
-            crossed = smoothed.crossed[:, span].reshape(len(moment), *shape)
-            mixed = matmul(own, np.einsum("ar,ras->rs", onward, crossed))
-            expected = matmul(own, matmul(smoothed.precision * among, own.T)) - mixed - mixed.T
-            later = smoothed.later.matrix[span, span].reshape(shape * 2)
-            found.append(np.array([seen, expected + np.einsum("ab,aibj->ij", ahead, later)]))
-        return found
+    def sums_of(rows: slice) -> list[np.ndarray]:
+        posterior = filtered(rows)
+        kalman, local = posterior.kalman, volatility.of_innovations(posterior, interval)
+        score = partial(_scores, system, posterior.contrasts[:, 0], local)
+        steps = kalman.step_at(kalman.readings.time)
+        sums = _added(kalman.smooth(lambda smoothed: [partial(score, smoothed)], steps))
+        kalman.forget()
+        return sums
 
-    steps = kalman.step_at(kalman.readings.time)
-    for found in kalman.smooth(lambda smoothed: [partial(scores, smoothed)], steps):
-        for total, part in zip(sums, found):
-            total += part
-    pairs = zip(system.components, sums)
+    pairs = zip(system.components, _added(sums for _, sums in share_out(sums_of, stretches)))
     return system.with_covariances([_corrected(one.covariance, *total) for one, total in pairs])
 
 
-def _fresh(system: StateSpace, times: np.ndarray, step: Step) -> Iterator[tuple[np.ndarray, ...]]:
+def _added(parts: Iterable[list[np.ndarray]]) -> list[np.ndarray]:
+    return [np.sum(arrays, axis=0) for arrays in zip(*parts)]
+
+
+def _scores(
+    system: StateSpace, contrast: np.ndarray, local: volatility.Volatility, smoothed: Smoothed
+) -> list[np.ndarray]:
+    """One step's part in Σ r·rᵀ and Σ N, for each component."""
+    slots = smoothed.step.layout.slots
+    calm = local.at(smoothed.step.start + slots.time) ** -0.5
+    duals, states = smoothed.duals @ contrast * calm, smoothed.later.vectors @ contrast * calm[-1]
+    found, folded = [], {}
+    parts = zip(system.components, system.spans, _fresh(system, slots.moments()[0]))
+    for component, span, (among, onward, ahead) in parts:
+        shape, kind = (component.dynamics.order, len(component)), str(component.regressors)
+        if kind not in folded:
+            folded[kind] = _by_time(component, slots, duals, smoothed)
+        own, precision, crossed = folded[kind]
+        moving = states[span].reshape(shape)
+        mixed = (onward @ own).T @ moving
+        seen = own.T @ among @ own + mixed + mixed.T + moving.T @ ahead @ moving
+        mixed = np.einsum("at,tiaj->ij", onward, crossed[..., span].reshape(*own.shape, *shape))
+        later = smoothed.later.matrix[span, span].reshape(shape * 2)
+        expected = np.einsum("ab,aibj->ij", among, precision) + mixed + mixed.T
+        found.append(np.array([seen, expected + np.einsum("ab,aibj->ij", ahead, later)]))
+    return found
+
+
+def _by_time(
+    component: Component, readings: Readings, duals: np.ndarray, smoothed: Smoothed
+) -> tuple[np.ndarray, ...]:
+    """u, D and the covariance of u and r, with a component's (times, values) for each reading."""
+    own = component.by_time(readings, duals[:, None])[..., 0]
+    half = component.by_time(readings, smoothed.precision).reshape(own.size, -1)
+    precision = component.by_time(readings, half.T).reshape(own.shape * 2)
+    return own, precision, component.by_time(readings, smoothed.crossed)
+
+
+def _fresh(system: StateSpace, times: np.ndarray) -> Iterator[tuple[np.ndarray, ...]]:
     """The correlations of what each component gains within a step: among its times, between those
-    and the state at its end, and in that state."""
-    lags = times - step.start, step.end - times, step.end - step.start
+    and the state at its end, and in that state. The times count from the step's start."""
+    lags = times, times[-1] - times, times[-1]
     parts = system.correlations(times[:, None] - times), *map(system.moves, lags)
     for component, among, since, until, whole in zip(system.components, *parts):
         own = slice(component.dynamics.order)
@@ -110,7 +147,6 @@ def variance_inflation(stations: int, times: int) -> float:
 
     Each station's regression on the others spends this share of the degrees of freedom.
     """
-    times = min(times, _STRETCHES * _STEPS)
     return 1 / (1 - stations * times / (times + _PRIOR_TIMES * stations**2 + stations) ** 2)
 
 

@@ -16,6 +16,7 @@ from ..cache import Cache
 from ..estimates import Holdout
 from .features import Features
 from .kalman import Kalman, Kriged, Smoothed
+from .layouts import Link
 from .statespace import Points, StateSpace
 
 Result = TypeVar("Result")
@@ -42,16 +43,22 @@ class Posterior:
         system: StateSpace,
         values: np.ndarray,
         steps: Cache,
-        rows: np.ndarray | slice = slice(None),
+        rows: slice = slice(None),
     ) -> None:
         self.features, self.system, folds = features, system, len(values)
-        columns = np.vstack([values, features.drift_at_readings()]).T[rows].copy()
-        self.kalman = Kalman(system, features.readings.select(rows), columns, steps)
+        readings = features.readings.select(rows)
+        columns = np.vstack([values[:, rows], features.drift_at(readings)]).T.copy()
+        self.kalman = Kalman(system, readings, columns, steps)
         whitened = self.kalman.innovations
         regression = gls.regress(matmul(whitened[:, folds:].T, whitened)[None])
         self._whitener, self._slopes = regression.whitener[0], regression.slopes[0]
         # What turns the filter's columns into each fold's residuals.
         self.contrasts = np.vstack([np.eye(folds), -self._slopes.T])
+        # One product gives the loadings of all components, and then their covariances.
+        parts = features.loadings(system)
+        parts += [matmul(one.covariance, own) for one, own in zip(system.components, parts)]
+        ends = np.cumsum([0, *map(len, parts)])
+        self._loadings, self._rows = np.vstack(parts), list(map(slice, ends, ends[1:]))
 
     def at_points(
         self, describe: Callable[[np.ndarray], np.ndarray], times: np.ndarray
@@ -61,7 +68,7 @@ class Posterior:
         def solve(rows: np.ndarray, smoothed: Smoothed) -> Solved:
             features = describe(rows)
             points = self._points(features, *np.unique(times[rows], return_inverse=True))
-            return self._solve(features, points, self.kalman.krige(points, smoothed), 1)
+            return self._solve(features, points, self.kalman.krige(points, smoothed, 1), 1)
 
         return self._by_step(solve, times, _COLUMNS)
 
@@ -76,7 +83,7 @@ class Posterior:
         The estimates are (times, features, folds).
         """
         size, units = count if with_errors else 0, np.eye(self.features.size, count)
-        prior = self.system.among(self._points(units, times[:1], np.zeros(count, int)), size)
+        links: dict[object, Link] = {}
         estimates = np.empty((len(times), count, len(self._slopes)))
         covariances = np.empty((len(times), size, size))
 
@@ -88,8 +95,8 @@ class Posterior:
         def fill(rows: np.ndarray, smoothed: Smoothed) -> None:
             features, points = repeated(len(rows))
             points = points._replace(times=times[rows])
-            kriged = self.kalman.krige(points, smoothed, size)
-            found = self._solve(features, points, kriged, size, prior)
+            kriged = self.kalman.krige(points, smoothed, size, links)
+            found = self._solve(features, points, kriged, size)
             estimates[rows] = found.estimates.reshape(len(rows), count, -1)
             if with_errors:
                 covariances[rows] = (found.covariances + found.covariances.swapaxes(1, 2)) / 2
@@ -100,7 +107,7 @@ class Posterior:
     def sums(self, spans: list[tuple[np.ndarray, ...]], size: int) -> list[np.ndarray]:
         """The covariances of the errors of weighted sums over time.
 
-        Each span holds columns of features, evenly spaced times, and (times, 1 or columns) weights.
+        Each span holds columns of features, ascending times, and (times, 1 or columns) weights.
         """
 
         def solve(rows: np.ndarray, smoothed: Smoothed) -> np.ndarray:
@@ -116,12 +123,13 @@ class Posterior:
         """Leave out single readings or whole times, as `closed_form` does."""
 
         def solve(places: np.ndarray, smoothed: Smoothed) -> Solved:
-            held, own = holdout.chosen[places], smoothed.step.rows
-            drift = smoothed.duals[:, len(self._slopes) :] @ self._whitener.T
+            held, own, filled = holdout.chosen[places], smoothed.step.rows, smoothed.step.filled
+            duals, precision = smoothed.duals[filled], smoothed.precision[filled][:, filled]
+            drift = duals[:, len(self._slopes) :] @ self._whitener.T
             together = holdout.keys[own, None] == holdout.keys[own]
-            spread = linalg.inv((smoothed.precision - drift @ drift.T) * together)
+            spread = linalg.inv((precision - matmul(drift, drift.T)) * together)
             rows, fold = held - own.start, holdout.fold[held]
-            errors = (spread @ (smoothed.duals @ self.contrasts))[rows, fold]
+            errors = matmul(spread, matmul(duals, self.contrasts))[rows, fold]
             estimates = holdout.values[fold, held] - errors
             return Solved(estimates[:, None], spread[rows, rows, None, None])
 
@@ -145,20 +153,14 @@ class Posterior:
         return self.kalman.smooth(runs, numbers)
 
     def _points(self, features: np.ndarray, times: np.ndarray, weights: np.ndarray) -> Points:
-        return self.features.points(self.system, features, times, weights)
+        stacked = matmul(self._loadings, features)
+        parts, half = [stacked[rows] for rows in self._rows], len(self._rows) // 2
+        return Points(times, weights, parts[:half], parts[half:])
 
-    def _solve(
-        self,
-        features: np.ndarray,
-        points: Points,
-        kriged: Kriged,
-        size: int,
-        prior: np.ndarray | None = None,
-    ) -> Solved:
+    def _solve(self, features: np.ndarray, points: Points, kriged: Kriged, size: int) -> Solved:
         """Universal kriging, from simple kriging of the values and of the drift's columns."""
         folds = len(self._slopes)
         misfit = self.features.drift(features, points) - kriged.means[:, folds:]
         whitened = matmul(self._whitener, misfit.T)
-        prior = self.system.among(points, size) if prior is None else prior
-        covariances = prior - kriged.explained + products_within(whitened, whitened, size)
+        covariances = kriged.covariances + products_within(whitened, whitened, size)
         return Solved(kriged.means[:, :folds] + matmul(misfit, self._slopes.T), covariances)

@@ -15,7 +15,7 @@ from ..algebra import dots
 
 _FEWEST_FORMS = 8  # with fewer, finding the directions costs more than it saves
 _POWER_STEPS = 5
-_FORMS_AT_ONCE, _PAIRS_AT_ONCE = 8, 256  # so that their products stay in the processor's cache
+_FORMS_AT_ONCE, _PAIRS_AT_ONCE = 32, 256  # so that their products stay in the processor's cache
 
 
 class QuadraticForms:
@@ -30,19 +30,28 @@ class QuadraticForms:
             self._root, self._inverse = (vectors * lengths).T, vectors / lengths
             self._largest = _largest_eigenvalue(matrices, self._inverse)
 
-    def at(self, features: np.ndarray, tolerances: np.ndarray) -> np.ndarray:
-        """(forms, cells), for columns of features that each have a positive tolerance."""
+    def at(self, features: np.ndarray, tolerances: np.ndarray, single: bool = False) -> np.ndarray:
+        """(forms, cells), for columns of features that each have a positive tolerance.
+
+        The last sums cancel little, so they may be in ``single`` precision.
+        """
         if self._root is None:
             return np.array([dots(matmul(one, features), features) for one in self.matrices])
         basis, coordinates = self._directions(matmul(self._root, features), tolerances)
         first, second = np.triu_indices(len(coordinates))
-        entries = np.empty((len(self.matrices), len(first)))
+        entries, (size, count) = np.empty((len(self.matrices), len(first))), basis.shape
         for start in range(0, len(entries), _FORMS_AT_ONCE):
             forms = self.matrices[start : start + _FORMS_AT_ONCE]
-            halves = matmul(forms.reshape(-1, len(basis)), basis).reshape(-1, *basis.shape)
-            entries[start : start + _FORMS_AT_ONCE] = matmul(basis.T, halves)[:, first, second]
+            halves = matmul(basis.T, forms.reshape(-1, size).T).reshape(-1, size)
+            whole = matmul(halves, basis).reshape(count, len(forms), count)
+            entries[start : start + _FORMS_AT_ONCE] = whole[first, :, second].T
         entries *= np.where(first == second, 1, 2)
-        total = np.zeros((len(entries), features.shape[1]))
+        kind = np.float32 if single else np.float64
+        entries, coordinates = (
+            entries.astype(kind, copy=False),
+            coordinates.astype(kind, copy=False),
+        )
+        total = np.zeros((len(entries), features.shape[1]), kind)
         for start in range(0, len(first), _PAIRS_AT_ONCE):
             some = slice(start, start + _PAIRS_AT_ONCE)
             total += matmul(entries[:, some], coordinates[first[some]] * coordinates[second[some]])

@@ -38,8 +38,8 @@ Part = tuple[Union[slice, np.ndarray], slice, np.ndarray]  # places, times, (pla
 class Caches:
     """The filter's steps pass through quickly, and must not push out the results made of them."""
 
-    steps: Cache = field(default_factory=partial(Cache, 400_000_000))
-    results: Cache = field(default_factory=partial(Cache, 200_000_000))
+    steps: Cache = field(default_factory=partial(Cache, 260_000_000))
+    results: Cache = field(default_factory=partial(Cache, 100_000_000))
 
 
 class Forms(NamedTuple):
@@ -56,12 +56,16 @@ class Forms(NamedTuple):
 class Smoother:
     """Offers `Network`'s `krige` and `leave_out`, from all readings."""
 
-    def __init__(self, observations: Observations, plan: Plan, caches: Caches) -> None:
+    def __init__(
+        self, observations: Observations, plan: Plan, caches: Caches, total: int = 0
+    ) -> None:
+        """For a patch, ``total`` is the number of readings in the whole network."""
         self.observations, self.plan, self.caches = observations, plan, caches
         # Only stations that are read together show how they differ at a time, and how they follow
         # each other. Dry times show nothing of the second: learning raised an error by 60 %.
         self._compares = plan.model.adapts and observations.design.shares_times
         self._learns = self._compares and not plan.model.transform.zeros
+        self._training = learning.training_stretches(observations, total or len(observations))
         self.made = Once()
 
     @property
@@ -77,10 +81,9 @@ class Smoother:
         system, steps = features.system, self.caches.steps
         if self._learns:
             system = learning.with_moving_slopes(system, features.readings.regressors[:, 1:])
-            rows = learning.training_rows(self.observations)
-            first = Posterior(features, system, values, steps, rows)
-            local = volatility.of_innovations(first, self.observations.interval)
-            system = learning.learn_covariances(first.kalman, first.contrasts[:, 0], local)
+            filtered = partial(Posterior, features, system, values, steps)
+            interval = self.observations.interval
+            system = learning.learn_covariances(system, filtered, self._training, interval)
         return Posterior(features, system, values, steps)
 
     def posterior_of(self, values: np.ndarray) -> Posterior:
@@ -100,7 +103,9 @@ class Smoother:
             groups = bisect(query.positions, _CELLS_AT_ONCE)
             at_station = (self.features.station_at(query.positions, query.support) >= 0).any()
             known = self.features.scaled(query.covariates)
-            estimates = self.crossed(locate, groups, known, query.times, bool(at_station))
+            estimates = self.crossed(
+                locate, groups, known, query.times, bool(at_station), query.single
+            )
         else:
             estimates = self._listed(locate, self.features.scaled(query.covariates), query.times)
         if self.posterior.kalman.is_regularised:
@@ -113,7 +118,8 @@ class Smoother:
         groups: list[np.ndarray],
         covariates: np.ndarray,
         times: np.ndarray,
-        at_station: bool = False,
+        at_station: bool,
+        single: bool = False,
     ) -> Estimates:
         """Places at every time, with (1 or times, places, columns) covariates as features.
 
@@ -135,7 +141,10 @@ class Smoother:
             features, own, known = features[:count], self.features.covariates, covariates[:, cells]
             least = np.maximum(remainder, _LEAST_VARIANCE * self.plan.model.sill)
             estimate = matmul(forms.estimates, features)
-            variance = forms.covariances.at(features, _TOLERANCE * least) + factors * remainder
+            variance = (
+                forms.covariances.at(features, _TOLERANCE * least, single and not at_station)
+                + factors * remainder
+            )
             if known.size:  # they may change with time, unlike the other features
                 rows, known = forms.covariances.matrices[:, own], known.swapaxes(1, 2)
                 crossed = matmul(rows.reshape(-1, count), features).reshape(
@@ -209,11 +218,11 @@ class Smoother:
 
     def factors_without_station(self, holdout: Holdout) -> Estimates:
         """`remainder_factors` at held-out readings, whose station has no part in its `factor`."""
-        factors, keys = np.ones(len(holdout.chosen)), holdout.keys[holdout.chosen]
-        for key in np.unique(keys) if self._compares else ():
-            local = self._disagreement.volatility(np.flatnonzero(holdout.keys == key))
-            times = self.observations.time[holdout.chosen[keys == key]]
-            factors[keys == key] = local.at(times) / local.overall
+        factors, held = np.ones(len(holdout.chosen)), holdout.chosen
+        if self._compares:
+            local, column = self._of_disagreement, np.unique(holdout.keys, return_inverse=True)[1]
+            factors = local.at(self.observations.time[held], column[held] + 1)
+            factors /= local.overall[column[held] + 1]
         return Estimates(factors.shape, {"factor": factors})
 
     def station_factors(self, times: np.ndarray) -> np.ndarray:
@@ -229,7 +238,8 @@ class Smoother:
         if is_forecast.any():
             factors[is_forecast] = self._of_forecasts
         if self._learns:
-            factors *= learning.variance_inflation(observations.site_count, len(observations.times))
+            trained = sum(len(np.unique(observations.time[rows])) for rows in self._training)
+            factors *= learning.variance_inflation(observations.site_count, trained)
         return factors / model.variance_scale
 
     def remainder_factors(self, times: np.ndarray) -> np.ndarray:
@@ -237,7 +247,7 @@ class Smoother:
         if not self._compares:
             return np.ones(len(times))
         local = self._of_disagreement
-        return local.at(times) / local.overall
+        return local.at(times) / local.overall[0]
 
     @property
     @once
@@ -248,17 +258,12 @@ class Smoother:
     @once
     def _of_forecasts(self) -> float:
         found = volatility.of_forecasts(self.posterior, self.observations.interval)
-        return found or self._of_innovations.overall
-
-    @property
-    @once
-    def _disagreement(self) -> volatility.Disagreement:
-        return volatility.Disagreement(self.observations, self.plan)
+        return found or float(self._of_innovations.overall[0])
 
     @property
     @once
     def _of_disagreement(self) -> volatility.Volatility:
-        return self._disagreement.volatility()
+        return volatility.of_disagreement(self.observations, self.plan)
 
     def _listed(
         self, locate: Callable[[np.ndarray], Located], covariates: np.ndarray, times: np.ndarray

@@ -9,14 +9,14 @@ component that never changes, and a nugget in time is noise that the stations ma
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field, replace
-from functools import cached_property
-from typing import NamedTuple
+from functools import cached_property, wraps
+from itertools import repeat
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
-from numpy.typing import ArrayLike
-from scipy import linalg, sparse
+from scipy import sparse
 
 from ...data.clock import SAME_TIME
 from ...model import covariance, packing
@@ -26,7 +26,9 @@ from ...runtime.blas import matmul
 from ..algebra import products_within
 
 _MATERN_REACH = 4.743864518390577  # where (1 + x)·exp(−x), the Matérn of shape 1.5, is 0.05
-_KEPT_TRANSITIONS = 32
+_KEPT, _KEPT_LAGS = 200, 400  # results of functions of the lags, and the most lags for one
+
+Result = TypeVar("Result")
 
 
 @dataclass(frozen=True)
@@ -85,6 +87,12 @@ class Readings(NamedTuple):
     def select(self, rows: np.ndarray | slice) -> Readings:
         return Readings(self.station[rows], self.time[rows], self.regressors[rows])
 
+    def moments(self) -> tuple[np.ndarray, np.ndarray]:
+        """The distinct times, and each reading's place among them."""
+        is_new = np.ones(len(self.time), dtype=bool)
+        is_new[1:] = self.time[1:] != self.time[:-1]
+        return self.time[is_new], is_new.cumsum() - 1
+
 
 @dataclass(frozen=True, eq=False)
 class Component:
@@ -102,11 +110,16 @@ class Component:
     def __len__(self) -> int:
         return len(self.covariance)
 
-    def loadings(self, readings: Readings) -> np.ndarray:
-        """(values, readings): how much of each value a reading holds."""
+    def by_time(self, readings: Readings, rows: np.ndarray) -> np.ndarray:
+        """(times, values, columns): each time's ``rows``, summed as they load on the values."""
+        times, moment = readings.moments()
         if self.regressors is None:
-            return np.eye(len(self)).take(readings.station, axis=1)
-        return readings.regressors[:, self.regressors].T
+            sums = np.zeros((len(times), len(self), rows.shape[1]))
+            sums[moment, readings.station] = rows
+            return sums
+        loadings = np.zeros((len(times), len(self), len(moment)))
+        loadings[moment, :, np.arange(len(moment))] = readings.regressors[:, self.regressors]
+        return matmul(loadings.reshape(-1, len(moment)), rows).reshape(len(times), len(self), -1)
 
 
 class Points(NamedTuple):
@@ -130,12 +143,30 @@ class Points(NamedTuple):
         return self._replace(times=self.times[chosen], weights=self.weights[chosen])
 
 
+def _kept(
+    method: Callable[[StateSpace, np.ndarray], Result],
+) -> Callable[[StateSpace, Any], Result]:
+    """A regular series asks for the same few lags at every step, so the results are kept."""
+
+    @wraps(method)
+    def kept(system: StateSpace, lags: Any) -> Result:
+        lags = np.asarray(lags, dtype=float)
+        key = method, lags.shape, lags.tobytes()
+        if (found := system.kept.get(key)) is None:
+            found = method(system, lags)
+            if len(system.kept) < _KEPT and lags.size <= _KEPT_LAGS:
+                system.kept[key] = found
+        return found
+
+    return kept
+
+
 @dataclass(frozen=True, eq=False)
 class StateSpace:
     """The state holds each component's values, then its second states if it has any."""
 
     components: tuple[Component, ...]
-    _transitions: dict[float, sparse.csr_matrix] = field(default_factory=dict, init=False)
+    kept: dict[object, Any] = field(default_factory=dict, init=False)
 
     @classmethod
     def of(cls, model: Model, positions: np.ndarray, noise_factors: np.ndarray) -> StateSpace:
@@ -161,27 +192,35 @@ class StateSpace:
     def size(self) -> int:
         return int(self.spans[-1].stop)
 
+    @property
+    def has_slopes(self) -> bool:
+        return any(component.regressors == COVARIATES for component in self.components)
+
     def at_readings(self, readings: Readings) -> Points:
-        loadings = [one.loadings(readings) for one in self.components]
+        """Readings as points, without their loadings; `design` stands in for those."""
         covariances = [
-            matmul(one.covariance, own) if one.regressors else one.covariance[readings.station].T
-            for one, own in zip(self.components, loadings)
+            one.covariance @ readings.regressors[:, one.regressors].T
+            if one.regressors
+            else one.covariance.take(readings.station, axis=1)
+            for one in self.components
         ]
-        times, moment = np.unique(readings.time, return_inverse=True)
-        return Points(times, moment, loadings, covariances)
+        times, moment = readings.moments()
+        return Points(times, moment, [], covariances)
 
     def towards(self, readings: Readings, points: Points) -> np.ndarray:
         """(readings, points): the covariances between them."""
-        times, row = np.unique(readings.time, return_inverse=True)
+        times, row = readings.moments()
         in_time = points.weigh(self.correlations(times[:, None] - points.times))
-        count = points.loadings[0].shape[1]
+        count = points.covariances[0].shape[1]
         total = np.zeros((len(row), count))
         by_regressor = np.zeros((readings.regressors.shape[1], len(times), count))
         for component, matrix, factors in zip(self.components, points.covariances, in_time):
             if component.regressors:
                 by_regressor[component.regressors] += matrix[:, None] * factors
             elif factors.any():
-                total += matrix[readings.station] * factors[row]
+                part = matrix.take(readings.station, axis=0)
+                part *= factors.take(row, axis=0)
+                total += part
         for regressor, matrix in zip(readings.regressors.T, by_regressor):
             total += regressor[:, None] * matrix[row]
         return total
@@ -190,41 +229,40 @@ class StateSpace:
         """(groups, size, size): the covariances within each group of so many consecutive points."""
         if not size:
             return np.zeros((0, 0, 0))
-        in_time = self.among_times(points.times, points.weights, size)
+        times, weights = points.times, points.weights
+        in_time: Iterable[Any]
+        if weights.ndim == 1:
+            own = times[weights].reshape(-1, size)
+            in_time = self.correlations(own[:, :, None] - own[:, None]) if size > 1 else repeat(1)
+        else:
+            spread = matmul(self.correlations(times[:, None] - times), weights)
+            in_time = (products_within(weights, one, min(size, weights.shape[1])) for one in spread)
         parts = zip(points.loadings, points.covariances, in_time)
         return sum(products_within(own, matrix, size) * factors for own, matrix, factors in parts)  # type: ignore[return-value]
 
-    def among_times(self, times: np.ndarray, weights: np.ndarray, size: int) -> np.ndarray:
-        """The factors in time of `among`, for each component. Summed times are evenly spaced."""
-        if weights.ndim == 1:
-            own = times[weights].reshape(-1, size)
-            return self.correlations(own[:, :, None] - own[:, None])
-        size = min(size, weights.shape[1])
-        spread = (
-            linalg.matmul_toeplitz(row, weights) for row in self.correlations(times - times[0])
-        )
-        return np.array([products_within(weights, one, size) for one in spread])
-
-    def design(self, readings: Readings, start: float) -> sparse.csr_matrix:
+    def design(self, readings: Readings) -> sparse.csr_matrix:
         """`from_state` for readings, as (readings, state). Each needs its own station alone."""
         block, first, regressor, is_station = self._entries
         columns = (first + is_station * readings.station[:, None]).astype(np.intc)
-        factors = self._carried(readings.time - start)[block].T * readings.regressors[:, regressor]
+        times, moment = readings.moments()
+        factors = self._carried(times)[block].T[moment] * readings.regressors[:, regressor]
         starts = np.arange(len(columns) + 1, dtype=np.intc) * len(block)
         shape = len(columns), self.size
         return sparse.csr_matrix((factors.ravel(), columns.ravel(), starts), shape)
 
-    def moves(self, lags: ArrayLike) -> np.ndarray:
+    @_kept
+    def moves(self, lags: np.ndarray) -> np.ndarray:
         """(components, 2, 2, *lags): what their states are multiplied by over lags of zero or more.
 
         A component with one state uses the first entry alone, and noise none.
         """
-        rate, turn, is_smooth = self._laws.reshape(3, -1, *[1] * np.ndim(lags))
+        rate, turn, is_smooth = self._laws.reshape(3, -1, *[1] * lags.ndim)
         decay, angle = rate * lags, turn * lags
         cosine, sine, slope = np.cos(angle), np.sin(angle), is_smooth * decay
         entries = np.array([[cosine + slope, sine + slope], [-sine - slope, cosine - slope]])
         return (entries * np.exp(-decay)).swapaxes(1, 2).swapaxes(0, 1)
 
+    @_kept
     def correlations(self, lags: np.ndarray) -> np.ndarray:
         """(components, *lags), for lags of either sign."""
         rate, turn, is_smooth = self._laws.reshape(3, -1, *[1] * lags.ndim)
@@ -233,25 +271,23 @@ class StateSpace:
         found[~self._is_state[:, 0]] = np.abs(lags) <= SAME_TIME
         return found
 
-    def from_state(self, points: Points, time: float) -> np.ndarray:
-        """(state, points): how each point's expectation follows from the state at a time before."""
-        return self._spread(points.weigh(self._carried(points.times - time)), points.loadings)
+    def from_state(self, points: Points) -> np.ndarray:
+        """(state, points): how each point's expectation follows from the state at time zero."""
+        return self._spread(points.weigh(self._carried(points.times)), points.loadings)
 
     def with_state(self, points: Points, time: float) -> np.ndarray:
         """(state, points): each point's covariances with the state at a later time."""
         factors = self.moves(np.maximum(time - points.times, 0))[:, :, 0][self._is_state]
         return self._spread(points.weigh(factors), points.covariances)
 
-    def transition(self, lag: float) -> sparse.csr_matrix:
-        """What the state is multiplied by over a lag. Regular series ask for the same few."""
-        if (found := self._transitions.get(lag)) is None:
-            used, pattern = self._is_state[:, :, None] & self._is_state[:, None], self._pattern
-            entries = self.moves(lag)[used][pattern.data - 1]
-            found = sparse.csr_matrix((entries, pattern.indices, pattern.indptr), pattern.shape)
-            if len(self._transitions) < _KEPT_TRANSITIONS:
-                self._transitions[lag] = found
-        return found
+    @_kept
+    def transition(self, lag: np.ndarray) -> sparse.csr_matrix:
+        """What the state is multiplied by over a lag."""
+        used, pattern = self._is_state[:, :, None] & self._is_state[:, None], self._pattern
+        entries = self.moves(lag)[used][pattern.data - 1]
+        return sparse.csr_matrix((entries, pattern.indices, pattern.indptr), pattern.shape)
 
+    @_kept
     def _carried(self, lags: np.ndarray) -> np.ndarray:
         """(blocks, lags): what each block of the state adds to a value so much later."""
         return self.moves(np.maximum(lags, 0))[:, 0][self._is_state]

@@ -9,7 +9,7 @@ import numpy as np
 from scipy.spatial import cKDTree
 
 from ...kriging.averages.window_errors import most_readings
-from ...kriging.patches import PATCH
+from ...kriging.patches import FOR_WINDOWS
 from ...runtime.limits import MAX_NEIGHBOURS
 from ..predictor import Predictor
 from .steps import evenly
@@ -92,7 +92,7 @@ def fits_block_kriging(predictor: Predictor, starts: np.ndarray, offsets: np.nda
     sites = observations.site_count
     stations = min(rules.stations or sites, 4 * rules.per_sector or sites)
     if predictor.plan.in_patches:
-        stations = PATCH
+        stations = FOR_WINDOWS.patch
     elif math.isfinite(rules.radius):
         positions = observations.sites.positions
         near = cKDTree(positions).query_ball_point(positions, 2 * rules.radius, return_length=True)

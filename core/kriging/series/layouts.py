@@ -1,0 +1,93 @@
+"""What the model alone says of one step of the filter.
+
+A step has a *slot* for each of its readings. In a regular network it has one for each station and
+time instead, filled or not. Nearly all its steps then share a layout, which is worked out once.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from .statespace import Points, Readings, StateSpace
+
+_LEAST_FILL = 0.6  # with more empty slots than this leaves, layouts of their own are cheaper
+_KEPT = 32  # layouts, or links to them
+
+
+@dataclass(frozen=True, eq=False)
+class Layout:
+    """The slots and the state at the step's end, in that order. Times count from its start."""
+
+    slots: Readings
+    end: float
+    ahead: sparse.csr_matrix  # Z above T: their expectations from the state at the start
+    back: sparse.csr_matrix  # its transpose
+    prior: np.ndarray  # the slots' covariances with them
+
+
+class Link(NamedTuple):
+    """How some points hang together with a layout."""
+
+    design: np.ndarray  # (state, points): their expectations from the state at the start
+    prior: np.ndarray  # their covariances with the slots, and with the state at the end
+    among: np.ndarray  # their covariances within groups
+
+
+class Layouts:
+    """Makes and keeps the layouts for some ``readings``."""
+
+    def __init__(self, system: StateSpace, readings: Readings) -> None:
+        self._system = system
+        self._kept: dict[bytes, Layout] = {}
+        # Slots can be laid out for absent readings only if a station's regressors never change.
+        self._regressors = np.zeros((readings.station.max() + 1, readings.regressors.shape[1]))
+        self._regressors[readings.station] = readings.regressors
+        used = slice(None) if system.has_slopes else slice(0)
+        self._is_regular = np.array_equal(
+            self._regressors[readings.station, used], readings.regressors[:, used]
+        )
+
+    def of(self, readings: Readings, start: float) -> tuple[Layout, np.ndarray]:
+        """The layout for the readings of one step, and the slot that each of them fills."""
+        readings, count = readings._replace(time=readings.time - start), len(self._regressors)
+        times, moment = readings.moments()
+        if not (self._is_regular and len(moment) > _LEAST_FILL * count * len(times)):
+            return self._make(readings), np.arange(len(moment))
+        if (layout := self._kept.get(times.tobytes())) is None:
+            station = np.tile(np.arange(count), len(times))
+            layout = self._make(Readings(station, times.repeat(count), self._regressors[station]))
+            if len(self._kept) < _KEPT:
+                self._kept[times.tobytes()] = layout
+        return layout, moment * count + readings.station
+
+    def link(
+        self,
+        layout: Layout,
+        start: float,
+        points: Points,
+        size: int,
+        kept: dict[object, Link] | None = None,
+    ) -> Link:
+        """``size`` is that of the groups. Links to shared layouts go into ``kept``."""
+        system, points = self._system, points._replace(times=points.times - start)
+        key = layout, points.times.tobytes()
+        if kept is not None and key in kept:
+            return kept[key]
+        prior = np.vstack(
+            [system.towards(layout.slots, points), system.with_state(points, layout.end)]
+        )
+        link = Link(system.from_state(points), prior, system.among(points, size))
+        if kept is not None and len(kept) < _KEPT and layout in list(self._kept.values()):
+            kept[key] = link
+        return link
+
+    def _make(self, slots: Readings) -> Layout:
+        system, end = self._system, float(slots.time.max(initial=0))
+        points = system.at_readings(slots)
+        ahead = sparse.vstack([system.design(slots), system.transition(end)], "csr")
+        prior = np.hstack([system.towards(slots, points), system.with_state(points, end).T])
+        return Layout(slots, end, ahead, ahead.T.tocsr(), prior)
