@@ -30,7 +30,7 @@ def measure(data: Path | None, quick: bool) -> list[Figure]:
         shutil.copytree(ROOT, folder / "checkout", ignore=unwanted)
 
         def compare(
-            label: str, target: float, algorithm: str, **parameters: object
+            label: str, target: float, algorithm: str, rounds: int = 3, **parameters: object
         ) -> list[Figure]:
             peaks = []
 
@@ -43,7 +43,7 @@ def measure(data: Path | None, quick: bool) -> list[Figure]:
                 return seconds
 
             sides = (partial(run, folder / side) for side in ("checkout", "release"))
-            now, then = harness.in_turns(*sides, rounds=1 if quick else 3)
+            now, then = harness.in_turns(*sides, rounds=1 if quick else rounds)
             return [
                 at_most(f"{label}: {now:.1f} s against {then:.1f} s", now / then, "×", target),
                 at_most(f"{label}: memory", max(peaks[::2]), "GB", 1.7),
@@ -52,11 +52,11 @@ def measure(data: Path | None, quick: bool) -> list[Figure]:
         maps = {key: folder / f"{key}.tif" for key in ("OUTPUT", "OUTPUT_STDDEV")}
         maps["OUTPUT_HTML"] = folder / "report.html"
         year = {"INPUT": samples.PM10_FORTNIGHT if quick else samples.PM10_YEAR, **PM10, **maps}
-        compare("Compiling", np.inf, "interpolate", **year | {"INPUT": samples.PM10_FORTNIGHT})
-        figures = compare("PM10, interpolate", 1.25, "interpolate", **year)
+        compare("Compiling", np.inf, "interpolate", 1, **year | {"INPUT": samples.PM10_FORTNIGHT})
+        figures = compare("PM10, interpolate", 1.25, "interpolate", 5, **year)
         filled = {"OUTPUT": folder / "filled.gpkg"}
         network, grid = _network(folder / "network.csv", *((450, 20) if quick else (1000, 365)))
-        figures += compare("1,000 stations, fillgaps", 0.25, "fillgaps", **network, **filled)
+        figures += compare("1,000 stations, fillgaps", 0.25, "fillgaps", 1, **network, **filled)
         figures += compare(
             "1,000 stations, interpolate", 2, "interpolate", **network, **grid, **maps
         )

@@ -11,7 +11,7 @@ from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
 from tempfile import TemporaryDirectory
-from typing import Any
+from typing import Any, NamedTuple
 
 from qgis.core import QgsApplication, QgsProcessingContext, QgsProject, QgsRasterLayer
 
@@ -31,16 +31,24 @@ from ..core.jobs.inputs import Inputs, Kriging
 from ..core.jobs.series import Place, Series, krige_series, read_series
 from ..core.model.files import read_model
 from ..core.model.model import Model
+from ..core.prediction.predictor import Predictor
 from ..core.rasters.source import Raster
 from ..core.rasters.stack import read_stack
 from ..core.runtime.atomic import Staging
-from ..core.runtime.feedback import Feedback
+from ..core.runtime.feedback import Feedback, Note
 from ..core.validation.scores import Scores
 from ..core.variogram.lags import Lags
 from ..core.variogram.sample import SampleVariogram
 
 # The outputs that are in the units of the readings, and so can be drawn beside them.
 _LIKE_READINGS = ("OUTPUT", "OUTPUT_MEAN")
+
+
+class _Prepared(NamedTuple):
+    inputs: Inputs
+    model: Model
+    predictor: Predictor
+    notes: list[Note]
 
 
 class Study:
@@ -60,6 +68,7 @@ class Study:
         self._lock = threading.RLock()
         self._inputs: Inputs | None = None
         self._kriging: Kriging | None = None
+        self._last: _Prepared | None = None
         self._changed = False
 
     @property
@@ -141,8 +150,27 @@ class Study:
             period, step = read_period(job, inputs.observations), job.text("STEP")
         over_step = self._is_on("BLOCK_STEP")
         return krige_series(
-            inputs, kriging, period, place, crs, feedback, over_step=over_step, step=step
+            inputs,
+            self._predictor(inputs, kriging, feedback),
+            period,
+            place,
+            crs,
+            feedback,
+            over_step=over_step,
+            step=step,
         )
+
+    def _predictor(self, inputs: Inputs, kriging: Kriging, feedback: Feedback) -> Predictor:
+        """The last one is kept, since the smoother takes seconds to learn from the readings."""
+        last = self._last
+        if last is None or last.inputs is not inputs or last.model is not kriging.model:
+            log = feedback.quiet()
+            predictor = kriging.predictor(inputs.observations, log)
+            last = self._last = _Prepared(inputs, kriging.model, predictor, log.notes)
+        for note in last.notes:
+            if note.warning:
+                feedback.warn(note.text)
+        return last.predictor
 
     def _read(self, feedback: Feedback) -> Inputs:
         with self._lock:

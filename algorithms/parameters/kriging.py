@@ -88,7 +88,8 @@ def define_neighbourhood(form: Form) -> None:
         tr("Time window (such as 1 day, or all)"),
         tr(
             "How far before and after the target's time readings are used; 0 takes each time "
-            "alone. Empty: chosen from the model file or the data, and logged."
+            "alone. Empty: the whole series for a nested model, such as the automatic one, and "
+            "else a window from the model file or the data. The log says which."
         ),
         advanced=True,
     )

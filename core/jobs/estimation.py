@@ -83,15 +83,28 @@ def krige_points(
 
     With ``over_step``, each is the mean over a ``step`` from the target's time.
     """
-    completed = inputs.at_targets(targets, feedback)
     predictor = kriging.predictor(inputs.observations, feedback, threshold)
+    estimates, completed = estimate_at(inputs, predictor, targets, feedback, over_step, step)
+    return estimates, predictor, completed
+
+
+def estimate_at(
+    inputs: Inputs,
+    predictor: Predictor,
+    targets: Targets,
+    feedback: Feedback,
+    over_step: bool,
+    step: str | None,
+) -> tuple[Estimates, Targets]:
+    """`krige_points` with a predictor that may have served before."""
+    completed = inputs.at_targets(targets, feedback)
     predictor.check_targets(completed, feedback)
     if over_step:
         rasters = inputs.covariates, inputs.mean
         estimates = predict_over_steps(predictor, targets, rasters, step, feedback)
     else:
         estimates = predict_targets(predictor, completed, feedback, diagnose=True)
-    return estimates, predictor, completed
+    return estimates, completed
 
 
 def interpolate(

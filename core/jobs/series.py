@@ -11,11 +11,12 @@ import pandas as pd
 from ..data.frame import transform
 from ..data.observations import Observations, Targets
 from ..errors import ChronoKrigeError
+from ..prediction.predictor import Predictor
 from ..rasters.period import Period
 from ..rasters.stack import StoredStack
 from ..runtime.feedback import Feedback
-from .estimation import krige_points
-from .inputs import Inputs, Kriging
+from .estimation import estimate_at
+from .inputs import Inputs
 
 Place = tuple[float, float]
 
@@ -58,7 +59,7 @@ class Series:
 
 def krige_series(
     inputs: Inputs,
-    kriging: Kriging,
+    predictor: Predictor,
     period: Period,
     place: Place,
     crs: str | None,
@@ -77,7 +78,7 @@ def krige_series(
         covariates=np.full((count, len(observations.covariate_columns)), np.nan),
         row=np.zeros(count, np.int64),
     )
-    estimates = krige_points(inputs, kriging, targets, feedback, over_step=over_step, step=step)[0]
+    estimates = estimate_at(inputs, predictor, targets, feedback, over_step, step)[0]
     columns = {"estimate": estimates["estimate"], "stddev": np.sqrt(estimates["variance"])}
     columns |= {name: estimates[name] for name in ("lower_95", "upper_95")}
     station = _nearest(observations, place, period)

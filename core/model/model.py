@@ -46,7 +46,7 @@ class Model:
     ``trend`` names the method of the trend whose residuals it describes: "none" for the values
     themselves, and None where that is unknown. ``outliers`` is "exclude" if jobs leave gross
     errors out of the readings. With ``adapts``, the readings at hand correct the covariances
-    among their stations, and the variance at each time, wherever the whole series is used.
+    among their stations, and the variance at each time, unless the neighbourhood is limited.
     """
 
     family: str

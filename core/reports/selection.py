@@ -8,8 +8,10 @@ from collections.abc import Sequence
 import numpy as np
 from matplotlib.figure import Figure
 
+from ..kriging.plan import takes_whole_series
 from ..model.model import Model
 from ..model.recipe import Cycle
+from ..model.settings import Settings
 from ..rasters.overview import Overview
 from ..runtime.feedback import Note
 from ..selection.candidates import EACH_TIME_ALONE, NO_STRUCTURE, name_cycles, name_transform
@@ -160,13 +162,18 @@ def _add_choices(page: Page, selection: Selection) -> None:
     cycles += f" (found, but of no help: {name_cycles(unused)})" if unused else ""
     calibration = f"× {model.variance_scale:g}, to match the errors at left-out stations"
     drift = f" on {', '.join(model.covariates)}" if model.covariates else ""
+    remembers = takes_whole_series(selection.validation.observations, model, Settings())
     rows = [
         ("Model", choice.form, "FAMILY, SPACE_STRUCTURE, ANISOTROPY"),
         ("Fitted by", model.fit.get("method", "the variance of the values"), "FITTING"),
         ("Transform", name_transform(model.transform), "TRANSFORM, ZEROS"),
         ("Cycles", cycles, "CYCLES"),
         ("Method", f"{model.settings.method} kriging{drift}", "COVARIATE_RASTERS"),
-        ("Time window of maps", _window(selection.ranking[0]), "WINDOW"),
+        (
+            "Time window of maps",
+            "the whole series" if remembers else _window(selection.ranking[0]),
+            "WINDOW",
+        ),
         ("Stations with their own noise level", _noisy(model), "FIT_NOISE"),
         ("Variance", calibration if model.variance_scale != 1 else "as fitted", "CALIBRATE"),
         ("Least estimate", "no limit" if model.minimum is None else "zero", "ALLOW_NEGATIVE"),

@@ -72,8 +72,8 @@ def weight_table(
     """
     if predictor.plan.whole_series:
         feedback.warn(
-            "The weights are those of each target's neighbourhood, while estimates at stations "
-            "and forecasts use the whole series; give WINDOW to make the two agree."
+            "The weights are those of each target's window of time, while the estimates use "
+            "the whole series; give WINDOW to make the two agree."
         )
     query = Query(targets.positions, targets.time, targets.covariates)
     starts = range(0, len(targets), _TARGETS_AT_ONCE)

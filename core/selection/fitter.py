@@ -116,6 +116,9 @@ class Fitter:
             window = observations.clock.duration(candidate.window * (observations.step or 0.0))
         method = "external-drift" if observations.covariate_columns else "ordinary"
         method, given = "universal" if candidate.slopes else method, self.overrides.settings
+        if candidate.family == NESTED and given.window is not None:
+            # A window alone would leave the model free to take the whole series.
+            given = given.over(Settings(min_neighbours=1))
         return Settings(window=window).over(given.over(Settings(method)))
 
     def _fit(self, candidate: Candidate, like: Model | None) -> Model:

@@ -13,6 +13,7 @@ from ..kriging.plan import Plan, plan_kriging, takes_whole_series
 from ..kriging.search import NeighbourSearch
 from ..model import transforms
 from ..model.model import Model
+from ..model.settings import Settings
 from ..model.validity import warn_of_weaknesses
 from ..prediction.chain import Chain
 from ..runtime.feedback import Feedback
@@ -70,8 +71,7 @@ def plan_simulation(request: Request, nodes: Nodes, clock: Clock, feedback: Feed
     gaussian = to_gaussian(observations, replace(request, settings=settings), feedback)
     data, model, options = gaussian.observations, gaussian.model, request.options
     trend, trend_error = _trend(gaussian.chain, nodes, feedback)
-    request = replace(request, settings=settings)
-    field, drift, options, plan = _lay_field(request, data, model, nodes, feedback)
+    field, drift, options, plan = _lay_field(request, settings, data, model, nodes, feedback)
     nodes = field.nodes
     honoured, sources = nodes.observed(data)
     if plan.filter_nugget or not options.conditional:
@@ -97,11 +97,19 @@ def plan_simulation(request: Request, nodes: Nodes, clock: Clock, feedback: Feed
 
 
 def _lay_field(
-    request: Request, data: Observations, model: Model, nodes: Nodes, feedback: Feedback
+    request: Request,
+    settled: Settings,
+    data: Observations,
+    model: Model,
+    nodes: Nodes,
+    feedback: Feedback,
 ) -> tuple[GaussianField, PriorDrift, Options, Plan]:
-    """The field for ``data`` on the Gaussian scale, with its mean and all that was settled."""
+    """The field for ``data`` on the Gaussian scale, with its mean and all that was chosen.
+
+    ``settled`` holds the request's settings with the method filled in.
+    """
     recorded, conditional = recorded_settings(model), request.options.conditional
-    settings, window = request.settings.over(recorded), request.settings.window
+    settings, window = settled.over(recorded), request.settings.window
     calibrated = replace(model.scaled(model.variance_scale), settings=recorded, variance_scale=1.0)
     whole_series = conditional and takes_whole_series(data, calibrated, request.settings)
     honoured = data if conditional else None

@@ -5,6 +5,7 @@ from dataclasses import replace
 import dense
 import numpy as np
 import pytest
+from chronokrige.core.data.clock import Duration
 from chronokrige.core.data.observations import Targets
 from chronokrige.core.kriging.averages.regions import Regions
 from chronokrige.core.kriging.estimates import Query, Support
@@ -18,7 +19,8 @@ from chronokrige.core.simulation.nodes import lattice, nodes_at
 from models import MODELS, drawn_network, network, wells
 from simulations import simulate
 
-MODEL = replace(MODELS["nested"], variance_scale=1.3)
+# Like an automatic model, it records a window, which only the jack-knife by station is to use.
+MODEL = replace(MODELS["nested"], variance_scale=1.3, settings=Settings(window=Duration(0, "day")))
 ORDINARY = Settings("ordinary")
 
 

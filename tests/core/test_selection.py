@@ -181,3 +181,12 @@ def test_cycles_are_read_by_name_or_as_durations():
     assert parse_cycles(" ") is None
     assert parse_cycles("None") == ()
     assert parse_cycles("daily, 12 hours; 1 day") == (Duration(1, "day"), Duration(12, "hour"))
+
+
+def test_a_window_that_is_asked_for_holds_for_the_maps_of_a_nested_model():
+    data, window = network(stations=10, days=40), Settings(window=Duration(1, "day"))
+    free, limited = (choose_model(data, Overrides(settings=s)).model for s in (Settings(), window))
+    assert free.family == limited.family == "nested"
+    assert Predictor(data, free).plan.whole_series
+    plan = Predictor(data, limited).plan
+    assert not plan.whole_series and plan.neighbourhood.window == 1

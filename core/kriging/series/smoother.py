@@ -96,18 +96,18 @@ class Smoother:
     def krige(self, query: Query) -> Estimates:
         """The query's support may span several places, but only one time."""
 
-        def locate(chosen: np.ndarray) -> Located:
-            return self.features.locate(query.positions[chosen], query.support)
+        features = self.features
+        if query.crossed and len(query.positions) > features.count(with_stations=False):
 
-        if query.crossed:
+            def locate(cells: np.ndarray) -> Located:
+                return features.locate(query.positions[cells], query.support)
+
             groups = bisect(query.positions, _CELLS_AT_ONCE)
-            at_station = (self.features.station_at(query.positions, query.support) >= 0).any()
-            known = self.features.scaled(query.covariates)
-            estimates = self.crossed(
-                locate, groups, known, query.times, bool(at_station), query.single
-            )
-        else:
-            estimates = self._listed(locate, self.features.scaled(query.covariates), query.times)
+            at_station = bool((features.station_at(query.positions, query.support) >= 0).any())
+            known = features.scaled(query.covariates)
+            estimates = self.crossed(locate, groups, known, query.times, at_station, query.single)
+        else:  # so few places are quicker one by one
+            estimates = self._listed(query.flattened()).reshaped(query.shape)
         if self.posterior.kalman.is_regularised:
             estimates.faults[REGULARISED] = estimates["estimate"].size
         return estimates
@@ -128,12 +128,6 @@ class Smoother:
         """
         estimates = Estimates((len(times), sum(map(len, groups))))
         count = self.features.count(at_station)
-        if (places := estimates.shape[1]) <= count:
-            located = locate(np.arange(places))
-            known = np.broadcast_to(covariates, (*estimates.shape, covariates.shape[2]))
-            known = known.reshape(len(times) * places, known.shape[2])
-            listed = self._listed(lambda r: located.select(r % places), known, times.repeat(places))
-            return listed.reshaped(estimates.shape)
         forms, factors = self.forms(count, times), self.remainder_factors(times)[:, None]
 
         def evaluate(cells: np.ndarray) -> Estimates:
@@ -265,13 +259,12 @@ class Smoother:
     def _of_disagreement(self) -> volatility.Volatility:
         return volatility.of_disagreement(self.observations, self.plan)
 
-    def _listed(
-        self, locate: Callable[[np.ndarray], Located], covariates: np.ndarray, times: np.ndarray
-    ) -> Estimates:
+    def _listed(self, query: Query) -> Estimates:
+        times, covariates = query.times, self.features.scaled(query.covariates)
         estimates, remainders = Estimates(times.shape), np.empty(len(times))
 
         def describe(rows: np.ndarray) -> np.ndarray:
-            features, remainders[rows] = locate(rows)
+            features, remainders[rows] = self.features.locate(query.positions[rows], query.support)
             features[self.features.covariates] = np.nan_to_num(covariates[rows].T)
             return features
 
