@@ -8,14 +8,17 @@ from chronokrige.core.data.clock import Clock, Duration
 from chronokrige.core.errors import ChronoKrigeError
 from chronokrige.core.model.model import Model
 from chronokrige.core.model.recipe import Transform
+from chronokrige.core.model.settings import Settings
+from chronokrige.core.prediction.predictor import Predictor
 from chronokrige.core.reports.selection import selection_report, verdict
 from chronokrige.core.runtime.feedback import Feedback
 from chronokrige.core.selection.candidates import NO_STRUCTURE, Candidate
 from chronokrige.core.selection.cycles import detect_cycles
 from chronokrige.core.selection.overrides import Overrides, parse_cycles
 from chronokrige.core.selection.ranking import Ranking, Trial
-from chronokrige.core.selection.select import select_model
+from chronokrige.core.selection.select import choose_model, select_model
 from chronokrige.core.validation.jackknife import jackknife
+from models import network
 from scipy.signal import lfilter
 
 TRUTH = fields.product_sum(noise=0.1)

@@ -74,6 +74,9 @@ class Kriged(NamedTuple):
     means: np.ndarray  # (points, columns)
     covariances: np.ndarray  # (groups, size, size), within each group of consecutive points
 
+    def plus(self, other: Kriged) -> Kriged:
+        return Kriged(self.means + other.means, self.covariances + other.covariances)
+
 
 @dataclass(frozen=True, eq=False)
 class _Segment:
@@ -144,18 +147,19 @@ class Kalman:
         With a ``size`` of 0, no covariances are found. ``links`` keeps what serves again, for a
         caller whose points differ in their times alone.
         """
-        numbers, parts, onward = self.step_at(points.times), [], None
+        numbers, onward = self.step_at(points.times), None
+        found = Kriged(np.zeros(1), np.zeros(1))
         for number in range(numbers[0], numbers[-1] + 1):
             checkpoint()
             step = smoothed.step if number == smoothed.step.number else self._step(number)
             own = points.during(numbers == number)
             link = self._layouts.link(step.layout, step.start, own, size, links)
             part, onward = _condition(step, link, size, onward)
-            parts = [_total([*parts, part])]
+            found = found.plus(part)
         later, onward = smoothed.later, np.asarray(onward)
         pulled = matmul(later.matrix, onward) if size else onward
         last = Kriged(matmul(onward.T, later.vectors), -products_within(onward, pulled, size))
-        return _total([*parts, last])
+        return found.plus(last)
 
     def forecast(self, points: Points, origin: float) -> Kriged:
         """Krige later points from the readings up to an origin."""
@@ -273,10 +277,6 @@ def _step_back(smoothed: Smoothed) -> Moments:
     # Whatever rounding leaves of asymmetry would grow from step to step.
     matrix = mirrored(_congruent(back, joint))
     return Moments(back @ np.concatenate([duals, later.vectors]), matrix)
-
-
-def _total(parts: list[Kriged]) -> Kriged:
-    return Kriged(*(sum(arrays[1:], arrays[0]) for arrays in zip(*parts)))
 
 
 def _congruent(factor: sparse.csr_matrix, symmetric: np.ndarray) -> np.ndarray:
