@@ -47,6 +47,9 @@ class Cache:
                     self._builders.pop(oldest, None)
             return value
 
+    def enlarge(self, limit: int) -> None:
+        self._limit = max(self._limit, limit)
+
     def discard(self, key: Hashable) -> None:
         with self._lock:
             if key in self._values:

@@ -4,14 +4,13 @@ from __future__ import annotations
 
 import math
 from dataclasses import replace
-from functools import cached_property
 from typing import Protocol
 
 import numpy as np
 
 from ..data.observations import Observations, Targets
 from ..errors import ChronoKrigeError
-from ..kriging.engines import Engine, make_engine
+from ..kriging.engines import make_engine
 from ..kriging.estimates import Estimates, Query, report_faults
 from ..kriging.network import Network
 from ..kriging.patches import Patches
@@ -79,6 +78,7 @@ class Predictor:
             feedback=feedback,
         )
         self.residuals = self._imputed()
+        self.engine = make_engine(self.residuals, self.plan)
 
     @property
     def is_fast(self) -> bool:
@@ -87,10 +87,6 @@ class Predictor:
     @property
     def shares_out(self) -> bool:
         return self.plan.whole_series
-
-    @cached_property
-    def engine(self) -> Engine:
-        return make_engine(self.residuals, self.plan)
 
     @property
     def windowed(self) -> Network | Patches[Network]:
@@ -165,9 +161,8 @@ def predict_targets(
 
     estimates = Estimates(query.shape)
     order = np.argsort(targets.time, kind="stable")
-    for rows, part in run_chunks(
-        task, in_chunks(order, estimator.is_fast, estimator.shares_out), feedback
-    ):
+    chunks = in_chunks(order, estimator.is_fast, estimator.shares_out)
+    for rows, part in run_chunks(task, chunks, feedback):
         estimates.insert(rows, part)
     report_faults(estimates.faults, feedback)
     return estimates

@@ -112,6 +112,8 @@ def _lay_field(
     settings, window = settled.over(recorded), request.settings.window
     calibrated = replace(model.scaled(model.variance_scale), settings=recorded, variance_scale=1.0)
     whole_series = conditional and takes_whole_series(data, calibrated, request.settings)
+    if whole_series:  # the window that such a model records is for its jack-knife
+        calibrated = replace(calibrated, settings=replace(recorded, window=None))
     honoured = data if conditional else None
     options = _with_algorithm(request, nodes, honoured, model, feedback, whole_series)
     given, count = replace(settings, mean=None, window=window), settings.neighbours

@@ -98,6 +98,16 @@ def test_means_equal_the_dense_solve(length, nodes, covariate):
             assert found["variance"][step, region] == truth
 
 
+def test_a_step_that_reaches_far_beyond_the_readings_equals_the_dense_solve():
+    data = with_outages()
+    places = regions(data, 1)
+    found = average(Predictor(data, MODEL, ORDINARY), places, [-150], range(400))
+    for region in (0, 1):
+        rows, shares = rows_of(places, region, np.arange(-150.0, 250))
+        errors = posterior(data, rows)[1]
+        assert found["variance"][0, region] == pytest.approx(shares @ errors @ shares, rel=1e-5)
+
+
 def test_many_zones_of_wells_equal_the_dense_solve():
     data = wells(8, 12)
     places, offsets = regions(data, 3, count=40), 45 * np.arange(4.0)

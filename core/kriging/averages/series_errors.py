@@ -10,7 +10,6 @@ from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
-from scipy.linalg import matmul_toeplitz
 from scipy.spatial import cKDTree
 
 from ...model import covariance
@@ -168,8 +167,7 @@ class _Means:
         """With (times, 1 or regions) weights."""
         smoother, (features, remainders) = self.smoother, self._located()
         own = weights * np.sqrt(smoother.remainder_factors(times))[:, None]
-        by_lag = smoother.features.system.correlations(times - times[0])
-        in_time = np.array([dots(own, matmul_toeplitz(row, own)) for row in by_lag])
+        in_time = (own * smoother.features.system.correlate(times, own)).sum(axis=1)
         weights = weights * np.sqrt(smoother.station_factors(times))[:, None]
         return (remainders * in_time).sum(axis=0) + self._at_stations(features, times, weights)  # type: ignore[no-any-return]
 

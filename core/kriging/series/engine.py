@@ -9,6 +9,7 @@ from functools import partial
 import numpy as np
 
 from ...runtime.parallel import share_out
+from ..cache import Once, once
 from ..estimates import Estimates, Holdout, Query
 from ..network import Network
 from ..patches import Patches, Share, Sizes
@@ -19,6 +20,7 @@ from .smoother import Caches, Part, Smoother
 _MOST_TOGETHER, _MOST_IN_TURN = 100, 250
 # Such patches add about 0.2 % to the error, where the model is right.
 _SIZES = Sizes(cluster=32, patch=48, blend=0.25)
+_MOST_KEPT = 2_000_000_000  # bytes; they hold two years of hours at 100 stations
 _DIAGNOSED_AT_ONCE = 16_000  # targets whose lists of neighbours take tens of megabytes
 
 
@@ -27,13 +29,16 @@ class WholeSeries:
 
     def __init__(self, windowed: Network | Patches[Network]) -> None:
         self.windowed, self.observations, self.plan = windowed, windowed.observations, windowed.plan
+        self.made = Once()
+
+    @property
+    @once
+    def series(self) -> Smoother | Patches[Smoother]:
         most = _MOST_TOGETHER if self.observations.design.shares_times else _MOST_IN_TURN
         make = partial(Smoother, plan=self.plan, caches=Caches(), total=len(self.observations))
-        self.series: Smoother | Patches[Smoother] = (
-            make(self.observations)
-            if self.observations.site_count <= most
-            else Patches(self.observations, make, _SIZES)
-        )
+        if self.observations.site_count <= most:
+            return make(self.observations)
+        return Patches(self.observations, make, _SIZES)
 
     def krige(self, query: Query) -> Estimates:
         estimates = self.series.krige(replace(query, diagnose=False))
@@ -46,6 +51,14 @@ class WholeSeries:
                 described.insert((..., run), part)
             estimates.fields = described.fields | estimates.fields
         return estimates
+
+    def keep_forms(self, times: int) -> None:
+        """Make room for the smoother's results at so many times, which will be asked for again."""
+        series = self.series
+        smoothers = [series] if isinstance(series, Smoother) else series.networks
+        each = sum(8 * one.features.count(with_stations=False) ** 2 for one in smoothers)
+        # Two blocks of a job are at work at once, and sums take a little more.
+        smoothers[0].caches.results.enlarge(min(int(2.2 * times * each), _MOST_KEPT))
 
     def krige_folds(self, values: np.ndarray, query: Query) -> Iterator[Part]:
         """As `Smoother.krige_folds`, but the parts may overlap, and are to be added up."""
@@ -67,8 +80,9 @@ class WholeSeries:
         """A whole station is estimated from a window, since each would take a filter of its own."""
         if holdout.scheme == "station":
             estimates = self.windowed.leave_out(holdout)
-            factors = self.series.factors_without_station(holdout)["factor"]
-            estimates.fields["variance"] = estimates.allocate("variance") * factors
+            if self.plan.model.adapts:
+                variance = estimates.allocate("variance")
+                variance *= self.series.factors_without_station(holdout)["factor"]
             return estimates
         if self.plan.filter_nugget:  # the closed form holds only for a target with the nugget
             return self.windowed.leave_out(holdout)

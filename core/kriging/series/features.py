@@ -18,7 +18,7 @@ from ...model import covariance
 from ...model.structures import Term
 from ...runtime.blas import matmul
 from ..algebra import dots
-from ..estimates import Support
+from ..estimates import Query, Support
 from ..plan import Plan
 from .statespace import CONSTANT, COVARIATES, Points, Readings, StateSpace
 
@@ -78,9 +78,8 @@ class Features:
         """The covariates in use as features. The last axis holds the columns."""
         return (self._plan.drift.covariates(covariates) - self._centres) / self._spreads  # type: ignore[no-any-return]
 
-    def locate(self, positions: np.ndarray, support: Support | None = None) -> Located:
+    def locate(self, positions: np.ndarray, support: Support = _POINT) -> Located:
         """Points, or the means over the places of a ``support`` around each."""
-        support = support or _POINT
         station = self.station_at(positions, support)
         features, remainder = self._station_features[:, station], np.zeros(len(positions))
         if (elsewhere := station < 0).any():
@@ -88,11 +87,9 @@ class Features:
             for offset in support.places[1:]:
                 mean += self.apart(positions[elsewhere] + offset)
             mean /= len(support.places)
-            prior = (
-                self._plan.model.sill
-                if len(support.places) == 1
-                else self._plan.target_variance(support)
-            )
+            prior = self._plan.model.sill
+            if len(support.places) > 1:
+                prior = self._plan.target_variance(support)
             features[:, elsewhere], remainder[elsewhere] = mean, prior - self._explained(mean)
         return Located(features, remainder)
 
@@ -105,16 +102,16 @@ class Features:
         """The number of the station whose nuggets each target shares, or −1."""
         site = self._sites.at(positions)
         station = np.searchsorted(self.site_numbers, site).clip(max=len(self.site_numbers) - 1)
-        return np.where(
-            (self.site_numbers[station] == site) & self._plan.is_exact(support), station, -1
-        )
+        is_there = (self.site_numbers[station] == site) & self._plan.is_exact(support)
+        return np.where(is_there, station, -1)
+
+    def has_station(self, query: Query) -> bool:
+        return bool((self.station_at(query.positions, query.support) >= 0).any())
 
     def apart(self, positions: np.ndarray) -> np.ndarray:
         """The features of points that share no nugget with a station."""
-        targets, features = (
-            np.pad(positions, ((0, 0), (0, 1))),
-            np.zeros((self.size, len(positions))),
-        )
+        targets = np.pad(positions, ((0, 0), (0, 1)))
+        features = np.zeros((self.size, len(positions)))
         shapes = self._plan.spatial_shapes.values()
         rows = [covariance.between(packed, self._points, targets) for packed in shapes]
         features[self.spatial] = np.vstack([*rows, np.ones(len(positions))])
@@ -183,12 +180,10 @@ class Features:
         """What turns features into a component's loadings, and the form of their variance."""
         component, sills = self.system.components[number], self._sills[number]
         count, size = len(self.site_numbers), len(component)
-        towards = np.vstack(
-            [np.kron(sills[:-2, None], np.eye(count, size)), np.full(size, sills[-2])]
-        )
+        by_shape = np.kron(sills[:-2, None], np.eye(count, size))
+        towards = np.vstack([by_shape, np.full(size, sills[-2])])
+        inverse = linalg.pinvh(component.covariance, rtol=_RANK)
         loadings = np.zeros((size, self.size))
-        loadings[:, self.spatial] = matmul(
-            linalg.pinvh(component.covariance, rtol=_RANK), towards.T
-        )
+        loadings[:, self.spatial] = matmul(inverse, towards.T)
         loadings[:, self.stations] = 1 if component.regressors == CONSTANT else np.eye(count)
         return loadings, matmul(towards, loadings[:, self.spatial])

@@ -195,10 +195,8 @@ class Kalman:
         start = self._ends[number - 1] if number else self.readings.time[0]
         layout, filled = self._layouts.of(self.readings.select(rows), start)
         slots = len(layout.prior)
-        explained, expected = (
-            _congruent(layout.ahead, earlier.matrix),
-            layout.ahead @ earlier.vectors,
-        )
+        explained = _congruent(layout.ahead, earlier.matrix)
+        expected = layout.ahead @ earlier.vectors
         unknown = layout.prior - explained[:slots]
         among = unknown.take(filled, axis=0).take(filled, axis=1)
         whitener = np.zeros((len(filled), slots))

@@ -107,7 +107,7 @@ class Posterior:
     def sums(self, spans: list[tuple[np.ndarray, ...]], size: int) -> list[np.ndarray]:
         """The covariances of the errors of weighted sums over time.
 
-        Each span holds columns of features, ascending times, and (times, 1 or columns) weights.
+        Each span holds columns of features, evenly spaced times, and (times, 1 or columns) weights.
         """
 
         def solve(rows: np.ndarray, smoothed: Smoothed) -> np.ndarray:

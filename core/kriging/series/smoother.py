@@ -62,7 +62,7 @@ class Smoother:
         """For a patch, ``total`` is the number of readings in the whole network."""
         self.observations, self.plan, self.caches = observations, plan, caches
         # Only stations that are read together show how they differ at a time, and how they follow
-        # each other. Dry times show nothing of the second: learning raised an error by 60 %.
+        # each other. Dry times show nothing of the second, and learning from them misleads.
         self._compares = plan.model.adapts and observations.design.shares_times
         self._learns = self._compares and not plan.model.transform.zeros
         self._training = learning.training_stretches(observations, total or len(observations))
@@ -95,7 +95,6 @@ class Smoother:
 
     def krige(self, query: Query) -> Estimates:
         """The query's support may span several places, but only one time."""
-
         features = self.features
         if query.crossed and len(query.positions) > features.count(with_stations=False):
 
@@ -103,7 +102,7 @@ class Smoother:
                 return features.locate(query.positions[cells], query.support)
 
             groups = bisect(query.positions, _CELLS_AT_ONCE)
-            at_station = bool((features.station_at(query.positions, query.support) >= 0).any())
+            at_station = features.has_station(query)
             known = features.scaled(query.covariates)
             estimates = self.crossed(locate, groups, known, query.times, at_station, query.single)
         else:  # so few places are quicker one by one
@@ -135,15 +134,14 @@ class Smoother:
             features, own, known = features[:count], self.features.covariates, covariates[:, cells]
             least = np.maximum(remainder, _LEAST_VARIANCE * self.plan.model.sill)
             estimate = matmul(forms.estimates, features)
-            variance = (
-                forms.covariances.at(features, _TOLERANCE * least, single and not at_station)
-                + factors * remainder
+            variance = factors * remainder
+            variance += forms.covariances.at(
+                features, _TOLERANCE * least, single and not at_station
             )
             if known.size:  # they may change with time, unlike the other features
                 rows, known = forms.covariances.matrices[:, own], known.swapaxes(1, 2)
-                crossed = matmul(rows.reshape(-1, count), features).reshape(
-                    len(times), -1, len(cells)
-                )
+                crossed = matmul(rows.reshape(-1, count), features)
+                crossed = crossed.reshape(len(times), -1, len(cells))
                 estimate += (forms.estimates[:, own, None] * known).sum(axis=1)
                 variance += ((2 * crossed + matmul(rows[:, :, own], known)) * known).sum(axis=1)
             return Estimates((), {"estimate": estimate, "variance": variance})
@@ -156,9 +154,7 @@ class Smoother:
         """The estimates from each row of ``values``, for a crossed query with covariates at each
         time. They come in parts."""
         features, posterior = self.features, self.posterior_of(values)
-        count = features.count(
-            bool((features.station_at(query.positions, query.support) >= 0).any())
-        )
+        count = features.count(features.has_station(query))
 
         def krige(forms: np.ndarray, times: slice, places: slice) -> np.ndarray:
             located = features.locate(query.positions[places]).features[:count]

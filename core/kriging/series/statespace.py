@@ -16,7 +16,7 @@ from itertools import repeat
 from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
-from scipy import sparse
+from scipy import linalg, sparse
 
 from ...data.clock import SAME_TIME
 from ...model import covariance, packing
@@ -26,6 +26,7 @@ from ...runtime.blas import matmul
 from ..algebra import products_within
 
 _MATERN_REACH = 4.743864518390577  # where (1 + x)·exp(−x), the Matérn of shape 1.5, is 0.05
+_FEW_TIMES = 100  # up to which a plain product is quicker than Fourier transforms
 _KEPT, _KEPT_LAGS = 200, 400  # results of functions of the lags, and the most lags for one
 
 Result = TypeVar("Result")
@@ -235,10 +236,17 @@ class StateSpace:
             own = times[weights].reshape(-1, size)
             in_time = self.correlations(own[:, :, None] - own[:, None]) if size > 1 else repeat(1)
         else:
-            spread = matmul(self.correlations(times[:, None] - times), weights)
+            spread = self.correlate(times, weights)
             in_time = (products_within(weights, one, min(size, weights.shape[1])) for one in spread)
         parts = zip(points.loadings, points.covariances, in_time)
         return sum(products_within(own, matrix, size) * factors for own, matrix, factors in parts)  # type: ignore[return-value]
+
+    def correlate(self, times: np.ndarray, weights: np.ndarray) -> np.ndarray:
+        """Each component's correlation matrix at evenly spaced times, times some ``weights``."""
+        if len(times) <= _FEW_TIMES:
+            return matmul(self.correlations(times[:, None] - times), weights)
+        by_lag = self.correlations(times - times[0])
+        return np.array([linalg.matmul_toeplitz(row, weights) for row in by_lag])
 
     def design(self, readings: Readings) -> sparse.csr_matrix:
         """`from_state` for readings, as (readings, state). Each needs its own station alone."""

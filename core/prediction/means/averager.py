@@ -17,6 +17,7 @@ from ...kriging.averages.errors import MeanErrors, errors_of
 from ...kriging.averages.regions import Places, Regions
 from ...kriging.averages.window_errors import WindowErrors
 from ...kriging.estimates import Estimates, Query
+from ...kriging.series.engine import WholeSeries
 from ...runtime.blas import matmul
 from ...runtime.parallel import checkpoint
 from ..predictor import Predictor
@@ -86,7 +87,9 @@ class Averager:
         route = plan_route(self.predictor, starts, offsets, self._size)
         estimates = Estimates((len(starts), len(regions)))
         steps, count = chunk_shape(route, len(starts), regions.shares.shape[1])
-        errors = errors_of(self.predictor.engine)
+        errors = errors_of(engine := self.predictor.engine)
+        if isinstance(engine, WholeSeries):
+            engine.keep_forms(steps * len(route.offsets))
         for step in range(0, len(starts), steps):
             for region in range(0, len(regions), count):
                 where = slice(step, step + steps), slice(region, region + count)

@@ -21,6 +21,7 @@ _DENSE_WORK = 1e10  # multiplications, or about a second
 _EXACT_VALUES = {True: 200_000, False: 50_000}
 _SCATTERED_TIMES = 32  # of one step, where the data are no regular series at stations
 _SMOOTHED_VALUES = 20_000  # regions times instants that the smoother takes one by one, in seconds
+_SMOOTHED_NODES = 256  # at least, at once: fewer would each take a pass of the smoother
 _FEW_MEANS = 200  # which take the correlations in space of each step, and not one for all
 _VALUES_AT_ONCE = 1_000_000  # of one array of a chunk
 _NODES_AT_ONCE = {True: 4_096, False: 512}  # on the fast path, and on the general one
@@ -114,7 +115,8 @@ def chunk_shape(route: Route, steps: int, nodes: int) -> tuple[int, int]:
     each = max(steps * count * nodes, nodes**2, steps * count**2 if route.is_dense else 0)
     if route.is_exact and count > 1:
         each = max(each, min(count, _WEIGHED_TIMES) * _USUAL_SLOTS)
-    return steps, max(min(_VALUES_AT_ONCE // each, _NODES_AT_ONCE[route.is_fast] // nodes), 1)
+    least = math.ceil(_SMOOTHED_NODES / nodes) if route.shares_sums and not route.is_dense else 1
+    return steps, max(min(_VALUES_AT_ONCE // each, _NODES_AT_ONCE[route.is_fast] // nodes), least)
 
 
 def _suits_one_system(predictor: Predictor, offsets: np.ndarray) -> bool:
