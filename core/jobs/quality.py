@@ -2,14 +2,12 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
-
 from ..data.clock import Duration
 from ..data.durations import parse_duration
 from ..data.observations import Observations
 from ..kriging.estimates import Estimates
 from ..model.model import Model
-from ..prediction.predictor import predict_targets
+from ..prediction.predictor import Predictor, predict_targets
 from ..quality.checks import Check, check_observations
 from ..quality.gaps import Filled, find_gaps, join
 from ..quality.outliers import screen
@@ -47,8 +45,9 @@ def fill_gaps(
         if model is None:
             sound = screen(observations, "exclude", feedback)
             model = choose_model(sound, feedback=feedback.part(0, chosen)).model
-            model = replace(model, outliers="exclude")
-        predictor = Kriging(model).predictor(observations, feedback)
+            predictor = Predictor(sound, model, feedback=feedback)
+        else:
+            predictor = Kriging(model).predictor(observations, feedback)
         if len(predictor.observations) < len(observations):
             feedback.info("Gross errors stay in the output as they were read, but fill no gap.")
         predictor.check_targets(targets, feedback)

@@ -37,7 +37,7 @@ def invert(matrix: np.ndarray) -> tuple[np.ndarray, float]:
     log_determinant = 2 * float(np.log(factor.diagonal()).sum())
     checkpoint()
     call("potri", factor.dtype, b"U", size, factor, size, np.zeros(1, integer_type()))
-    return mirrored(factor), log_determinant
+    return _mirrored(factor), log_determinant
 
 
 def lower_times(lower: np.ndarray, matrix: np.ndarray, transposed: bool = False) -> np.ndarray:
@@ -57,7 +57,7 @@ def add_gram(total: np.ndarray, rows: np.ndarray, factor: float = 1.0) -> np.nda
     rows, is_turned, step = laid_out(rows.astype(total.dtype, copy=False))
     turn, (count, size) = b"T" if is_turned else b"N", rows.shape
     call("syrk", total.dtype, b"U", turn, size, count, factor, rows, step, 1.0, total, size)
-    return mirrored(total)
+    return _mirrored(total)
 
 
 def _apply(routine: str, lower: np.ndarray, matrix: np.ndarray, transposed: bool) -> np.ndarray:
@@ -70,7 +70,7 @@ def _apply(routine: str, lower: np.ndarray, matrix: np.ndarray, transposed: bool
     return result
 
 
-def mirrored(matrix: np.ndarray) -> np.ndarray:
+def _mirrored(matrix: np.ndarray) -> np.ndarray:
     """Copy the lower triangle over the upper one."""
     for start in range(0, len(matrix), _STRIP):
         end = min(start + _STRIP, len(matrix))

@@ -78,9 +78,14 @@ class Features:
         """The covariates in use as features. The last axis holds the columns."""
         return (self._plan.drift.covariates(covariates) - self._centres) / self._spreads  # type: ignore[no-any-return]
 
-    def locate(self, positions: np.ndarray, support: Support = _POINT) -> Located:
-        """Points, or the means over the places of a ``support`` around each."""
-        station = self.station_at(positions, support)
+    def locate(
+        self, positions: np.ndarray, support: Support = _POINT, station: np.ndarray | None = None
+    ) -> Located:
+        """Points, or the means over the places of a ``support`` around each.
+
+        ``station`` is the result of `station_at`, if the caller has it.
+        """
+        station = self.station_at(positions, support) if station is None else station
         features, remainder = self._station_features[:, station], np.zeros(len(positions))
         if (elsewhere := station < 0).any():
             mean = self.apart(positions[elsewhere] + support.places[0])

@@ -24,7 +24,7 @@ from scipy import sparse
 from ...data.clock import SAME_TIME
 from ...runtime.blas import matmul
 from ...runtime.parallel import checkpoint, share_out
-from ...runtime.triangular import add_gram, mirrored, whitener_of
+from ...runtime.triangular import add_gram, whitener_of
 from ..algebra import RIDGE, SINGULAR, products_within
 from ..cache import Cache
 from .layouts import Layout, Layouts, Link
@@ -32,7 +32,7 @@ from .statespace import Points, Readings, StateSpace
 
 Result = TypeVar("Result")
 
-_FEWEST_READINGS = 120  # in a step: with fewer, Python's overhead outweighs the arithmetic
+_FEWEST_READINGS = 150  # in a step: with fewer, Python's overhead outweighs the arithmetic
 _SEGMENT_BYTES = 30_000_000  # small beside the cache
 _STRIP_ENTRIES = 150_000  # about a megabyte
 
@@ -195,16 +195,15 @@ class Kalman:
         start = self._ends[number - 1] if number else self.readings.time[0]
         layout, filled = self._layouts.of(self.readings.select(rows), start)
         slots = len(layout.prior)
-        explained = _congruent(layout.ahead, earlier.matrix)
-        expected = layout.ahead @ earlier.vectors
-        unknown = layout.prior - explained[:slots]
+        explained, expected = layout.ahead @ earlier.matrix, layout.ahead @ earlier.vectors
+        unknown = layout.prior - (layout.ahead @ explained[:slots].T).T
         among = unknown.take(filled, axis=0).take(filled, axis=1)
         whitener = np.zeros((len(filled), slots))
         whitener[:, filled] = own = self._whitener(among, layout.prior[filled, filled])
         gain = matmul(whitener, unknown[:, slots:])
         innovations = matmul(own, self.columns[rows] - expected[filled])
         vectors = expected[slots:] + matmul(gain.T, innovations)
-        matrix = add_gram(explained[slots:, slots:].copy(), gain)
+        matrix = add_gram(_times_transposed(layout.transition, explained[slots:]), gain)
         step = Step(number, rows, start, layout, filled, earlier, whitener, gain, innovations)
         return step, Moments(vectors, matrix)
 
@@ -268,19 +267,16 @@ def _step_back(smoothed: Smoothed) -> Moments:
     """r becomes Zᵀ·u + Tᵀ·r, and N is its covariance."""
     checkpoint()
     step, later, duals, precision, crossed = smoothed
-    back, slots = step.layout.back, len(duals)
-    joint = np.empty((slots + len(later.matrix),) * 2)
-    joint[:slots, :slots], joint[:slots, slots:] = precision, crossed
-    joint[slots:, :slots], joint[slots:, slots:] = crossed.T, later.matrix
-    # Whatever rounding leaves of asymmetry would grow from step to step.
-    matrix = mirrored(_congruent(back, joint))
-    return Moments(back @ np.concatenate([duals, later.vectors]), matrix)
+    design, transition = step.layout.back
+    # N is this plus its transpose. Any asymmetry from rounding would grow from step to step.
+    half = _times_transposed(design, design @ (precision / 2) + transition @ crossed.T)
+    half += _times_transposed(transition, transition @ (later.matrix / 2))
+    return Moments(design @ duals + transition @ later.vectors, half + half.T)
 
 
-def _congruent(factor: sparse.csr_matrix, symmetric: np.ndarray) -> np.ndarray:
-    """A·S·Aᵀ. A large one is made in strips, which can be transposed within the cache."""
-    half = factor @ symmetric
-    if half.size <= 2 * _STRIP_ENTRIES:
-        return factor @ half.T  # type: ignore[no-any-return]
-    strips = np.array_split(half, half.size // _STRIP_ENTRIES + 1)
+def _times_transposed(factor: sparse.csr_matrix, matrix: np.ndarray) -> np.ndarray:
+    """A·Bᵀ. A large B is taken in strips, which can be transposed within the processor's cache."""
+    if matrix.size <= 2 * _STRIP_ENTRIES:
+        return factor @ matrix.T  # type: ignore[no-any-return]
+    strips = np.array_split(matrix, matrix.size // _STRIP_ENTRIES + 1)
     return np.hstack([factor @ strip.T for strip in strips])

@@ -25,7 +25,8 @@ class Layout:
     slots: Readings
     end: float
     ahead: sparse.csr_matrix  # Z above T: their expectations from the state at the start
-    back: sparse.csr_matrix  # its transpose
+    transition: sparse.csr_matrix  # T
+    back: tuple[sparse.csr_matrix, sparse.csr_matrix]  # Zᵀ and Tᵀ
     prior: np.ndarray  # the slots' covariances with them
 
 
@@ -88,6 +89,10 @@ class Layouts:
     def _make(self, slots: Readings) -> Layout:
         system, end = self._system, float(slots.time.max(initial=0))
         points = system.at_readings(slots)
-        ahead = sparse.vstack([system.design(slots), system.transition(end)], "csr")
+        design, transition = system.design(slots), system.transition(end)
+        ahead, back = (
+            sparse.vstack([design, transition], "csr"),
+            (design.T.tocsr(), transition.T.tocsr()),
+        )
         prior = np.hstack([system.towards(slots, points), system.with_state(points, end).T])
-        return Layout(slots, end, ahead, ahead.T.tocsr(), prior)
+        return Layout(slots, end, ahead, transition, back, prior)

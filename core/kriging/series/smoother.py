@@ -259,8 +259,11 @@ class Smoother:
         times, covariates = query.times, self.features.scaled(query.covariates)
         estimates, remainders = Estimates(times.shape), np.empty(len(times))
 
+        station = self.features.station_at(query.positions, query.support)
+
         def describe(rows: np.ndarray) -> np.ndarray:
-            features, remainders[rows] = self.features.locate(query.positions[rows], query.support)
+            located = self.features.locate(query.positions[rows], query.support, station[rows])
+            features, remainders[rows] = located
             features[self.features.covariates] = np.nan_to_num(covariates[rows].T)
             return features
 
