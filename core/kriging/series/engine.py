@@ -18,6 +18,7 @@ from .smoother import Caches, Part, Smoother
 # The smoother's cost grows with the cube of the stations that are read at once, or with their
 # square if they take turns. Beyond these counts, patches are the cheaper.
 _MOST_TOGETHER, _MOST_IN_TURN = 100, 250
+_STEPS_IN_TURN = 400_000_000  # bytes; they hold the filter of 200 wells with six states each
 # Such patches add about 0.2 % to the error, where the model is right.
 _SIZES = Sizes(cluster=32, patch=48, blend=0.25)
 _MOST_KEPT = 2_000_000_000  # bytes; they hold two years of hours at 100 stations
@@ -34,8 +35,11 @@ class WholeSeries:
     @property
     @once
     def series(self) -> Smoother | Patches[Smoother]:
-        most = _MOST_TOGETHER if self.observations.design.shares_times else _MOST_IN_TURN
-        make = partial(Smoother, plan=self.plan, caches=Caches(), total=len(self.observations))
+        most, caches = _MOST_TOGETHER, Caches()
+        if not self.observations.design.shares_times:
+            most = _MOST_IN_TURN
+            caches.steps.enlarge(_STEPS_IN_TURN)
+        make = partial(Smoother, plan=self.plan, caches=caches, total=len(self.observations))
         if self.observations.site_count <= most:
             return make(self.observations)
         return Patches(self.observations, make, _SIZES)

@@ -16,7 +16,7 @@ import threading
 from collections.abc import Callable, Iterator
 from contextlib import suppress
 from dataclasses import dataclass
-from typing import NamedTuple, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 from scipy import sparse
@@ -24,7 +24,7 @@ from scipy import sparse
 from ...data.clock import SAME_TIME
 from ...runtime.blas import matmul
 from ...runtime.parallel import checkpoint, share_out
-from ...runtime.triangular import add_gram, whitener_of
+from ...runtime.triangular import add_gram, lower_times, whitener_of
 from ..algebra import RIDGE, SINGULAR, products_within
 from ..cache import Cache
 from .layouts import Layout, Layouts, Link
@@ -139,13 +139,12 @@ class Kalman:
             self._cache.discard((self._key, number))
 
     def krige(
-        self, points: Points, smoothed: Smoothed, size: int, links: dict[object, Link] | None = None
+        self, points: Points, smoothed: Smoothed, size: int, links: dict[object, Any] | None = None
     ) -> Kriged:
         """Krige points from all readings. Their last time lies in the step that is ``smoothed``.
 
         A sum over time passes through the steps that it spans, as one more part of the state.
-        With a ``size`` of 0, no covariances are found. ``links`` keeps what serves again, for a
-        caller whose points differ in their times alone.
+        With a ``size`` of 0, no covariances are found. ``links`` is as in `Layouts.link`.
         """
         numbers, onward = self.step_at(points.times), None
         found = Kriged(np.zeros(1), np.zeros(1))
@@ -154,19 +153,24 @@ class Kalman:
             step = smoothed.step if number == smoothed.step.number else self._step(number)
             own = points.during(numbers == number)
             link = self._layouts.link(step.layout, step.start, own, size, links)
-            part, onward = _condition(step, link, size, onward)
+            part, onward = _condition(self.system, step, link, size, onward)
             found = found.plus(part)
         later, onward = smoothed.later, np.asarray(onward)
-        pulled = matmul(later.matrix, onward) if size else onward
-        last = Kriged(matmul(onward.T, later.vectors), -products_within(onward, pulled, size))
-        return found.plus(last)
+        half = onward
+        if size:  # a quadratic form needs one triangle of N only, with half of the diagonal
+            half = lower_times(later.matrix, onward)
+            half -= later.matrix.diagonal()[:, None] / 2 * onward
+        errors = found.covariances / 2 - products_within(onward, half, size)
+        means = found.means + matmul(onward.T, later.vectors)
+        return Kriged(means, errors + errors.swapaxes(1, 2))
 
     def forecast(self, points: Points, origin: float) -> Kriged:
         """Krige later points from the readings up to an origin."""
         step = self._step(int(self.step_at(np.array(origin))))
         known = self.readings.time[step.rows] <= origin + SAME_TIME
         step = step._replace(whitener=step.whitener * known[:, None])
-        return _condition(step, self._layouts.link(step.layout, step.start, points, 1), 1)[0]
+        link = self._layouts.link(step.layout, step.start, points, 1)
+        return _condition(self.system, step, link, 1)[0]
 
     def _step(self, number: int) -> Step:
         if number < len(self._ends):
@@ -237,14 +241,17 @@ class Kalman:
 
 
 def _condition(
-    step: Step, link: Link, size: int, onward: np.ndarray | None = None
+    system: StateSpace, step: Step, link: Link, size: int, onward: np.ndarray | None = None
 ) -> tuple[Kriged, np.ndarray]:
     """What the readings before a step and in it say of some points.
 
     Also returns the covariances of the points' errors with that of the state at the step's end.
     ``onward`` holds those at its start, where the points continue sums from earlier steps.
     """
-    explained = twice = matmul(step.earlier.matrix, link.design)
+    if link.repeated is None:
+        explained = twice = matmul(step.earlier.matrix, link.design)
+    else:
+        explained = twice = system.times_repeated(link.repeated, step.earlier.matrix)
     if onward is not None:
         explained, twice = explained - onward, explained - 2 * onward
     unknown, slots = link.prior - step.layout.ahead @ explained, len(step.layout.prior)

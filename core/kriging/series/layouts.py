@@ -7,7 +7,7 @@ time instead, filled or not. Nearly all its steps then share a layout, which is 
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -36,6 +36,7 @@ class Link(NamedTuple):
     design: np.ndarray  # (state, points): their expectations from the state at the start
     prior: np.ndarray  # their covariances with the slots, and with the state at the end
     among: np.ndarray  # their covariances within groups
+    repeated: Points | None  # the points, if they are the same at several times
 
 
 class Layouts:
@@ -71,18 +72,26 @@ class Layouts:
         start: float,
         points: Points,
         size: int,
-        kept: dict[object, Link] | None = None,
+        kept: dict[object, Any] | None = None,
     ) -> Link:
-        """``size`` is that of the groups. Links to shared layouts go into ``kept``."""
+        """``size`` is that of the groups.
+
+        With ``kept``, the points are one group that is repeated at each of their times, and what
+        will serve the same group again is put there.
+        """
         system, points = self._system, points._replace(times=points.times - start)
         key = layout, points.times.tobytes()
         if kept is not None and key in kept:
-            return kept[key]
+            return kept[key]  # type: ignore[no-any-return]
         prior = np.vstack(
             [system.towards(layout.slots, points), system.with_state(points, layout.end)]
         )
-        link = Link(system.from_state(points), prior, system.among(points, size))
-        if kept is not None and len(kept) < _KEPT and layout in list(self._kept.values()):
+        if kept is None:
+            return Link(system.from_state(points), prior, system.among(points, size), None)
+        if (count := len(points.times)) not in kept:
+            kept[count] = system.among(points, size)
+        link = Link(system.from_state(points), prior, kept[count], points if count > 1 else None)
+        if len(kept) < _KEPT and layout in list(self._kept.values()):
             kept[key] = link
         return link
 

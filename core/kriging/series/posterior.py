@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterator
 from functools import cache, partial
-from typing import NamedTuple, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 from scipy import linalg
@@ -16,7 +16,6 @@ from ..cache import Cache
 from ..estimates import Holdout
 from .features import Features
 from .kalman import Kalman, Kriged, Smoothed
-from .layouts import Link
 from .statespace import Points, StateSpace
 
 Result = TypeVar("Result")
@@ -83,7 +82,7 @@ class Posterior:
         The estimates are (times, features, folds).
         """
         size, units = count if with_errors else 0, np.eye(self.features.size, count)
-        links: dict[object, Link] = {}
+        links: dict[object, Any] = {}
         estimates = np.empty((len(times), count, len(self._slopes)))
         covariances = np.empty((len(times), size, size))
 
@@ -99,7 +98,7 @@ class Posterior:
             found = self._solve(features, points, kriged, size)
             estimates[rows] = found.estimates.reshape(len(rows), count, -1)
             if with_errors:
-                covariances[rows] = (found.covariances + found.covariances.swapaxes(1, 2)) / 2
+                covariances[rows] = found.covariances
 
         self._by_step(fill, times, max(_COLUMNS // count, 1))
         return Solved(estimates, covariances)

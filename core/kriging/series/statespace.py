@@ -283,6 +283,19 @@ class StateSpace:
         """(state, points): how each point's expectation follows from the state at time zero."""
         return self._spread(points.weigh(self._carried(points.times)), points.loadings)
 
+    def times_repeated(self, points: Points, matrix: np.ndarray) -> np.ndarray:
+        """``matrix`` times `from_state`, for points that repeat the same columns at each time.
+
+        Each block of the state is multiplied once. The times only weigh the blocks differently.
+        """
+        repeats = len(points.times)
+        count = len(points.weights) // repeats
+        by_block = np.empty((len(self._blocks), len(matrix), count))
+        for part, (block, component) in zip(by_block, self._blocks):
+            matmul(matrix[:, block], points.loadings[component][:, :count], out=part)
+        by_time = matmul(self._carried(points.times).T, by_block.reshape(len(by_block), -1))
+        return by_time.reshape(repeats, len(matrix), count).swapaxes(0, 1).reshape(len(matrix), -1)
+
     def with_state(self, points: Points, time: float) -> np.ndarray:
         """(state, points): each point's covariances with the state at a later time."""
         factors = self.moves(np.maximum(time - points.times, 0))[:, :, 0][self._is_state]
