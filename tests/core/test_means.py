@@ -167,8 +167,7 @@ def test_a_long_step_has_the_exact_variance_of_its_points(long_steps, name, sett
 @pytest.mark.parametrize("days", [1, 6])
 def test_zones_across_patches(long_steps, monkeypatch, days):
     monkeypatch.setattr(plan, "MOST_STATIONS", 10)
-    monkeypatch.setattr("chronokrige.core.kriging.patches.PATCH", 14)
-    monkeypatch.setattr(engines, "FOR_WINDOWS", engines.FOR_WINDOWS._replace(cluster=8))
+    monkeypatch.setattr(engines, "FOR_WINDOWS", engines.FOR_WINDOWS._replace(cluster=8, patch=14))
     data = network(stations=30, days=8)
     predictor = Predictor(data, MODELS["product-sum"], Settings("ordinary"))
     assert predictor.plan.in_patches
