@@ -11,7 +11,6 @@ import pandas as pd
 import samples
 from chronokrige import core
 from chronokrige.core.model.model import Model
-from chronokrige.core.rasters.grid import apply
 from harness import Figure, at_least, at_most, run_qgis
 from scipy.spatial import Voronoi
 
@@ -26,7 +25,6 @@ def measure(data: Path | None, quick: bool) -> list[Figure]:
     model = core.select_model(source, "pm10", "date", crs=32632)
     return [
         *_costs(source, model, count, step),
-        *map_against_points(source, model, step),
         *held_out(pd.read_csv(source)),
     ]
 
@@ -51,19 +49,6 @@ def _costs(source: Path, model: Model, count: int, step: str) -> list[Figure]:
         at_most("Its peak memory, QGIS included", peak, "GB", 1),
         Figure("krige, the map of annual means, beside the daily maps", annual / daily, "times"),
     ]
-
-
-def map_against_points(source: Path, model: Model, step: str) -> list[Figure]:
-    """A large map takes the errors as stationary in time, and a few points do not."""
-    how = {"crs": 32632, "step": step, "block_step": True}
-    maps = core.interpolate(source, "pm10", "date", model=model, **how)
-    stddev = maps.stddev[0]
-    row, column = np.unravel_index(np.arange(0, stddev.size, 47), stddev.shape)
-    x, y = apply(maps.transform, column + 0.5, row + 0.5)
-    exact = core.krige_points(source, "pm10", "date", pd.DataFrame({"x": x, "y": y}), model, **how)
-    misfit = 100 * np.abs(stddev[row, column] / exact.stddev - 1)
-    name = "The annual map's standard deviation, off that of points"
-    return [Figure(f"{name}: median", misfit.median(), "%"), Figure("At worst", misfit.max(), "%")]
 
 
 def write_districts(path: Path, count: int) -> None:
