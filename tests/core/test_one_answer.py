@@ -1,5 +1,6 @@
 """Maps, points, means and realisations of a nested model, all against one dense solve."""
 
+import pickle
 from dataclasses import replace
 
 import dense
@@ -15,6 +16,8 @@ from chronokrige.core.model.settings import Settings
 from chronokrige.core.prediction.means import sizes
 from chronokrige.core.prediction.means.averager import Averager
 from chronokrige.core.prediction.predictor import Predictor
+from chronokrige.core.runtime.feedback import Feedback
+from chronokrige.core.simulation.batch import Batch
 from chronokrige.core.simulation.nodes import lattice, nodes_at
 from models import MODELS, drawn_network, network, wells
 from simulations import simulate
@@ -247,3 +250,15 @@ def test_the_estimate_runs_up_to_a_silent_station_without_a_jump():
     query = Query(places, np.array([15.0, 21, 45]), np.zeros((1, 2, 1)), crossed=True)
     at, beside = Predictor(data, model, ORDINARY).predict(query)["estimate"].T
     np.testing.assert_allclose(beside, at, atol=1e-3)
+
+
+def test_a_field_travels_to_a_cluster_s_worker_and_draws_the_same():
+    data, model = with_outages(), replace(MODEL, adapts=True)
+    field = simulate(simulated_nodes(data), data, model, ORDINARY, realisations=2)[
+        0
+    ].simulation.field
+    here, there = (
+        one.simulate(Batch(1, 0, 2), Feedback())
+        for one in (field, pickle.loads(pickle.dumps(field)))
+    )
+    np.testing.assert_array_equal(there, here)
