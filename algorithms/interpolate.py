@@ -38,7 +38,7 @@ class Interpolate(Algorithm):
         return tr(
             "Turns readings at points into a map for each time, with maps of the error to expect. "
             "It needs only the layer, the value field and the time field.\n\nA few models are "
-            "fitted, and the one that best estimates left-out stations makes the maps. The report "
+            "fitted, and the one that best estimates held-out readings makes the maps. The report "
             "says how far they can be trusted. Krige to maps repeats them from the model file, "
             "and any choice can be set under the advanced parameters."
         )

@@ -27,10 +27,10 @@ class SelectModel(Algorithm):
 
     def summary(self) -> str:
         return tr(
-            "Fits a few candidate models and keeps the one that best estimates stations that were "
-            "left out, as Interpolate does, but makes no maps. It chooses the transform, cycles, "
-            "structure, anisotropy and time window, and calibrates the variance.\n\nThe model "
-            "file records every choice. Any of them can be set under the advanced parameters."
+            "Fits a few candidate models and keeps the one that best estimates held-out stations, "
+            "gaps and outages, as Interpolate does, but makes no maps. It chooses the transform, "
+            "the cycles and the anisotropy, and calibrates the variance.\n\nThe model file "
+            "records every choice. Any of them can be set under the advanced parameters."
         )
 
     def define(self, form: Form) -> None:

@@ -46,7 +46,6 @@ if TYPE_CHECKING:
 class Simulate(Algorithm):
     ID = "simulate"
     GROUP = "estimate"
-    SHOWN_FIRST = ("OUTPUT_COUNT_RISK", "OUTPUT_EXCEEDANCE", "OUTPUT_COUNT")
 
     def title(self) -> str:
         return tr("Simulate fields and map risk")
@@ -98,6 +97,7 @@ class Simulate(Algorithm):
         from ..core.jobs.simulation import simulate_grid, simulate_points
         from ..core.model.files import model_to_json
 
+        job.shown_first = ("OUTPUT_COUNT_RISK", "OUTPUT_EXCEEDANCE", "OUTPUT_COUNT")
         inputs = read_inputs(job) if job.given("INPUT") else None
         if inputs is None:
             reading = {key: job.text(key) for key in ("TIME_FORMAT", "TIME_UNIT", "NODATA")}

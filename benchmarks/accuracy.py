@@ -17,7 +17,7 @@ from chronokrige.core.prediction.predictor import Predictor
 from chronokrige.core.reading.frames import table_from_frame
 from chronokrige.core.reading.observations import Fields, read_observations
 from chronokrige.core.runtime.feedback import Feedback
-from chronokrige.core.selection.select import select_model
+from chronokrige.core.selection.assessment import select_model
 from chronokrige.core.validation.jackknife import jackknife
 
 SECONDS = 20

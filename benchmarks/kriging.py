@@ -22,8 +22,8 @@ from chronokrige.core.rasters.period import Period
 from chronokrige.core.reading.frames import table_from_frame
 from chronokrige.core.reading.observations import Fields, read_observations
 from chronokrige.core.runtime.feedback import Feedback
+from chronokrige.core.selection.assessment import select_model
 from chronokrige.core.selection.overrides import Overrides
-from chronokrige.core.selection.select import select_model
 from chronokrige.core.validation.jackknife import jackknife
 from harness import Figure, at_least, at_most
 from peer import run_peer

@@ -14,7 +14,7 @@ from chronokrige.core.data.observations import Observations
 from chronokrige.core.model.files import read_model
 from chronokrige.core.model.settings import Settings
 from chronokrige.core.runtime.feedback import Feedback
-from chronokrige.core.selection.select import select_model
+from chronokrige.core.selection.assessment import select_model
 from chronokrige.core.simulation.nodes import Nodes
 from chronokrige.core.simulation.options import Options
 from chronokrige.core.simulation.plan import plan_simulation

@@ -49,7 +49,7 @@ class Algorithm(QgsProcessingAlgorithm):
 
     ID: str
     GROUP: str  # a key of `group_names`
-    SHOWN_FIRST: tuple[str, ...] = ()  # stacks to switch on in preference to the first
+
     # Makes the dialog. Only the desktop sets it, so nothing else imports a widget.
     make_dialog: ClassVar[Callable[[Algorithm, Any], Any] | None] = None
 
@@ -142,7 +142,7 @@ class Algorithm(QgsProcessingAlgorithm):
         except CancelledError:
             context.setLayersToLoadOnCompletion(earlier_layers)
             return {}
-        prepare_layers(job, self.SHOWN_FIRST)
+        prepare_layers(job)
         return job.results
 
     def _check_job(self, parameters: dict[str, Any], context: Any, log: Feedback) -> None:

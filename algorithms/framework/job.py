@@ -22,6 +22,7 @@ class Job:
     ``resources`` closes open writers when the run ends, before ``staging`` puts files in place.
     ``sources`` holds the layers read so far, by key, for outputs that copy their rows.
     ``looks`` holds, by destination, a layer's name and the function that styles it when loaded.
+    ``shown_first`` lists the stacks to switch on in preference to the first.
     """
 
     algorithm: QgsProcessingAlgorithm
@@ -33,6 +34,7 @@ class Job:
     sources: dict[str, Any] = field(default_factory=dict)
     looks: dict[str, tuple[str | None, Callable[[Any], Any]]] = field(default_factory=dict)
     resources: ExitStack = field(default_factory=ExitStack)
+    shown_first: tuple[str, ...] = ()
 
     def text(self, key: str) -> str | None:
         if self.algorithm.parameterDefinition(key) is None:

@@ -40,10 +40,10 @@ class _PostProcessor(QgsProcessingLayerPostProcessorInterface):
         self._receive(layer)
 
 
-def prepare_layers(job: Job, shown_first: tuple[str, ...]) -> None:
+def prepare_layers(job: Job) -> None:
     """Set up the outputs of a finished job that are to be loaded.
 
-    One stack is switched on: the first of the keys ``shown_first`` that was made, else the
+    One stack is switched on: the first of ``job.shown_first`` that was made, else the
     job's first.
     """
     loaded = {
@@ -54,7 +54,7 @@ def prepare_layers(job: Job, shown_first: tuple[str, ...]) -> None:
     if not loaded:
         return
     stacks = [key for key in loaded if _kind(job, key) == "rasterDestination"]
-    stacks.sort(key=(*shown_first, *stacks).index)
+    stacks.sort(key=(*job.shown_first, *stacks).index)
     arrival = _Arrival(Run.of(job), stacks)
     for key, destination in loaded.items():
         name, style = job.looks.get(destination, (None, None))

@@ -4,6 +4,8 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING
 
+from qgis.core import QgsProcessing, QgsProcessingOutputLayerDefinition
+
 from ...core.errors import ChronoKrigeError
 from ..framework.form import Form, tr
 from ..framework.job import Job
@@ -64,9 +66,27 @@ def open_map(job: Job, field: str, grid: Grid, label: str, ramp: str) -> StackWr
     """Answers a job's offer of a stack: with its output, or a file among the diagnostics."""
     from ...core.rasters.stack import StackWriter
 
+    if field == "median" and ramp == "decades":
+        _show_median(job)
     if field in _OUTPUTS:
         return open_stack(job, _OUTPUTS[field], grid, label, ramp)
     if (folder := job.folder("OUTPUT_DIAGNOSTICS")) is None:
         return None
     path = job.staging.path(folder / f"{field}.tif")
     return job.resources.enter_context(StackWriter(path, grid, label, ramp))
+
+
+def _show_median(job: Job) -> None:
+    """Where values span powers of ten, the mean lies far above nearly all of them. So the median
+    is the layer that opens, wherever the estimates would."""
+    job.shown_first = ("OUTPUT_MEDIAN",)
+    estimates = job.results.get("OUTPUT", "")
+    if job.context.willLoadLayerOnCompletion(estimates) and not job.given("OUTPUT_MEDIAN"):
+        project = job.context.layerToLoadOnCompletionDetails(estimates).project
+        temporary = QgsProcessingOutputLayerDefinition(QgsProcessing.TEMPORARY_OUTPUT, project)
+        job.parameters["OUTPUT_MEDIAN"] = temporary
+        note = tr(
+            "The values span powers of ten, so the median opens as a temporary layer beside the "
+            "estimates, which are means. Give OUTPUT_MEDIAN a file to keep it."
+        )
+        job.feedback.info(note)

@@ -13,8 +13,8 @@ from .scores import set_scores
 
 if TYPE_CHECKING:
     from ...core.rasters.overview import Overview
+    from ...core.selection.assessment import Selection
     from ...core.selection.overrides import Overrides
-    from ...core.selection.select import Selection
 
 
 def define_overrides(form: Form) -> None:
@@ -36,7 +36,7 @@ def define_overrides(form: Form) -> None:
         tr("Cycles (such as 1 day, 1 year; or none)"),
         tr(
             "Periods of cycles that all stations share, taken off before kriging and added back. "
-            "Empty: daily, weekly and annual cycles are looked for, and kept where they help."
+            "Empty: daily, weekly and annual cycles are looked for."
         ),
         advanced=True,
     )
@@ -46,7 +46,7 @@ def define_overrides(form: Form) -> None:
         tr(
             "likelihood is restricted maximum likelihood; space-first fits space on single times "
             "first; jack-knife tunes the spatial nugget and range to left-out stations; "
-            "least-squares follows the sample variogram. Empty: whichever estimates best."
+            "least-squares follows the sample variogram. Empty: likelihood."
         ),
         FITTINGS,
         advanced=True,
@@ -62,7 +62,11 @@ def define_overrides(form: Form) -> None:
     form.flag(
         "CALIBRATE",
         tr("Calibrate the variance"),
-        tr("Scale the kriging variance so that it matches the errors at left-out stations."),
+        tr(
+            "Scale the variance to match the errors at left-out stations, and let it follow calm "
+            "and rough times. Without a transform no estimate changes. With one the estimates move "
+            "a little, because a mean then depends on the variance."
+        ),
         default=True,
         advanced=True,
     )
@@ -72,6 +76,16 @@ def define_overrides(form: Form) -> None:
         tr("Off: where no value is negative, as with rain, no estimate is negative either."),
         advanced=True,
     )
+    help = tr(
+        "No result lies below this. Empty: the lowest value if many readings have it, else zero "
+        "if no reading is negative, or only as a code for a trace."
+    )
+    form.number("MINIMUM", tr("Lowest possible value"), help, advanced=True, decimals=10)
+    help = tr(
+        "No result lies above this, such as 100 for humidity in per cent. Empty: the highest "
+        "value if many readings have it, else no limit."
+    )
+    form.number("MAXIMUM", tr("Highest possible value"), help, advanced=True, decimals=10)
 
 
 def _define_transform(form: Form) -> None:
@@ -105,7 +119,7 @@ def _define_transform(form: Form) -> None:
         tr(
             "intermittent gives zero a chance of its own, and lets the variance follow the time "
             "and the place, as for rain or catches; ordinary treats zero as any other value. "
-            "Empty: intermittent if a tenth of the values are zero and none is negative."
+            "Empty: whichever estimates best."
         ),
         ("intermittent", "ordinary"),
         advanced=True,
@@ -113,9 +127,9 @@ def _define_transform(form: Form) -> None:
 
 
 def _define_form(form: Form) -> None:
-    help = tr("How space and time combine. Empty: whichever estimates best.")
+    help = tr("How space and time combine. Empty: nested for long series, else the best.")
     form.choice("FAMILY", tr("Family"), help, FAMILIES, advanced=True)
-    help = tr("Empty: exponential, spherical or powered-exponential, whichever estimates best.")
+    help = tr("Empty: exponential, or matern where a smooth surface estimates better.")
     form.choice("SPACE_STRUCTURE", tr("Structure in space"), help, STRUCTURES, advanced=True)
     help = tr("Empty: exponential.")
     form.choice("TIME_STRUCTURE", tr("Structure in time"), help, STRUCTURES, advanced=True)
@@ -146,6 +160,8 @@ def read_overrides(job: Job) -> Overrides:
         allow_negative=job.flag("ALLOW_NEGATIVE"),
         settings=read_settings(job),
         zeros=None if zeros is None else zeros == "intermittent",
+        minimum=job.number("MINIMUM"),
+        maximum=job.number("MAXIMUM"),
     )
 
 

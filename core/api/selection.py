@@ -21,7 +21,7 @@ class Choices(Arguments):
     Args:
         report: The path of an HTML report on the choice.
         transform: The scale to krige on: "none", "square-root", "log" or "box-cox". None, here
-            and in the next eight, is whichever estimates best.
+            and in the next eight, is chosen from the data.
         box_cox_power: The exponent of the Box-Cox transform, from 0 to 2.
         shift: What is added before the transform, in the units of the values.
         family: How space and time combine, such as "product-sum" or "metric".
@@ -31,11 +31,14 @@ class Choices(Arguments):
         cycles: The periods of cycles that all stations share, such as ["1 day"], or "none".
         fitting: "likelihood", "space-first", "jack-knife" or "least-squares".
         fit_noise: Fit a measurement error beside the nuggets.
-        calibrate: Scale the variance to match the errors at left-out stations.
+        calibrate: Scale the variance to match the errors at left-out stations, and let it follow
+            calm and rough times. Only with a transform does that move the estimates.
         allow_negative: Allow negative estimates where no value is negative.
         outliers: "exclude" or "keep" gross errors, such as a wrong unit. The model records it.
         zeros: "intermittent" gives zero a chance of its own, as for rain, and "ordinary" does not.
-            None is intermittent if a tenth of the values are zero.
+            None is whichever estimates best.
+        minimum: The least possible value. None finds one where readings pile up against it.
+        maximum: The greatest possible value, such as 100 for humidity. None is as for the minimum.
     """
 
     transform: str | None = None
@@ -52,6 +55,8 @@ class Choices(Arguments):
     allow_negative: bool = False
     outliers: str = "exclude"
     zeros: str | None = None
+    minimum: float | None = None
+    maximum: float | None = None
 
     def overrides(self, neighbourhood: Neighbourhood) -> Overrides:
         if self.anisotropy not in (None, "none", "geometric"):
@@ -73,6 +78,8 @@ class Choices(Arguments):
             allow_negative=self.allow_negative,
             settings=neighbourhood.settings(),
             zeros=None if self.zeros is None else self.zeros == "intermittent",
+            minimum=self.minimum,
+            maximum=self.maximum,
         )
 
 
@@ -87,7 +94,7 @@ def select_model(
     choices: Choices,
     neighbourhood: Neighbourhood,
 ) -> Model:
-    """Choose the model that best estimates left-out stations: the algorithm selectmodel.
+    """Choose the model that best estimates held-out readings: the algorithm selectmodel.
 
     Args:
         report: The path of an HTML report on the choice.

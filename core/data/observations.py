@@ -142,6 +142,13 @@ class Observations:
         order = np.argsort(self.site, kind="stable")
         return np.split(order, np.flatnonzero(np.diff(self.site[order])) + 1)
 
+    @property
+    def visit_numbers(self) -> np.ndarray:
+        """Each observation's place in the series of its site, from 0."""
+        order, numbers = np.argsort(self.site, kind="stable"), np.empty(len(self), dtype=int)
+        numbers[order] = np.arange(len(self)) - np.searchsorted(self.site[order], self.site[order])
+        return numbers
+
     @cached_property
     def repeats(self) -> np.ndarray:
         """Rows of (earlier, later): each observation and the next one at its site."""

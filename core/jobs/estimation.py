@@ -13,18 +13,20 @@ from ..rasters.grid import Grid
 from ..rasters.planning import GridRequest
 from ..rasters.stack import Writable
 from ..runtime.feedback import Feedback
+from ..selection.assessment import Selection
 from ..selection.overrides import Overrides
-from ..selection.select import Selection, require_enough
+from ..selection.scales import spans_decades
+from ..selection.select import require_enough
 from .inputs import Idw, Inputs, Kriging, OpenStack, plan_maps, warn_of_unused_cells
 from .models import select_model
 
-# The label and the colour ramp of each field that kriging maps.
+# The label of each field that kriging maps.
 _MAPS = {
-    "estimate": ("estimate", "estimate"),
-    "stddev": ("standard deviation", "spread"),
-    "lower_95": ("lower 95 % limit", "estimate"),
-    "upper_95": ("upper 95 % limit", "estimate"),
-    "median": ("median", "estimate"),
+    "estimate": "estimate",
+    "stddev": "standard deviation",
+    "lower_95": "lower 95 % limit",
+    "upper_95": "upper 95 % limit",
+    "median": "median",
 }
 
 
@@ -53,7 +55,7 @@ def krige(
     for rasters in (covariates, mean):
         if rasters is not None:
             rasters.cover(grid, feedback)
-    stacks = _open_maps(open_stack, grid, inputs.observations.name, threshold, feedback)
+    stacks = _open_maps(open_stack, grid, inputs.observations, threshold, feedback)
     for name, (key, ramp) in diagnostic_stacks(predictor).items():
         stacks[name] = open_stack(key, grid, name, ramp)
     write_maps(
@@ -125,7 +127,7 @@ def interpolate(
     require_enough(observations)
     grid = plan_maps(observations, request, feedback, over_step)
     inputs.covariates.cover(grid, feedback)
-    stacks = _open_maps(open_stack, grid, observations.name, threshold, feedback)
+    stacks = _open_maps(open_stack, grid, observations, threshold, feedback)
     selection = select_model(observations, overrides, feedback.part(0, 0.55), outliers)
     predictor = Predictor(
         selection.validation.observations, selection.model, feedback=feedback, threshold=threshold
@@ -178,10 +180,16 @@ def require_rasters(has_fields: bool, has_rasters: bool) -> None:
 
 
 def _open_maps(
-    open_stack: OpenStack, grid: Grid, name: str, threshold: float | None, feedback: Feedback
+    open_stack: OpenStack,
+    grid: Grid,
+    observations: Observations,
+    threshold: float | None,
+    feedback: Feedback,
 ) -> dict[str, Writable | None]:
+    name, ramp = observations.name, "decades" if spans_decades(observations) else "estimate"
     stacks = {
-        key: open_stack(key, grid, f"{name} {label}", ramp) for key, (label, ramp) in _MAPS.items()
+        key: open_stack(key, grid, f"{name} {label}", "spread" if key == "stddev" else ramp)
+        for key, label in _MAPS.items()
     }
     if threshold is not None:
         label = f"Chance of {name} above {threshold:g}"

@@ -6,6 +6,7 @@ from dataclasses import replace
 
 from ..data.observations import Observations
 from ..model.model import Model
+from ..prediction.bounds import within_bounds
 from ..prediction.chain import Chain
 from ..quality.outliers import screen
 from ..runtime.feedback import Feedback
@@ -42,7 +43,9 @@ def sample_variogram(
     max_pairs: int = PAIR_BUDGET,
 ) -> tuple[sample.SampleVariogram, Observations]:
     """The variogram on the scale of ``model``, or after ``trend``, and the residuals behind it."""
-    observations = screen(observations, model.outliers if model else "keep", feedback)
+    if model is not None:
+        observations = screen(observations, model.outliers, feedback)
+        observations = within_bounds(observations, model.minimum, model.maximum, feedback)
     cycles = model.on_clock(observations.clock).cycles if model else ()
     chain = Chain(
         observations, model.transform if model else None, cycles, trend, feedback=feedback

@@ -10,6 +10,7 @@ from ..data.observations import Observations, Targets
 from ..errors import ChronoKrigeError
 from ..model.model import Model
 from ..model.settings import Settings
+from ..prediction.bounds import within_bounds
 from ..prediction.chain import Chain
 from ..prediction.idw import Weighting
 from ..prediction.predictor import Predictor
@@ -67,6 +68,7 @@ class Kriging:
         if self.settings.mean is not None and observations.mean is not None:
             raise ChronoKrigeError("MEAN is given beside a mean that varies; keep one of them.")
         observations = screen(observations, self.model.outliers, feedback)
+        observations = within_bounds(observations, self.model.minimum, self.model.maximum, feedback)
         self._check_scale(observations, feedback)
         return observations
 

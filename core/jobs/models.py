@@ -14,7 +14,7 @@ from ..model.model import Model
 from ..model.validity import warn_of_weaknesses
 from ..quality.outliers import screen
 from ..runtime.feedback import Feedback
-from ..selection import select
+from ..selection import assessment
 from ..selection.drives import select_by_drive, takes_drives
 from ..selection.overrides import Overrides
 from ..variogram.sample import SampleVariogram
@@ -86,12 +86,12 @@ class TypedModel:
 
 def select_model(
     observations: Observations, overrides: Overrides, feedback: Feedback, outliers: str = "exclude"
-) -> select.Selection:
-    """Choose the model that best estimates left-out stations.
+) -> assessment.Selection:
+    """Choose the model that best estimates held-out values.
 
     ``outliers`` says whether to exclude or keep gross errors, and the model records it.
     """
-    choose = select_by_drive if takes_drives(observations, overrides) else select.select_model
+    choose = select_by_drive if takes_drives(observations, overrides) else assessment.select_model
     selection = choose(screen(observations, outliers, feedback), overrides, feedback)
     if selection.model.transform.kind == "none":
         feedback.unused("the model has no transform", shift=overrides.shift)
@@ -184,7 +184,7 @@ def _rescale(given: TypedModel, start: Model, sample: SampleVariogram) -> Model:
     if not 1 / FAR < ratio_to_sample(model, sample) < FAR:
         raise ChronoKrigeError(conflict)
     use = start.on_clock(Clock(model.time_unit))
-    kept = ("settings", "transform", "cycles", "minimum", "covariates", "outliers")
+    kept = ("settings", "transform", "cycles", "minimum", "maximum", "covariates", "outliers")
     return replace(model, **{key: getattr(use, key) for key in kept})
 
 

@@ -44,8 +44,8 @@ def fill_gaps(
         chosen = 0.5 if model is None else 0.0
         if model is None:
             sound = screen(observations, "exclude", feedback)
-            model = choose_model(sound, feedback=feedback.part(0, chosen)).model
-            predictor = Predictor(sound, model, feedback=feedback)
+            choice = choose_model(sound, feedback=feedback.part(0, chosen))
+            predictor = Predictor(choice.observations, choice.model, feedback=feedback)
         else:
             predictor = Kriging(model).predictor(observations, feedback)
         if len(predictor.observations) < len(observations):

@@ -36,7 +36,7 @@ def warn_of_other_scale(residuals: Observations, model: Model, feedback: Feedbac
     places, model = residuals.sites.positions, model.for_observations(residuals)
     apart = places[residuals.site[one]] - places[residuals.site[other]]
     lags = np.vstack([apart.T, residuals.time[one] - residuals.time[other]])
-    expected = model.variance_scale * (model.sill - model.covariance(lags))
+    expected = model.sill - model.covariance(lags)
     found = np.square(residuals.value[one] - residuals.value[other]) / 2
     near = expected <= np.quantile(expected, _NEAR)
     ratio, near_ratio = (

@@ -5,11 +5,13 @@ from __future__ import annotations
 from collections.abc import Callable
 from dataclasses import replace
 
-from ..data.observations import Targets
+from ..data.observations import Observations, Targets
 from ..model.recipe import NORMAL_SCORE
+from ..prediction.bounds import within_bounds
 from ..rasters.planning import GridRequest
 from ..rasters.stack import Writable
 from ..runtime.feedback import Feedback
+from ..selection.bounds import find_bounds
 from ..simulation.layout import GridLayout, PointLayout, frame_of, lay_over_grid, lay_over_targets
 from ..simulation.options import Options, quantile_name
 from ..simulation.plan import plan_simulation
@@ -89,9 +91,20 @@ def _admit(inputs: Inputs | None, request: Request, feedback: Feedback) -> Reque
         )
         return request
     if model is None or scored:
-        return replace(request, observations=inputs.observations)
+        return _with_found_bounds(request, inputs.observations, feedback)
     kept = Kriging(model, settings, request.trend).admit(inputs.observations, feedback)
     return replace(request, observations=kept)
+
+
+def _with_found_bounds(request: Request, observations: Observations, feedback: Feedback) -> Request:
+    """Where readings pile up against a bound, the realisations end there too."""
+    options, (lowest, highest) = request.options, find_bounds(observations)
+    if options.minimum is None and lowest is not None and lowest >= observations.value.min():
+        observations = within_bounds(observations, lowest, None, feedback)
+        options = replace(options, minimum=lowest)
+    if options.maximum is None:
+        options = replace(options, maximum=highest)
+    return replace(request, observations=observations, options=options)
 
 
 def _open_summaries(

@@ -16,11 +16,22 @@ from .settings import Settings, parse_window
 from .structures import Marginal, Structure, Term
 from .validity import PARTS
 
-VERSION = 2
+VERSION = 3
 _METRES = {"metre": 1.0, "meter": 1.0, "kilometre": 1000.0, "kilometer": 1000.0, "foot": 0.3048}
 _AXES = ("space", "time", "joint")
-_NUMBERS = ("global_sill", "space_per_time", "interaction", "noise", "variance_scale", "minimum")
-_USE = ("transform", "cycles", "covariates", "trend", "adapts", "outliers", "kriging", "fit")
+_BOUNDS = ("minimum", "maximum")
+_NUMBERS = ("global_sill", "space_per_time", "interaction", "noise", "variance_scale", *_BOUNDS)
+_USE = (
+    "transform",
+    "cycles",
+    "covariates",
+    "trend",
+    "adapts",
+    "learns",
+    "outliers",
+    "kriging",
+    "fit",
+)
 
 
 def read_model(path: str | Path) -> Model:
@@ -52,6 +63,8 @@ def read_model(path: str | Path) -> Model:
             trend=root["trend"].text() if root["trend"] else None,
             outliers=root["outliers"].text() if root["outliers"] else "keep",
             adapts=root["adapts"].flag(),
+            # Until version 2, one key stood for both.
+            learns=root["adapts" if root["version"].integer() < 3 else "learns"].flag(),
             fit=root["fit"].mapping() if root["fit"] else {},
             **numbers,
         )
@@ -76,6 +89,7 @@ def model_to_json(model: Model) -> str:
         "covariates": model.covariates,
         "trend": model.trend,
         "adapts": model.adapts,
+        "learns": model.learns,
         "outliers": model.outliers != "keep" and model.outliers,
         "kriging": _changed(model.settings),
         "station_noise": dict(model.station_noise),
@@ -164,9 +178,10 @@ def _read_transform(entry: Entry) -> Transform:
 
 
 def _read_zeros(entry: Entry) -> Intermittency:
-    entry.allow("level", "power", "floor")
+    entry.allow("level", "power", "floor", "widening")
     with entry.blamed():
-        return Intermittency(*(entry[key].number() for key in ("level", "power", "floor")))
+        level, power, floor = (entry[key].number() for key in ("level", "power", "floor"))
+        return Intermittency(level, power, floor, entry["widening"].number(1.0))
 
 
 def _read_cycle(entry: Entry) -> Cycle:

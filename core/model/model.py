@@ -41,12 +41,13 @@ class Model:
 
     ``noise`` adds a variance that no two readings share. ``station_noise`` pairs station names
     with a factor on that station's noise and spatial nuggets. The remaining fields record how the
-    model is used: on which scale, after which cycles, with which covariates and settings, the
-    factor that calibrates its variance, and the least value that an estimate may take.
+    model is used: on which scale, after which cycles, with which covariates and settings, a
+    factor on all its variances, and the least and the greatest value that is possible.
     ``trend`` names the method of the trend whose residuals it describes: "none" for the values
     themselves, and None where that is unknown. ``outliers`` is "exclude" if jobs leave gross
-    errors out of the readings. With ``adapts``, the readings at hand correct the covariances
-    among their stations, and the variance at each time, unless the neighbourhood is limited.
+    errors out of the readings. Unless the neighbourhood is limited, the readings at hand correct
+    the variance at each time if the model ``adapts``, and the covariances among their stations if
+    it ``learns``.
     """
 
     family: str
@@ -72,6 +73,8 @@ class Model:
     fit: Mapping[str, Any] = field(default_factory=dict, compare=False)
     # Stands in for the sill of power and linear structures; see `for_observations`.
     ceiling: float = field(default=0.0, compare=False, repr=False)
+    maximum: float | None = None
+    learns: bool = False
 
     def __post_init__(self) -> None:
         validity.check(self)
@@ -146,7 +149,7 @@ class Model:
             joint=self.joint.scaled(factor),
             global_sill=self.global_sill and self.global_sill * factor,
             noise=self.noise * factor,
-            nested=tuple(replace(term, weight=term.weight * factor) for term in self.nested),
+            nested=tuple(term.scaled(factor) for term in self.nested),
         )
 
     def noise_factors(self, observations: Observations) -> np.ndarray:
@@ -182,13 +185,16 @@ class Model:
         )
 
     def for_observations(self, observations: Observations) -> Model:
-        """The model on the data's clock, with a covariance that is positive definite on them.
+        """The model on the data's clock, with a covariance that is positive definite on them,
+        and its ``variance_scale`` worked into its sills.
 
         A variogram without a sill is subtracted from a constant, which ordinary kriging does
         not feel. For r^ω the constant must pass a multiple of Γ(1 − ω/2) times the variogram
         across the data.
         """
         model = self.on_clock(observations.clock)
+        if model.variance_scale != 1:
+            model = replace(model.scaled(model.variance_scale), variance_scale=1.0)
         if model.is_bounded:
             return model
         distance = float(np.linalg.norm(np.ptp(observations.sites.positions, axis=0)))

@@ -18,12 +18,14 @@ class Intermittency:
 
     The kriging variance of a root is multiplied by (its estimate / ``level``) ^ ``power``, where
     ``level`` is the mean root of the data. Unless the time is drier than usual, that estimate is
-    at least ``floor`` kriging standard deviations.
+    at least ``floor`` kriging standard deviations. ``widening`` multiplies the ratio of the
+    root's deviation to its mean, at the same mean square, which makes zero the more likely.
     """
 
     level: float
     power: float = 1.0
     floor: float = 0.05
+    widening: float = 1.0
 
     def __post_init__(self) -> None:
         if not (0 < self.level < math.inf and 0 < self.power <= 4 and 0 <= self.floor <= 1):
@@ -31,6 +33,10 @@ class Intermittency:
                 f"The zeros have a level of {self.level:g}, a power of {self.power:g} and a floor "
                 f"of {self.floor:g}; make the level above 0, the power above 0 and up to 4, and "
                 "the floor from 0 to 1."
+            )
+        if not 0 < self.widening < math.inf:
+            raise ChronoKrigeError(
+                f"The zeros have a widening of {self.widening:g}; make it above 0."
             )
 
 

@@ -128,3 +128,9 @@ class Term:
     @property
     def variance(self) -> float:
         return self.weight * math.prod(factor.sill for factor in self.factors)
+
+    def scaled(self, factor: float) -> Term:
+        """The same term with the sills of its first variogram multiplied."""
+        if self.space is not None:
+            return replace(self, space=self.space.scaled(factor))
+        return replace(self, time=self.time and self.time.scaled(factor))

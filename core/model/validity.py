@@ -51,6 +51,16 @@ def check(model: Model) -> None:
     if model.global_sill is not None:
         _check_global_sill(model, model.global_sill)
     _check_numbers(model)
+    check_bounds(model.minimum, model.maximum)
+
+
+def check_bounds(minimum: float | None, maximum: float | None) -> None:
+    """Refuse a least and a greatest possible value that leave no room between them."""
+    for name, bound in (("MINIMUM", minimum), ("MAXIMUM", maximum)):
+        if bound is not None and not math.isfinite(bound):
+            raise ChronoKrigeError(f"{name} is not a number; give one, or omit it.")
+    if minimum is not None and maximum is not None and minimum >= maximum:
+        raise ChronoKrigeError("MINIMUM is not below MAXIMUM; swap them, or omit one.")
 
 
 def warn_of_weaknesses(model: Model, feedback: Feedback) -> None:

@@ -57,7 +57,6 @@ def impute(
     values: np.ndarray,
     bounds: tuple[np.ndarray, np.ndarray],
     leave_out: Callable[[Holdout], Estimates],
-    variance_scale: float,
 ) -> np.ndarray:
     """Residuals in which each censored one is its expectation under its limit.
 
@@ -68,7 +67,7 @@ def impute(
     for _ in range(_SWEEPS):
         kriged = leave_out(Holdout("observation", keys, rows, values[None].copy(), 0 * keys))
         mean = kriged.allocate("estimate")
-        deviation = np.sqrt(np.maximum(kriged.allocate("variance") * variance_scale, 1e-12))
+        deviation = np.sqrt(np.maximum(kriged.allocate("variance"), 1e-12))
         score = np.clip((limit - mean) / deviation, -30, 30)
         hazard = np.exp(-np.square(score) / 2 - log_ndtr(score)) / np.sqrt(2 * np.pi)
         expected = np.clip(mean - deviation * hazard, lowest, limit)

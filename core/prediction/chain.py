@@ -139,13 +139,11 @@ class Chain:
             variance[np.isnan(centre)] = np.nan
             if "local_mean" in fields:
                 fields["local_mean"] += level
-        if model.variance_scale != 1:
-            variance *= model.variance_scale
         if self.transform.zeros:
             root = transforms.to_root(self.transform, centre, variance)
             centre, spread = cut_off_gaussian(self.transform.zeros, *root, wetness or UNKNOWN)
             centre, variance = transforms.from_root(self.transform, centre, np.square(spread))
-        distribution = Distribution(self.transform, centre, variance, model.minimum)
+        distribution = Distribution(self.transform, centre, variance, model.minimum, model.maximum)
         fields["estimate"], fields["variance"] = distribution.moments()
         if intervals:
             fields |= {"centre": centre, "spread": distribution.spread}

@@ -66,7 +66,24 @@ class Record:
 def cut_off_gaussian(
     law: Intermittency, mean: np.ndarray, variance: np.ndarray, wetness: Wetness
 ) -> tuple[np.ndarray, np.ndarray]:
-    """The centre and spread of the Gaussian behind a root with this kriged mean and variance.
+    """The centre and spread of the Gaussian behind a root with this kriged mean and variance."""
+    return latent(law, *proportional_effect(law, mean, variance, wetness))
+
+
+def latent(
+    law: Intermittency, mean: np.ndarray, deviation: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """The centre and spread of the Gaussian behind a root with these moments, once widened."""
+    square, variance = np.square(mean), np.square(deviation)
+    wider = square + law.widening**2 * variance
+    kept = np.sqrt((square + variance) / np.where(wider > 0, wider, 1))
+    return cut_off.latent(kept * mean, kept * law.widening * deviation)
+
+
+def proportional_effect(
+    law: Intermittency, mean: np.ndarray, variance: np.ndarray, wetness: Wetness
+) -> tuple[np.ndarray, np.ndarray]:
+    """The mean and standard deviation of a root with this kriged mean and variance.
 
     The mean is held between two bounds. The lower leaves a chance of a shower between dry gauges,
     less so at a time that is drier than usual. The upper is the sum of that time's readings, so
@@ -81,4 +98,4 @@ def cut_off_gaussian(
     mean *= mean > _ROUNDING * law.level
     deviation *= (mean / law.level) ** (law.power / 2)
     deviation *= np.sqrt(share / (share + _NEARLY_DRY)).astype(mean.dtype)
-    return cut_off.latent(mean, deviation)
+    return mean, deviation

@@ -100,7 +100,7 @@ class Predictor:
             return residuals
         engine = make_engine(residuals, self.plan)
         bounds = self.chain.residuals_of(limits[0]), self.chain.residuals_of(limits[1])
-        values = impute(residuals.value, bounds, engine.leave_out, self.model.variance_scale)
+        values = impute(residuals.value, bounds, engine.leave_out)
         return residuals.with_values(values)
 
     def check_times(self, times: np.ndarray, feedback: Feedback) -> None:

@@ -22,8 +22,12 @@ RAMPS = {
     "error": "124984 3681ba 7eb8d7 cae1ee f6f7f7 fcd5bf ec9374 c84440 8a0b25",
     "category": "a6cee3 1f78b4 b2df8a fb9a99 e31a1c fdbf6f cab2d6 6a3d9a ffff99 b15928",
 }
+RAMPS["decades"] = RAMPS["estimate"]  # on a logarithmic scale
 _SAMPLE = 100_000  # values for the colour scale, which leaves 100 in each tail
 _TAIL = 0.1  # per cent at either end that takes the end's colour, so one peak cannot flatten all
+_LOG_TAIL = (
+    5  # per cent at the low end of a logarithmic scale, which values near zero would stretch
+)
 
 
 @dataclass(frozen=True)
@@ -35,12 +39,13 @@ class ColourScale:
     high: float
 
     def stops(self, count: int) -> list[tuple[float, str]]:
-        """Evenly spaced values, and their colours as ``#rrggbb``."""
+        """Values that are evenly spaced on the scale, and their colours as ``#rrggbb``."""
         colours = RAMPS[self.ramp].split()
         channels = np.array([list(bytes.fromhex(colour)) for colour in colours]).T
         places = np.linspace(0, len(colours) - 1, count)
         mixed = np.array([np.interp(places, range(len(colours)), one) for one in channels]).T
-        values = np.linspace(self.low, self.high, count)
+        spaced = np.geomspace if self.ramp == "decades" else np.linspace
+        values = spaced(self.low, self.high, count)
         return [
             (float(f"{value:.12g}"), "#" + bytes(colour.round().astype(np.uint8)).hex())
             for value, colour in zip(values, mixed)
@@ -50,6 +55,8 @@ class ColourScale:
 def colour_scale(values: np.ndarray, ramp: str) -> ColourScale:
     """A scale between round numbers that holds nearly all the values."""
     values = values[np.isfinite(values)]
+    if ramp == "decades":
+        return _decades(values[values > 0])
     if ramp == "probability" or not len(values):
         return ColourScale(ramp, 0.0, 1.0)
     low, high = np.percentile(values.astype(float), [_TAIL, 100 - _TAIL])
@@ -62,6 +69,14 @@ def colour_scale(values: np.ndarray, ramp: str) -> ColourScale:
         low = -high
     span = max(high - low, 1e-5 * abs(high)) or 1.0
     return ColourScale(ramp, *round_outward(low, high, round_size(span / 12)))
+
+
+def _decades(values: np.ndarray) -> ColourScale:
+    """A logarithmic scale between powers of ten, for values above zero."""
+    if not len(values):
+        return ColourScale("estimate", 0.0, 1.0)
+    low, high = np.log10(np.percentile(values.astype(float), [_LOG_TAIL, 100 - _TAIL]))
+    return ColourScale("decades", 10.0 ** math.floor(low), 10.0 ** (math.floor(high) + 1))
 
 
 class ValueSample:
@@ -88,9 +103,13 @@ def stack_style(scale: ColourScale, period: Period) -> str:
     """The text of a ``.qml`` file. QGIS reads the time ranges from 3.38, and in earlier
     versions the plugin reads the same times from a custom property.
     """
+    stops, is_linear = scale.stops(len(RAMPS[scale.ramp].split())), scale.ramp != "decades"
+    if not is_linear:  # QGIS draws a continuous legend on a linear axis, so it lists 1, 3, 10, …
+        stops = scale.stops(2 * round(math.log10(scale.high / scale.low)) + 1)
+        stops = [(float(f"{value:.1g}"), colour) for value, colour in stops]
     items = "\n".join(
-        f'          <item value="{value!r}" color="{colour}" alpha="255" label="{value:.4g}"/>'
-        for value, colour in scale.stops(len(RAMPS[scale.ramp].split()))
+        f'          <item value="{value!r}" color="{colour}" alpha="255" label="{value:.6g}"/>'
+        for value, colour in stops
     )
     decimals = max(0, 2 - math.floor(math.log10(scale.high - scale.low)))
     return f"""<!DOCTYPE qgis PUBLIC 'http://mrcc.com/qgis.dtd' 'SYSTEM'>
@@ -103,6 +122,7 @@ def stack_style(scale: ColourScale, period: Period) -> str:
         <colorrampshader colorRampType="INTERPOLATED" classificationMode="1" clip="0"
             minimumValue="{scale.low!r}" maximumValue="{scale.high!r}" labelPrecision="{decimals}">
 {items}
+          <rampLegendSettings useContinuousLegend="{is_linear:d}" orientation="2"/>
         </colorrampshader>
       </rastershader>
     </rasterrenderer>

@@ -5,7 +5,7 @@ from __future__ import annotations
 from typing import Any
 
 import numpy as np
-from matplotlib.colors import LinearSegmentedColormap
+from matplotlib.colors import LinearSegmentedColormap, LogNorm, Normalize
 from matplotlib.patheffects import withStroke
 
 from ..data.frame import transform
@@ -48,9 +48,10 @@ def _draw_overview(axes: Any, overview: Overview, observations: Observations | N
     )
     x, y = apply(grid.affine, *np.meshgrid(columns, rows))
     # A mean chance is far below 1, so the scale follows the values and not the kind of stack.
-    scale = colour_scale(mean, "count" if overview.ramp == "count" else "estimate")
+    scale = colour_scale(mean, "estimate" if overview.ramp == "probability" else overview.ramp)
     colours = LinearSegmentedColormap.from_list("", [f"#{c}" for c in RAMPS[overview.ramp].split()])
-    mesh = axes.pcolormesh(x, y, mean, cmap=colours, vmin=scale.low, vmax=scale.high)
+    norm = (LogNorm if scale.ramp == "decades" else Normalize)(scale.low, scale.high)
+    mesh = axes.pcolormesh(x, y, mean, cmap=colours, norm=norm)
     axes.set(xlim=(x.min(), x.max()), ylim=(y.min(), y.max()))
     if observations is not None:
         sites = np.unique(observations.site)

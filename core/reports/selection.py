@@ -10,13 +10,12 @@ from matplotlib.figure import Figure
 
 from ..kriging.plan import takes_whole_series
 from ..model.model import Model
-from ..model.recipe import Cycle
 from ..model.settings import Settings
 from ..rasters.overview import Overview
 from ..runtime.feedback import Note
+from ..selection.assessment import Selection
 from ..selection.candidates import EACH_TIME_ALONE, NO_STRUCTURE, name_cycles, name_transform
-from ..selection.ranking import SLOW_MAPS, TIES, Trial
-from ..selection.select import Selection
+from ..validation.scores import Scores
 from .data import add_data
 from .figures import BLUE, GREY, INK, label, new_figure
 from .model import add_model
@@ -30,7 +29,10 @@ _TASKS = {
     "outage": "through an outage of {}",
     "forecast": "in a forecast of up to {}",
 }
-_COLUMNS = {"station": "Station", "observation": "Gap", "time": "Outage"}
+_SAME = 0.005  # a smaller difference between two errors is not worth a word
+_HARDLY_BETTER = (
+    0.8  # of the values' standard deviation: such an error leaves two thirds unexplained
+)
 
 
 def selection_report(
@@ -41,7 +43,7 @@ def selection_report(
     page.verdict(*verdict(selection))
     page.warnings(notes)
     add_map(page, observations, overview)
-    if np.ptp(observations.value):
+    if selection.choice.trials:
         page.paragraph(_caveat(selection))
         page.figure(_comparison_figure(selection), "Root mean square error; shorter is better.")
         if selection.tasks:
@@ -50,8 +52,7 @@ def selection_report(
         _add_ranking(page, selection)
         add_validation(page, selection.validation)
         add_model(page, selection.model, selection.sample)
-        if text := _scale_of_model(selection):
-            page.paragraph(text)
+        page.paragraph(_scale_of_model(selection.model))
     add_data(page, observations)
     page.notes(notes)
     return page.html()
@@ -64,35 +65,48 @@ def verdict(selection: Selection) -> tuple[str, bool]:
         return f"Every value of {observations.name} is {observations.value[0]:g}.", True
     intervals, doubtful = judge_intervals(selection.validation)
     place = observations.design.kind.unread_place
-    nothing = selection.choice.family == NO_STRUCTURE
-    sentences = (
-        "No structure was found: the values behave as pure noise." * nothing,
+    sentences, spread = [], float(observations.value.std())
+    is_poor = scores.rmse > _HARDLY_BETTER * spread
+    if selection.choice.candidate.family == NO_STRUCTURE:
+        sentences.append("No structure was found: the values behave as pure noise.")
+    elif is_poor:
+        sentences.append("Away from the readings, the map is hardly better than their plain mean.")
+    sentences += [
         f"Expect an error of about {_figure(scores.rmse)} (RMSE) at {place}, where the values "
-        f"themselves have a standard deviation of {_figure(observations.value.std())}.",
-        _factor(selection) if selection.kind.is_skewed else "",
+        f"themselves have a standard deviation of {_figure(spread)}.",
+        _factor(selection) if selection.choice.ranking.scale.kind != "none" else "",
         intervals,
         _comparison(selection),
         _at_stations(selection),
-    )
-    return " ".join(filter(None, sentences)), doubtful or not selection.has_spatial_structure
+    ]
+    caution = not selection.has_spatial_structure or is_poor or doubtful
+    return " ".join(filter(None, sentences)), caution
 
 
 def _factor(selection: Selection) -> str:
     """The error of values that span powers of ten, whose RMSE is that of the highest few."""
-    factor = np.exp(np.sqrt(np.nanmean(np.square(selection.validation.scaled_error))))
+    if (winner := selection.choice.winner) is None:
+        return ""
+    factor = np.exp(winner.losses["station"].overall[0])
     return (
         "As the values span powers of ten, the highest few decide that figure; the median "
         f"there is typically off by a factor of {format_number(float(factor), 2)}."
     )
 
 
+def _fair_baselines(selection: Selection) -> dict[str, Scores]:
+    """A method that errs by more than the values vary is no rival, and beating it says nothing."""
+    spread = selection.validation.observations.value.std()
+    return {name: one for name, one in selection.baselines.items() if one.rmse <= spread}
+
+
 def _comparison(selection: Selection) -> str:
     parts = []
-    for name, scores in selection.baselines.items():
+    for name, scores in _fair_baselines(selection).items():
         if scores.rmse > 0:
             change = selection.scores.rmse / scores.rmse - 1
             side = f"{100 * abs(change):.1f} % {'below' if change < 0 else 'above'}"
-            side = "about the same as" if abs(change) <= TIES["station"] else side
+            side = "about the same as" if abs(change) <= _SAME else side
             parts.append(f"{side} that of {_BASELINES[name]}, {_figure(scores.rmse)}")
     return f"The error is {', and '.join(parts)}." if parts else ""
 
@@ -100,7 +114,7 @@ def _comparison(selection: Selection) -> str:
 def _at_stations(selection: Selection) -> str:
     """The errors where a station has readings of its own."""
     parts = [
-        f"{_figure(task.rmse)} {_TASKS[name].format(task.length)}"
+        f"{_figure(task.scores.rmse)} {_TASKS[name].format(task.length)}"
         for name, task in selection.tasks.items()
     ]
     listed = f"{', '.join(parts[:-1])} and {parts[-1]}" if len(parts) > 1 else "".join(parts)
@@ -113,9 +127,9 @@ def _add_tasks(page: Page, selection: Selection) -> None:
     rows += [
         (
             _TASKS[name].format(task.length).capitalize(),
-            task.rmse,
-            100 * task.coverage_95,
-            task.count,
+            task.scores.rmse,
+            100 * task.scores.coverage_95,
+            task.scores.count,
         )
         for name, task in selection.tasks.items()
     ]
@@ -142,9 +156,10 @@ def _caveat(selection: Selection) -> str:
 def _comparison_figure(selection: Selection) -> Figure:
     names = {"IDW": "Inverse distance weighting", EACH_TIME_ALONE: "Kriging each time alone"}
     errors = {"Chosen model": selection.scores.rmse}
-    errors |= {names[key]: scores.rmse for key, scores in [*selection.baselines.items()][::-1]}
+    errors |= {names[key]: one.rmse for key, one in reversed(_fair_baselines(selection).items())}
+    errors["Mean of all values"] = float(selection.validation.observations.value.std())
     figure, (axes,) = new_figure(height=0.7 + 0.33 * len(errors))
-    colours = [BLUE] + [GREY] * len(selection.baselines)
+    colours = [BLUE] + [GREY] * (len(errors) - 1)
     bars = axes.barh(list(errors), list(errors.values()), 0.65, color=colours)
     axes.bar_label(bars, [format_number(e) for e in errors.values()], padding=4, color=INK)
     axes.invert_yaxis()
@@ -156,112 +171,67 @@ def _comparison_figure(selection: Selection) -> Figure:
 
 def _add_choices(page: Page, selection: Selection) -> None:
     model, choice = selection.model, selection.choice
-    unused = tuple(c for c in selection.cycles_found if c not in model.cycles)
-    unused = tuple(c for c in unused if c.period not in choice.own_cycles)
-    cycles = name_cycles(model.cycles or tuple(map(Cycle, choice.own_cycles)))
-    cycles += f" (found, but of no help: {name_cycles(unused)})" if unused else ""
-    calibration = f"× {model.variance_scale:g}, to match the errors at left-out stations"
     drift = f" on {', '.join(model.covariates)}" if model.covariates else ""
-    remembers = takes_whole_series(selection.validation.observations, model, Settings())
+    variance = "as fitted"
+    if "scale" in model.fit:
+        variance = f"the fitted sills × {model.fit['scale']:g}, to match left-out stations"
+    bounds = ["none" if bound is None else f"{bound:g}" for bound in (model.minimum, model.maximum)]
     rows = [
-        ("Model", choice.form, "FAMILY, SPACE_STRUCTURE, ANISOTROPY"),
+        ("Model", choice.candidate.form, "FAMILY, SPACE_STRUCTURE, ANISOTROPY"),
         ("Fitted by", model.fit.get("method", "the variance of the values"), "FITTING"),
         ("Transform", name_transform(model.transform), "TRANSFORM, ZEROS"),
-        ("Cycles", cycles, "CYCLES"),
+        ("Cycles", name_cycles(choice.cycles), "CYCLES"),
         ("Method", f"{model.settings.method} kriging{drift}", "COVARIATE_RASTERS"),
-        (
-            "Time window of maps",
-            "the whole series" if remembers else _window(selection.ranking[0]),
-            "WINDOW",
-        ),
-        ("Stations with their own noise level", _noisy(model), "FIT_NOISE"),
-        ("Variance", calibration if model.variance_scale != 1 else "as fitted", "CALIBRATE"),
-        ("Least estimate", "no limit" if model.minimum is None else "zero", "ALLOW_NEGATIVE"),
+        ("Time window of maps", _window(selection), "WINDOW"),
+        ("Variance", variance, "CALIBRATE"),
+        ("Lowest possible value", bounds[0], "MINIMUM, ALLOW_NEGATIVE"),
+        ("Highest possible value", bounds[1], "MAXIMUM"),
     ]
     page.heading("What was chosen")
     page.table(("Choice", "Outcome", "Parameter that sets it"), rows)
 
 
-def _noisy(model: Model) -> str:
-    """The noisiest few, each with its factor."""
-    worst = sorted(model.station_noise, key=lambda entry: -entry[1])[:5]
-    others = len(model.station_noise) - len(worst)
-    listed = ", ".join(f"{name} × {factor:g}" for name, factor in worst)
-    return (listed or "none") + f" and {others} more" * (others > 0)
-
-
 def _add_ranking(page: Page, selection: Selection) -> None:
-    schemes = [s for s in _COLUMNS if any(s in trial.rmse for trial in selection.ranking)]
-    rows = [
-        (
-            trial.candidate.form,
-            name_transform(trial.model.transform),
-            name_cycles(trial.model.cycles),
-            None if trial.candidate.family == NO_STRUCTURE else trial.candidate.fitting,
-            _window(trial),
-            *(trial.rmse.get(scheme, math.nan) for scheme in schemes),
-        )
-        for trial in selection.ranking
-    ]
+    choice = selection.choice
+    tasks, rows = list(choice.trials[0].losses), []
+    for trial in choice.trials:
+        scores = (trial.losses[t].overall if t in trial.losses else [math.nan] * 2 for t in tasks)
+        names = trial.candidate.form, name_transform(trial.candidate.transform)
+        rows.append((*names, *(float(score) for pair in scores for score in pair)))
     page.heading("The candidates")
-    page.paragraph(_rule(selection, schemes))
-    header = ("Model", "Transform", "Cycles", "Fitting", "Window", *(_COLUMNS[s] for s in schemes))
-    total = len(selection.validation.observations)
-    caption = "Root mean square errors"
-    if not selection.kind.is_ordinary:
-        caption += " of the transformed values"
-    if selection.ranked_on < total:
-        caption += (
-            f", on an even sample of {selection.ranked_on:,} of the {total:,} values, so they "
-            "differ a little from those above"
-        )
-    page.table(header, rows, f"{caption}.", chosen=0)
-
-
-def _rule(selection: Selection, schemes: Sequence[str]) -> str:
-    rule = (
-        "Candidates are ranked by their error at left-out stations, and those within "
-        f"{100 * TIES['station']:g} % of the best are tied. With few values, the more "
-        "elaborate must win by more. "
+    page.paragraph(
+        "The first candidate is the plainest. Each later one takes the lead only if its scores "
+        "are lower, both overall and, by more than chance, at the usual station. The RMSE judges "
+        "the estimates, and the CRPS (continuous ranked probability score) the whole distribution."
     )
-    if len(schemes) == 1:
-        return rule + "The simplest of them is chosen."
-    if selection.model.nested:
-        return rule + (
-            "The simplest of them is chosen, and a transform must also serve single left-out "
-            "values (gap). The nested model then spreads the winner's variogram in space over "
-            "fast, slow and permanent terms, for gaps, outages and forecasts."
-        )
-    rule += (
-        "A tie is broken by leaving out single values (gap), then whole times (outage), and last "
-        "in favour of the simpler. Those two are scored only where needed, and with a window of "
-        "at least one step."
-    )
-    if not all(trial.model.is_separable for trial in selection.ranking):
-        margin = f"{100 * SLOW_MAPS:g}\u00a0%"
-        rule += f" The metric families map far more slowly, so they must win by {margin}."
-    return rule
+    header = [f"{task.capitalize()}: {score}" for task in tasks for score in ("RMSE", "CRPS")]
+    caption = "The scores come from a sample of the values, before calibration."
+    if choice.ranking.scale.kind != "none":
+        caption += " They are in natural logarithms."
+    chosen = choice.trials.index(choice.winner) if choice.winner else None
+    page.table(("Model", "Transform", *header), rows, caption, chosen=chosen)
 
 
-def _window(trial: Trial) -> str:
-    window = trial.model.settings.window
+def _window(selection: Selection) -> str:
+    model, window = selection.model, selection.model.settings.window
+    if takes_whole_series(selection.validation.observations, model, Settings()):
+        return "the whole series"
     if window is None:
         return "from the data"
     return "all times" if math.isinf(window.amount) else f"±{window}" if window.amount else "none"
 
 
-def _scale_of_model(selection: Selection) -> str:
-    model = selection.model
-    steps = [f"the transform ({name_transform(model.transform)})"] * (
-        model.transform.kind != "none"
-    )
-    steps += ["taking off the cycles"] * bool(model.cycles)
-    steps += ["taking off the covariates"] * bool(model.covariates)
-    scale = f"The variograms describe the values after {' and '.join(steps)}. " * bool(steps)
-    if selection.choice.fitting == "least-squares" or model.nested:
-        return scale
+def _scale_of_model(model: Model) -> str:
+    steps = []
+    if model.transform.kind != "none":
+        steps.append(f"the transform ({name_transform(model.transform)})")
+    if model.cycles:
+        steps.append("taking off the cycles")
+    if model.covariates:
+        steps.append("taking off the covariates")
+    scale = f"The variograms describe the values after {' and '.join(steps)}. " if steps else ""
     return scale + (
-        "The model was fitted to predict well, not to follow the sample variogram, so it may "
+        "This is the model that gives the intervals. It was fitted to estimate well, so it may "
         "leave the points at long lags, which kriging hardly uses."
     )
 

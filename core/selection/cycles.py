@@ -6,6 +6,7 @@ import numpy as np
 
 from ..data.clock import Duration
 from ..data.observations import Observations
+from ..errors import ChronoKrigeError
 from ..model.recipe import Cycle
 
 _PERIODS = (Duration(1, "day"), Duration(1, "week"), Duration(1, "year"))
@@ -30,7 +31,7 @@ def detect_cycles(observations: Observations) -> tuple[Cycle, ...]:
         length = observations.clock.length(period)
         harmonics = [
             harmonic
-            for harmonic in range(1, most_harmonics(observations, period) + 1)
+            for harmonic in range(1, _most_harmonics(observations, period) + 1)
             if np.ptp(times) >= 0.95 * _FEWEST_REPEATS * length
             and _stands_out(times, series, harmonic / length)
         ]
@@ -39,7 +40,22 @@ def detect_cycles(observations: Observations) -> tuple[Cycle, ...]:
     return tuple(found)
 
 
-def most_harmonics(observations: Observations, period: Duration) -> int:
+def given_cycles(observations: Observations, periods: tuple[Duration, ...]) -> tuple[Cycle, ...]:
+    """The cycles of CYCLES, each with as many harmonics as the times can resolve."""
+    for period in periods:
+        if not _most_harmonics(observations, period):
+            raise ChronoKrigeError(
+                f"A cycle of {period} is too short for the spacing of the times to show; "
+                "take it out of CYCLES."
+            )
+        if np.ptp(observations.time) < 0.75 * observations.clock.length(period):
+            raise ChronoKrigeError(
+                f"A cycle of {period} is longer than the data; take it out of CYCLES."
+            )
+    return tuple(Cycle(period, _most_harmonics(observations, period)) for period in periods)
+
+
+def _most_harmonics(observations: Observations, period: Duration) -> int:
     """How many harmonics of a period the spacing of the times can resolve."""
     gaps = np.diff(observations.times)
     if not len(gaps):

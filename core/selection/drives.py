@@ -6,7 +6,7 @@ to time, estimate left-out stretches well, and yet draw a flat map of the drive.
 
 from __future__ import annotations
 
-from dataclasses import asdict, replace
+from dataclasses import replace
 
 import numpy as np
 
@@ -16,8 +16,8 @@ from ..data.tracks import drive_times
 from ..model.structures import Marginal, Structure
 from ..runtime.feedback import Feedback
 from ..validation.jackknife import jackknife
+from .assessment import Selection, select_model, with_scores
 from .overrides import Overrides
-from .select import Selection, select_model
 
 # A time range of this many drives' lengths leaves a correlation of 0.97 from end to end.
 _STEADY = 10
@@ -55,5 +55,5 @@ def select_by_drive(
     )
     scored = np.isin(observations.row, surveys.row[selection.validation.held])
     validation = jackknife(observations, model, feedback=feedback.part(0.8, 1), chosen=scored)
-    fit = {**model.fit, "jack_knife": {"scheme": "station", **asdict(validation.scores)}}
-    return replace(selection, model=replace(model, fit=fit), validation=validation, sample=None)
+    model = with_scores(model, validation)
+    return replace(selection, model=model, validation=validation, sample=None)

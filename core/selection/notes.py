@@ -8,8 +8,8 @@ import numpy as np
 
 from ..data.observations import Observations
 from ..runtime.feedback import Feedback
+from .calibration import FEWEST_VALUES
 from .candidates import NO_STRUCTURE, name_cycles, name_transform
-from .ranking import FEW_VALUES
 
 if TYPE_CHECKING:
     from .select import Choice
@@ -17,16 +17,17 @@ if TYPE_CHECKING:
 _FEW_STATIONS = 10
 
 
-def announce(selection: Choice, feedback: Feedback) -> None:
-    observations = selection.search.ranking.observations
+def announce(choice: Choice, feedback: Feedback) -> None:
+    observations = choice.observations
     if not np.ptp(observations.value):
         feedback.warn(
             f"No model can be fitted to {observations.name}, which never changes, so the maps are "
             "flat; check VALUE_FIELD."
         )
         return
-    feedback.info(_choice(selection))
-    _warn_of_flat_maps(selection, feedback)
+    _describe(choice, feedback)
+    if observations.limit is not None and np.isfinite(observations.limit).all():
+        feedback.warn("Every value is below its detection limit, so maps can show only that.")
     if len(observations.times) == 1:
         feedback.warn(
             "With one time only, the model is purely spatial: it can map that time, but cannot "
@@ -34,7 +35,7 @@ def announce(selection: Choice, feedback: Feedback) -> None:
         )
     if (count := count_stations(observations)) < _FEW_STATIONS:
         feedback.warn(f"With only {count} stations, the model in space and its scores are rough.")
-    elif len(observations) < FEW_VALUES:
+    elif len(observations) < FEWEST_VALUES:
         feedback.warn(f"With only {len(observations)} values, the model and its scores are rough.")
 
 
@@ -43,31 +44,21 @@ def count_stations(observations: Observations) -> int:
     return len(np.unique(observations.sites.groups[observations.site]))
 
 
-def _choice(selection: Choice) -> str:
-    choice, model = selection.trials[0].candidate, selection.model
-    parts = [f"Chosen from {len(selection.trials)} candidates: {choice.form}"]
-    if choice.family != NO_STRUCTURE:
-        parts += [f"fitting: {choice.fitting}", f"transform: {name_transform(model.transform)}"]
-        parts += [f"cycles: {name_cycles(model.cycles)}"]
-    if model.variance_scale != 1:
-        parts += [f"variance multiplied by {model.variance_scale:g} to match the jack-knife errors"]
+def _describe(choice: Choice, feedback: Feedback) -> None:
+    model, observations = choice.model, choice.observations
+    feedback.info(
+        f"Chosen from {len(choice.trials)} candidates: {choice.candidate.form}; transform: "
+        f"{name_transform(model.transform)}; cycles: {name_cycles(choice.cycles)}."
+    )
     if model.minimum is not None:
-        parts += ["no estimate below zero, since no value is"]
-    return "; ".join(parts) + "."
-
-
-def _warn_of_flat_maps(selection: Choice, feedback: Feedback) -> None:
-    observations = selection.search.ranking.observations
-    name, drifts = observations.name, bool(observations.covariate_columns)
-    name += " beyond its covariates" * drifts
-    if selection.trials[0].candidate.family == NO_STRUCTURE:
-        outcome = "follow the covariates alone" if drifts else "are flat between the stations"
+        feedback.info(f"No result lies below {model.minimum:g}; MINIMUM sets another bound.")
+    if model.maximum is not None:
+        feedback.info(f"No result lies above {model.maximum:g}; MAXIMUM sets another bound.")
+    if choice.candidate.family == NO_STRUCTURE:
+        name, outcome = observations.name, "are flat between the stations"
+        if observations.covariate_columns:
+            name, outcome = f"{name} beyond its covariates", "follow the covariates alone"
         feedback.warn(
             f"The jack-knife finds no structure in {name}: it behaves as pure noise, which no "
             f"model estimates better than the mean does, so the maps {outcome}."
-        )
-    elif not selection.has_spatial_structure:
-        feedback.warn(
-            f"The jack-knife finds no spatial structure in {name}: near stations estimate it no "
-            "better than far ones, so do not trust the patterns around the stations."
         )

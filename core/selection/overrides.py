@@ -11,6 +11,7 @@ from ..data.durations import parse_duration
 from ..errors import ChronoKrigeError
 from ..model.correlations import STRUCTURES, UNBOUNDED
 from ..model.settings import Settings
+from ..model.validity import check_bounds
 from .candidates import NESTED, TWO_STAGE
 
 _CYCLE_NAMES = {"daily": "1 day", "weekly": "1 week", "annual": "1 year", "yearly": "1 year"}
@@ -18,13 +19,13 @@ _CYCLE_NAMES = {"daily": "1 day", "weekly": "1 week", "annual": "1 year", "yearl
 
 @dataclass(frozen=True)
 class Overrides:
-    """Whatever is None is chosen by jack-knife.
+    """Whatever is None is chosen.
 
     ``power`` is the Box-Cox exponent, and ``shift`` is added to the values before a transform.
     ``cycles`` lists periods, and is empty for none. ``noise`` fits a measurement error, and
     ``calibrate`` scales the variance to the jack-knife errors. Unless ``allow_negative`` is set,
     data without a negative value get no negative estimate. ``zeros`` gives zero a chance of its
-    own, as for rain.
+    own, as for rain. ``minimum`` and ``maximum`` are the least and greatest possible value.
     """
 
     transform: str | None = None
@@ -41,6 +42,8 @@ class Overrides:
     allow_negative: bool = False
     settings: Settings = Settings()
     zeros: bool | None = None
+    minimum: float | None = None
+    maximum: float | None = None
 
     @property
     def shapes_the_model(self) -> bool:
@@ -67,6 +70,7 @@ class Overrides:
                 raise ChronoKrigeError(
                     f"{key.upper()} is '{getattr(self, key)}'; use one of {', '.join(names)}."
                 )
+        check_bounds(self.minimum, self.maximum)
         if self.power is not None and self.transform != "box-cox":
             raise ChronoKrigeError(
                 "BOX_COX_POWER belongs to the box-cox transform; set TRANSFORM to that, or leave "

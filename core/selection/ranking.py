@@ -1,143 +1,154 @@
-"""Scores fitted candidates by jack-knife, and says which is best."""
+"""The second stage: ranks fitted candidates on held-out stations, gaps and outages.
+
+Each of these tasks is scored twice. The root mean square error judges the estimates. The
+continuous ranked probability score (CRPS; Gneiting and Raftery 2007) judges the whole
+distribution, and can compare any two kinds of them. All scores count alike, as ratios.
+"""
 
 from __future__ import annotations
 
-import math
-from collections.abc import Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass
 
 import numpy as np
+from scipy.special import ndtri, stdtrit
 
 from ..data.observations import Observations
-from ..fitting.reml.subsets import evenly
+from ..fitting.reml.subsets import evenly, has_simultaneous_readings
 from ..kriging.plan import MOST_READINGS
+from ..model import transforms
 from ..model.model import Model
-from ..model.settings import Settings
+from ..model.recipe import Transform
 from ..prediction.chain import Chain
+from ..prediction.distribution import Distribution
 from ..runtime.feedback import Feedback
 from ..validation.jackknife import jackknife
+from ..validation.scores import Validation
 from ..variogram.residuals import residuals
-from .candidates import EACH_TIME_ALONE, NO_STRUCTURE, Candidate
-from .kinds import Kind
+from .candidates import Candidate
+from .scales import logarithm_of, spans_decades
+from .tasks import hide
 
-# Root mean square errors within this share of the lowest are a tie.
-TIES = {"station": 0.005, "observation": 0.01, "time": 0.02}
-# Station data map many times faster with a model that splits into space and time, so any other
-# must be better by this share.
-SLOW_MAPS = 0.02
-FEW_VALUES = 30
-_VALUES = 12_000
-_TIMES, _ENOUGH_TIMES, _FEWEST_TIMES = 500, 12, 3
-_WORK = 1.5e9  # times × (readings in a window)³
-_SCATTERED_VALUES = 2_000
+_CONFIDENCE = 0.9  # with which a rival must be the better at the usual station
+_CHANCES = np.arange(0.05, 1, 0.1)  # the quantiles over which the CRPS is summed
+_VALUES, _SCATTERED_VALUES = 12_000, 2_000  # at left-out stations
+_FEWEST_TIMES = 3
+_HIDDEN_AMONG = 4_000  # readings, among which gaps and outages are made
+
+
+@dataclass(frozen=True, eq=False)
+class Losses:
+    """Sums for each station: of its held-out values, their squared errors, and their CRPS."""
+
+    count: np.ndarray
+    squares: np.ndarray
+    crps: np.ndarray
+
+    @property
+    def overall(self) -> np.ndarray:
+        """The RMSE and the mean CRPS."""
+        count = max(self.count.sum(), 1)
+        return np.array([np.sqrt(self.squares.sum() / count), self.crps.sum() / count])
+
+    @property
+    def by_station(self) -> np.ndarray:
+        """Rows of the RMSE and the mean CRPS, with zeros for a station without values."""
+        count = np.maximum(self.count, 1)
+        return np.array([np.sqrt(self.squares / count), self.crps / count])
 
 
 @dataclass(frozen=True, eq=False)
 class Trial:
-    """A fitted candidate, and its RMSE under each scheme that it has been put to."""
+    """A fitted candidate, and its losses in each task that it was put to."""
 
     candidate: Candidate
     model: Model
-    rmse: dict[str, float] = field(default_factory=dict)
+    losses: dict[str, Losses]
 
 
 class Ranking:
-    """Puts all trials to one sample of the observations. The rest serve as neighbours."""
+    """Puts all candidates to the same held-out values. They are scored on ``scale``."""
 
-    def __init__(
-        self, observations: Observations, feedback: Feedback, kind: Kind | None = None
-    ) -> None:
-        self.kind = kind or Kind()
-        self.observations, self._feedback = observations, feedback.quiet()
-        # The smoother will map from all stations, so they are ranked from a few visits to all.
+    def __init__(self, observations: Observations, feedback: Feedback) -> None:
+        self._feedback = feedback.quiet()
+        # The highest few of values that span powers of ten would decide any score in their unit.
+        self.scale = logarithm_of(observations) if spans_decades(observations) else Transform()
+        self._lowest = observations.value.min()
+        # Stations that take turns are left out among a few visits to each, so that every
+        # estimate draws on all the others, as a map's will.
         visits = observations.visits(MOST_READINGS)
         self._known = observations if visits is None else observations.select(visits)
-        self.sample = (
-            even_sample(observations, _affordable(observations)) if visits is None else visits
+        size = _VALUES if observations.design.shares_times else _SCATTERED_VALUES
+        self._sample = even_sample(self._known, size)
+        self._hidden = hide(observations, _HIDDEN_AMONG)
+
+    def at_stations(self, model: Model) -> Validation:
+        """The jack-knife by station of an even sample."""
+        return jackknife(self._known, model, feedback=self._feedback, chosen=self._sample)
+
+    def trial(self, candidate: Candidate, model: Model, in_gaps: bool) -> Trial:
+        """Score a model at left-out stations, and with ``in_gaps`` in the other tasks too."""
+        found = {"station": (self.at_stations(model), self._sample)}
+        if in_gaps and self._hidden.tasks:
+            filled = self._hidden.estimate(model, self._feedback)
+            found |= {name: (filled, held) for name, held in self._hidden.tasks.items()}
+        losses = {}
+        for name, (validation, held) in found.items():
+            centre, spread = (values[held] for values in validation.gaussian)
+            distribution = Distribution.under(model, centre, np.square(spread))
+            losses[name] = self.losses(validation.observations.select(held), distribution)
+        return Trial(candidate, model, losses)
+
+    def finds_pattern(self, trial: Trial) -> bool:
+        """Whether a trial beats a flat map, which has the mean of the others at each time, or of
+        all others where times are not shared. Any covariates are taken off first."""
+        scaled = Chain(self._known, self.scale).scaled
+        group = scaled.time_index * has_simultaneous_readings(scaled)
+        rest, counts = residuals(scaled, self._feedback), np.bincount(group)[group]
+        errors = rest - (np.bincount(group, rest)[group] - rest) / np.maximum(counts - 1, 1)
+        variance = np.full(np.count_nonzero(self._sample), np.mean(errors**2))
+        flat = Distribution(self.scale, (scaled.value - errors)[self._sample], variance)
+        return beats(trial.losses, {"station": self.losses(self._known.select(self._sample), flat)})
+
+    def losses(self, held: Observations, distribution: Distribution) -> Losses:
+        """Those of a distribution for each of some held-out readings."""
+        least = -np.inf if self.scale.kind == "none" else self._lowest
+        least = least if held.limit is None else np.fmax(held.limit, least)
+
+        def errors(values: np.ndarray) -> np.ndarray:
+            """Any value under a reading's detection limit is as good as that limit."""
+            both = (np.maximum(one, least) for one in (held.value, values))
+            observed, estimated = (transforms.forward(self.scale, one, check=False) for one in both)
+            return np.asarray(observed - estimated)
+
+        is_plain = self.scale.kind == "none"
+        squares = errors(distribution.moments()[0] if is_plain else distribution.quantile(0.0)) ** 2
+        missed = errors(distribution.quantile(ndtri(_CHANCES)[:, None]))
+        crps = 2 * np.mean(missed * (_CHANCES[:, None] - (missed < 0)), axis=0)
+        known, groups = np.isfinite(crps), held.sites.groups
+        parts = np.ones(len(held)), squares, crps
+        return Losses(
+            *(np.bincount(groups[held.site[known]], x[known], groups.max() + 1) for x in parts)
         )
-        self._chosen = self.sample if visits is None else np.ones(len(self._known), dtype=bool)
-        self._results: dict[tuple[Model, str], tuple[np.ndarray, np.ndarray]] = {}
-
-    @property
-    def schemes(self) -> tuple[str, ...]:
-        """The schemes that differ for these data, the most telling first."""
-        if self.observations.design.shares_times and len(self.observations.times) >= 3:
-            return tuple(TIES)
-        return ("station",)
-
-    def rmse(self, trial: Trial, scheme: str = "station") -> float:
-        """Infinite for a model that leaves more than a few values without an estimate."""
-        if scheme not in trial.rmse:
-            errors = self._result(trial, scheme)[0]
-            known = np.isfinite(errors)
-            enough = known.mean() > 0.5
-            trial.rmse[scheme] = math.sqrt(np.square(errors[known]).mean()) if enough else math.inf
-        return trial.rmse[scheme]
-
-    def best(self, trials: Sequence[Trial], schemes: int = len(TIES)) -> Trial:
-        """The best at left-out stations. Ties go to the next ``schemes``, then to the simplest."""
-        for scheme in self.schemes[:schemes]:
-            if len(trials) > 1:
-                errors = [self.rmse(trial, scheme) * self._handicap(trial) for trial in trials]
-                tie = min(errors) * (1 + TIES[scheme])
-                trials = [trial for trial, error in zip(trials, errors) if error <= tie]
-        return min(trials, key=lambda trial: (trial.candidate.complexity, self.rmse(trial)))
-
-    def clearly_beats(self, trial: Trial, rival: Trial, scheme: str = "station") -> bool:
-        return _clearly_lower(
-            self._result(trial, scheme)[0], self._result(rival, scheme)[0], scheme
-        )
-
-    def finds_structure(self, trial: Trial) -> bool:
-        """Whether a trial clearly beats one mean, or one regression, for all places and times."""
-        scaled = Chain(self.observations, self.kind.transform).scaled
-        plain = residuals(scaled, self._feedback)[self.sample]
-        # These residuals are not from left-out values, which makes them a little too small.
-        plain = plain / (1 - (1 + self.observations.covariates.shape[1]) / len(self.observations))
-        return any(_clearly_lower(self._result(trial, s)[0], plain, s) for s in self.schemes[:2])
-
-    def variance_scale(self, trial: Trial) -> float:
-        """The mean square of the standardised errors at left-out stations; 1 for a true model."""
-        z = self._result(trial, "station")[1]
-        z = z[np.isfinite(z)]
-        if len(z) < FEW_VALUES or not np.square(z).mean() > 1e-6:
-            return 1.0
-        return float(f"{np.clip(np.square(z).mean(), 0.1, 10):.3g}")
-
-    def _handicap(self, trial: Trial) -> float:
-        """Each thing chosen gains about 1/n by chance alone, as in Akaike's criterion."""
-        slow = self.observations.design.shares_times and not trial.model.is_separable
-        return 1 + SLOW_MAPS * slow + max(trial.candidate.complexity, 0) / len(self._known)
-
-    def _result(self, trial: Trial, scheme: str) -> tuple[np.ndarray, np.ndarray]:
-        model = trial.model if scheme == "station" else with_other_times(trial)
-        if (model, scheme) not in self._results:
-            validation = jackknife(
-                self._known, model, scheme=scheme, feedback=self._feedback, chosen=self._chosen
-            )
-            errors = self.kind.errors(validation)
-            self._results[model, scheme] = errors[self._chosen], validation.z[self._chosen]
-        return self._results[model, scheme]
 
 
-def _clearly_lower(errors: np.ndarray, others: np.ndarray, scheme: str) -> bool:
-    """Whether errors are lower by more than a tie, and by two standard errors.
+def beats(rival: dict[str, Losses], leader: dict[str, Losses]) -> bool:
+    """Whether a rival has the lower scores in the tasks that both were put to, by more than chance.
 
-    Absolute errors are tested too, since a few large values can hide any gain in the squares.
+    A station's values err together, so each station counts once in a paired t-test.
     """
-    known = np.isfinite(errors + others)
-    errors, others = np.abs(errors[known]), np.abs(others[known])
-    if len(errors) < 2 or np.linalg.norm(errors) * (1 + TIES[scheme]) >= np.linalg.norm(others):
+    pairs = [(rival[task], leader[task]) for task in rival if task in leader]
+    overall = np.mean([_gain(new.overall, old.overall) for new, old in pairs])
+    gains = np.mean([_gain(new.by_station, old.by_station) for new, old in pairs], axis=(0, 1))
+    gains = gains[gains != 0]
+    if overall <= 0 or len(gains) < 2:
         return False
-    gains = (others - errors, np.square(others) - np.square(errors))
-    return any(gain.mean() > 2 * gain.std() / math.sqrt(len(gain) - 1) for gain in gains)
+    chance = stdtrit(len(gains) - 1, _CONFIDENCE) * gains.std(ddof=1) / np.sqrt(len(gains))
+    return bool(gains.mean() > chance)
 
 
-def with_other_times(trial: Trial) -> Model:
-    """The model with a window that can fill gaps, where it has a variogram in time to do so."""
-    if trial.candidate.window != 0 or trial.candidate.family in (EACH_TIME_ALONE, NO_STRUCTURE):
-        return trial.model
-    return replace(trial.model, settings=replace(trial.model.settings, window=Settings().window))
+def _gain(new: np.ndarray, old: np.ndarray) -> np.ndarray:
+    """The fall from one score to another, as a share of their mean."""
+    return np.asarray(2 * (old - new) / np.where(old + new > 0, old + new, 1))
 
 
 def even_sample(observations: Observations, values: float) -> np.ndarray:
@@ -147,12 +158,3 @@ def even_sample(observations: Observations, values: float) -> np.ndarray:
     count = len(observations.times)
     times = evenly(count, max(round(count * values / len(observations)), _FEWEST_TIMES))
     return np.isin(observations.time_index, times)
-
-
-def _affordable(observations: Observations) -> float:
-    """How many values each trial is put to."""
-    if not observations.design.shares_times:
-        return _SCATTERED_VALUES
-    readings = len(observations) / len(observations.times)
-    times = float(np.clip(_WORK / (3 * readings) ** 3, _ENOUGH_TIMES, _TIMES))
-    return min(readings * times, _VALUES if times > _ENOUGH_TIMES else _VALUES / 2)

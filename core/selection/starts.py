@@ -2,77 +2,88 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
+import numpy as np
+
+from ..data.observations import Observations
 from ..fitting.reml.subsets import Subsets
 from ..model.model import Model
-from ..model.structures import Marginal, Structure
+from ..model.structures import Marginal, Structure, Term
 from ..model.validity import PARTS
-from .candidates import EACH_TIME_ALONE, Candidate
 
 _SLIGHT = 0.99  # a ratio that frees the anisotropy without leaning any way
 
 
-def start_for(
-    candidate: Candidate, subsets: Subsets, unit: str | None, like: Model | None
+def plain_start(
+    family: str, time_structure: str | None, subsets: Subsets, unit: str | None
 ) -> Model:
-    """A model of the candidate's form, with what values it can take from ``like``."""
-    alone = candidate.family == EACH_TIME_ALONE
-    family = "product" if alone else candidate.family
-    space = _marginal(candidate.space_structure, 2 * subsets.space.usual, like, "space")
-    time = _marginal(candidate.time_structure, 2 * subsets.time.usual, like, "time")
-    space = _turned(space, candidate.anisotropic)
-    space_per_time = space.structures[0].range / time.structures[0].range
+    """Middling values for any family but nested. Without a structure, time is a pure nugget."""
+    space = Marginal(0.2, (Structure("exponential", 0.8, 2 * subsets.space.usual),))
+    time = Marginal(1.0)
+    if time_structure:
+        time = Marginal(0.2, (Structure(time_structure, 0.8, 2 * subsets.time.usual),))
     parts: dict[str, Any] = {
         "space": space,
-        "time": Marginal(1.0) if alone else time,
-        "joint": space,
+        "time": time,
+        "joint": replace(space, nugget=0.0),  # a joint nugget is the noise
         "global_sill": 1.0 if family == "product" else 1.25,
-        "space_per_time": space_per_time,
+        "space_per_time": subsets.space.usual / subsets.time.usual,
         "interaction": 0.5,
     }
     axes, numbers = PARTS[family]
-    if like is None or alone or like.family != family or not _has_every_axis(like):
-        used = {key: parts[key] for key in (*axes, *numbers)}
-        return Model(family, **used, noise=0.05, time_unit=unit)
-    for axis in axes:
-        if axis == "time":
-            parts[axis] = _swapped(like.time, candidate.time_structure)
-        else:
-            swapped = _swapped(getattr(like, axis), candidate.space_structure)
-            parts[axis] = _turned(swapped, candidate.anisotropic)
-    return replace(like, **{axis: parts[axis] for axis in axes})
+    used = {key: parts[key] for key in (*axes, *numbers)}
+    return Model(family, **used, noise=0.05, time_unit=unit)
 
 
-def _has_every_axis(model: Model) -> bool:
-    return all(getattr(model, axis).structures for axis in PARTS[model.family][0])
+def nested_start(observations: Observations, periods: list[float], subsets: Subsets) -> Model:
+    """A term for each scale of time, and one for what the whole region does together.
+
+    ``periods`` are those of cycles, in the data's time unit. All the structures in time are among
+    those that the Kalman smoother takes.
+    """
+    values, interval = observations.value, observations.interval
+    span = max(float(np.ptp(observations.time)), 64 * interval)
+    variance = float(values.var()) or 1.0
+    change = float(np.mean(np.diff(values[observations.repeats]) ** 2)) / 2 or variance
+
+    def term(nugget: float, sill: float, time: Marginal | None) -> Term:
+        structure = Structure("exponential", sill, 2 * subsets.space.usual)
+        return Term(Marginal(nugget, (structure,)), time)
+
+    fast = Structure("matern", 1.0, 8 * interval, 1.5)
+    slow = Structure("exponential", 1.0, span / 4)
+    cycles = [Structure("dampened-hole", 1.0, p / 2, 2 * max(span / p, 10)) for p in periods[:1]]
+    terms = [term(0.0, 0.05 * change, Marginal(1.0))]
+    terms += [term(0.1 * change, 0.3 * change, Marginal(0.0, (s,))) for s in (fast, slow)]
+    terms += [term(0.03 * change, 0.1 * change, Marginal(0.0, (s,))) for s in cycles]
+    terms.append(term(0.02 * variance, 0.3 * variance, None))
+    regional = tuple(replace(s, sill=0.3 * change) for s in (fast, slow, *cycles))
+    terms.append(Term(None, Marginal(0.0, regional)))
+    unit = observations.clock.unit
+    return Model("nested", nested=tuple(terms), noise=0.1 * change, time_unit=unit)
 
 
-def _marginal(kind: str, usual: float, like: Model | None, axis: str) -> Marginal:
-    """A variogram of unit sill, with the ranges and nugget that ``like`` has on that axis."""
-    known: Marginal = getattr(like, axis) if like else Marginal()
-    if not known.structures or not known.is_bounded or known.sill == 0:
-        return Marginal(0.2, (Structure(kind, 0.8, usual),))
-    nugget = min(known.nugget / known.sill, 0.9)
-    first = known.structures[0]
-    structure = Structure(kind, 1 - nugget, first.range, azimuth=first.azimuth, ratio=first.ratio)
-    return Marginal(nugget, (structure,))
+def with_shape(model: Model, kind: str, anisotropic: bool) -> Model:
+    """The model with this type of structure in space, and its anisotropy free or absent."""
+
+    def reshaped(structure: Structure) -> Structure:
+        if structure.type != kind:
+            shape = 1.0 if kind == "powered-exponential" else None
+            structure = replace(structure, type=kind, shape=shape)
+        if anisotropic:
+            return replace(structure, ratio=min(structure.ratio, _SLIGHT))
+        return replace(structure, ratio=1.0, azimuth=0.0)
+
+    return in_space(model, lambda one: Marginal(one.nugget, tuple(map(reshaped, one.structures))))
 
 
-def _swapped(marginal: Marginal, kind: str) -> Marginal:
-    shape = 1.0 if kind == "powered-exponential" else None
-    structures = (
-        s if s.type == kind else replace(s, type=kind, shape=shape) for s in marginal.structures
-    )
-    return Marginal(marginal.nugget, tuple(structures))
-
-
-def _turned(marginal: Marginal, anisotropic: bool) -> Marginal:
-    structures = (
-        replace(s, ratio=min(s.ratio, _SLIGHT))
-        if anisotropic
-        else replace(s, ratio=1.0, azimuth=0.0)
-        for s in marginal.structures
-    )
-    return Marginal(marginal.nugget, tuple(structures))
+def in_space(model: Model, change: Callable[[Marginal], Marginal]) -> Model:
+    """The model with each of its variograms in space changed."""
+    terms = tuple(replace(term, space=term.space and change(term.space)) for term in model.nested)
+    axes: dict[str, Any] = {
+        axis: change(getattr(model, axis)) for axis in PARTS[model.family][0] if axis != "time"
+    }
+    return replace(model, nested=terms, **axes)

@@ -1,34 +1,27 @@
-"""Tunes the spatial variogram to the errors of left-out stations.
+"""FITTING=jack-knife: tunes the spatial variogram to the errors of left-out stations.
 
-The likelihood is the better guide when the model is right. When it is not, as when two close
-stations of different kinds set the nugget for a whole city, cross-validation is the more robust.
 Only the nugget and the range are tuned, so that little can be fitted to chance.
 """
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
 from scipy import optimize
 
-from ..fitting.reml.deviance import leave_one_out
-from ..fitting.reml.likelihood import lag_covariances
+from ..fitting.reml.deviance import Deviance
 from ..fitting.reml.subsets import Subsets
 from ..model.model import Model
 from ..model.structures import Marginal
 from ..runtime.feedback import Feedback
-
-# The loss, given the observations' numbers and their left-out errors and variances.
-Loss = Callable[[np.ndarray, np.ndarray, np.ndarray], float]
 
 _NUGGETS = (np.log(0.01), np.log(30.0))
 _EVALUATIONS = 30
 
 
 def tune_space(
-    space: Marginal, subsets: Subsets, values: np.ndarray, loss: Loss, feedback: Feedback
+    space: Marginal, subsets: Subsets, values: np.ndarray, feedback: Feedback
 ) -> Marginal:
     """The variogram of unit sill and the same type that best estimates each station of a time.
 
@@ -45,8 +38,8 @@ def tune_space(
 
     def objective(vector: np.ndarray) -> float:
         feedback.check()
-        covariances = lag_covariances(Model("sum", marginal(vector)), subsets)
-        return loss(*leave_one_out(subsets, values, covariances))
+        covariances = subsets.lags.covariances(Model("sum", marginal(vector)))
+        return float(np.square(Deviance(subsets, values, covariances).left_out_errors()).sum())
 
     ranges = np.log(np.array([subsets.space.shortest, subsets.space.longest]) / usual)
     simplex = [[-1.0, 1.0], [0.0, 1.0], [-1.0, 2.0]]

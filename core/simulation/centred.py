@@ -84,7 +84,8 @@ class SeriesConditioning:
 
 def as_modelled(observations: Observations, plan: Plan) -> Engine:
     """The engine of a plan whose model learns nothing, as that of the drawn errors does not."""
-    return make_engine(observations, replace(plan, model=replace(plan.model, adapts=False)))
+    model = replace(plan.model, adapts=False, learns=False)
+    return make_engine(observations, replace(plan, model=model))
 
 
 def _crossed(nodes: Nodes) -> Query:

@@ -154,7 +154,7 @@ def whole_series_field(
         observations.with_values(observations.value - drift.mean[len(nodes) :]), plan
     )
     zeros = observations.with_values(np.zeros(len(observations)))
-    plain = cast(WholeSeries, as_modelled(zeros, plan) if model.adapts else engine)
+    plain = cast(WholeSeries, as_modelled(zeros, plan) if model.adapts or model.learns else engine)
     if options.algorithm == "sequential":
         errors = windowed_field(
             nodes, zeros, windowed, options, replace(drift, mean=0 * drift.mean)

@@ -137,7 +137,8 @@ def _model_of_scores(
                 "to fit one to these scores."
             )
         return model
-    return replace(model, transform=Transform(NORMAL_SCORE), variance_scale=scale, minimum=None)
+    model = replace(model, transform=Transform(NORMAL_SCORE), minimum=None, maximum=None)
+    return replace(model, variance_scale=scale)
 
 
 def _choose_model(observations: Observations, feedback: Feedback, seeks_cycles: bool) -> Model:
@@ -166,5 +167,5 @@ def value_bounds(
     scored = gaussian is not None and gaussian.scores is not None
     if low is None and scored and observations is not None and observations.value.min() >= 0:
         low = 0.0
-    high = math.inf if options.maximum is None else options.maximum
-    return -math.inf if low is None else low, high
+    high = model.maximum if options.maximum is None else options.maximum
+    return -math.inf if low is None else low, math.inf if high is None else high

@@ -8,6 +8,7 @@ from dataclasses import dataclass
 
 from ..choices import SIMULATION_ALGORITHMS, SIMULATION_SCALES
 from ..errors import ChronoKrigeError
+from ..model.validity import check_bounds
 
 MAX_REALISATIONS = 1_000_000  # beyond this, float32 running sums stop gaining digits
 NODES_RANGE = (4, 256)  # from one on each side, to where a node takes a millisecond
@@ -51,11 +52,9 @@ class Options:
             if value is not None and not least <= value <= most:
                 allowed = f"{least} or more" if math.isinf(most) else f"from {least} to {most:,}"
                 raise ChronoKrigeError(f"{key.upper()} is {value:,}; make it {allowed}.")
-        for key in ("threshold", "minimum", "maximum"):
-            if not math.isfinite(getattr(self, key) or 0):
-                raise ChronoKrigeError(f"{key.upper()} is not a number; give one, or omit it.")
-        if self.minimum is not None and self.maximum is not None and self.minimum >= self.maximum:
-            raise ChronoKrigeError("MINIMUM is not below MAXIMUM; swap them, or omit one.")
+        if not math.isfinite(self.threshold or 0):
+            raise ChronoKrigeError("THRESHOLD is not a number; give one, or omit it.")
+        check_bounds(self.minimum, self.maximum)
         if self.max_count is not None and self.threshold is None:
             raise ChronoKrigeError("MAX_COUNT counts the times above THRESHOLD; give that too.")
         if not all(0 < share < 1 for share in self.quantiles):

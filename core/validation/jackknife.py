@@ -14,6 +14,7 @@ from ..data.clusters import bisect
 from ..data.observations import Observations, Targets
 from ..errors import ChronoKrigeError
 from ..kriging.estimates import Estimates, Holdout, report_faults
+from ..kriging.plan import takes_whole_series
 from ..model import transforms
 from ..model.model import Model
 from ..model.settings import Settings
@@ -31,6 +32,7 @@ from .scores import Validation, upper_bounds
 
 # A patch on a border is solved twice, so regions are few. With more rows, periods fill the cores.
 _REGIONS, _REGION_ROWS = 2, 16_000
+_FOLDS = 10
 _FORECAST_SHARE = 0.1  # of the times, held out by default: the rest still show the cycles
 
 
@@ -50,30 +52,83 @@ def jackknife(
     A forecast holds out everything after ``cutoff``, an instant or its text. ``chosen`` is a
     mask of the observations to estimate; all of them still serve as neighbours.
     """
-    feedback = feedback or Feedback()
+    feedback, settings = feedback or Feedback(), settings or Settings()
     if scheme == "forecast":
         earlier, rows, trend = split_at(observations, cutoff, trend, chosen, feedback)
         predictor = Predictor(earlier, model, settings, trend, feedback)
-        estimates = _forecast(predictor, observations, rows, diagnose, feedback)
-    else:
-        keys = _keys(observations, scheme)
-        # Imputing would carry each held-out value into its censored neighbours.
-        predictor = Predictor(substitute(observations), model, settings, trend, feedback)
-        chain = predictor.chain
-        scaled = chain.scaled
-        folds = _folds(scaled, chain.trend, scheme, feedback)
-        if chain.guesses_mean:
-            folds = _mean_folds(scaled, keys)
-        holdout = _holdout(scaled, scheme, keys, folds, chosen, diagnose)
-        rows = holdout.chosen
-        chunks = _chunks(predictor, scheme, rows)
-        estimates = _run(predictor.engine.leave_out, holdout, chunks, feedback)
-        added = (folds.added[rows], folds.variance[rows]) if folds else None
-        mean = None if observations.mean is None else observations.mean[rows]
-        wetness = chain.record.without(rows, keys) if chain.record else None
-        estimates = chain.restore(estimates, predictor.model, added, mean, True, wetness)
-        if chain.trend is None:
-            estimates.fields.pop("trend", None)
+        estimates = _at_rows(predictor, observations, rows, diagnose, feedback)
+        return validation_of(observations, model, rows, estimates)
+    keys = _keys(observations, scheme)
+    follows = model.adapts or model.learns
+    if scheme != "station" and follows and takes_whole_series(observations, model, settings):
+        return _in_folds(observations, model, settings, scheme, trend, feedback, chosen, diagnose)
+    # Imputing would carry each held-out value into its censored neighbours.
+    predictor = Predictor(substitute(observations), model, settings, trend, feedback)
+    chain = predictor.chain
+    scaled = chain.scaled
+    folds = _folds(scaled, chain.trend, scheme, feedback)
+    if chain.guesses_mean:
+        folds = _mean_folds(scaled, keys)
+    holdout = _holdout(scaled, scheme, keys, folds, chosen, diagnose)
+    rows = holdout.chosen
+    chunks = _chunks(predictor, scheme, rows)
+    estimates = _run(predictor.engine.leave_out, holdout, chunks, feedback)
+    added = (folds.added[rows], folds.variance[rows]) if folds else None
+    mean = None if observations.mean is None else observations.mean[rows]
+    wetness = chain.record.without(rows, keys) if chain.record else None
+    estimates = chain.restore(estimates, predictor.model, added, mean, True, wetness)
+    if chain.trend is None:
+        estimates.fields.pop("trend", None)
+    return validation_of(observations, model, rows, estimates)
+
+
+def hold_out(
+    observations: Observations,
+    known: np.ndarray,
+    rows: np.ndarray,
+    model: Model,
+    feedback: Feedback,
+) -> Validation:
+    """Estimate some ``rows`` from a mask of ``known`` observations, as any job would."""
+    predictor = Predictor(observations.select(known), model, feedback=feedback)
+    estimates = _at_rows(predictor, observations, rows, False, feedback)
+    return validation_of(observations, model, rows, estimates)
+
+
+def _in_folds(
+    observations: Observations,
+    model: Model,
+    settings: Settings,
+    scheme: str,
+    trend: Trend | None,
+    feedback: Feedback,
+    chosen: np.ndarray | None,
+    diagnose: bool,
+) -> Validation:
+    """Ten-fold cross-validation, for a model that the readings correct. A reading that is merely
+    left out of the kriging would still have had its part in that correction."""
+    fold = observations.time_index % _FOLDS
+    if scheme == "observation":  # so that no two readings in a row leave together
+        fold = (observations.visit_numbers + observations.site) % _FOLDS
+    feedback.info(f"The model follows its readings, so they are held out in {_FOLDS} groups.")
+    is_held = np.ones(len(fold), dtype=bool) if chosen is None else chosen
+    estimates, rows = Estimates((np.count_nonzero(is_held),)), np.flatnonzero(is_held)
+    for number in np.unique(fold[rows]):
+        known, places = observations.select(fold != number), np.flatnonzero(fold[rows] == number)
+        quiet = feedback.quiet() if estimates.fields else feedback
+        refitted = trend and fit_trend(known, trend.recipe, feedback.quiet())
+        predictor = Predictor(known, model, settings, refitted, quiet)
+        progress = feedback.part(number / _FOLDS, (number + 1) / _FOLDS)
+        estimates.insert(
+            places, _at_rows(predictor, observations, rows[places], diagnose, progress)
+        )
+    return validation_of(observations, model, rows, estimates)
+
+
+def validation_of(
+    observations: Observations, model: Model, rows: np.ndarray, estimates: Estimates
+) -> Validation:
+    """The validation of the estimates at some rows, with each value's standard normal score."""
     bound = upper_bounds(observations, bool(model.transform.zeros))
     observed = transforms.forward(model.transform, observations.value[rows])
     with np.errstate(divide="ignore", invalid="ignore"):
@@ -100,7 +155,7 @@ def jackknife_idw(
     if scheme == "forecast":
         earlier, rows, trend = split_at(observations, cutoff, trend, chosen, feedback)
         weigher = InverseDistance(earlier, weighting, trend, feedback)
-        estimates = _forecast(weigher, observations, rows, diagnose, feedback)
+        estimates = _at_rows(weigher, observations, rows, diagnose, feedback)
         return _validation(observations, rows, estimates)
     keys = _keys(observations, scheme)
     weigher = InverseDistance(observations, weighting, trend, feedback)
@@ -214,7 +269,7 @@ def split_at(
     return earlier, rows, trend and fit_trend(earlier, trend.recipe, feedback.quiet())
 
 
-def _forecast(
+def _at_rows(
     estimator: Estimator,
     observations: Observations,
     rows: np.ndarray,

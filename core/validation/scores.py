@@ -69,10 +69,16 @@ class Validation:
     @cached_property
     def scaled_error(self) -> np.ndarray:
         """The error on the model's scale. A centre under a censored value's limit is right."""
-        z = self.z
-        if self.bound is not None:
-            z = np.where(np.isnan(self.bound), z, ndtri(np.clip(2 * ndtr(z), 1e-300, 0.5)))
+        z = np.where(np.isnan(self.bound_score), self.z, np.minimum(self.bound_score, 0))
         return z * self.gaussian[1]
+
+    @cached_property
+    def bound_score(self) -> np.ndarray:
+        """The standard normal score of each ``bound``; NaN where there is none."""
+        score = ndtri(np.clip(2 * ndtr(self.z), 1e-300, 1 - 1e-16))
+        return (
+            score * np.nan if self.bound is None else np.where(np.isnan(self.bound), np.nan, score)
+        )
 
     @cached_property
     def inside(self) -> np.ndarray:
@@ -85,7 +91,11 @@ class Validation:
 
     @cached_property
     def scores(self) -> Scores:
-        return self._score(np.flatnonzero(np.isfinite(self.estimate)))
+        return self.scores_of(np.ones(len(self.estimate), dtype=bool))
+
+    def scores_of(self, chosen: np.ndarray) -> Scores:
+        """The scores of a mask of the observations."""
+        return self._score(np.flatnonzero(chosen & np.isfinite(self.estimate)))
 
     def by_station(self) -> dict[int, Scores]:
         """The scores of each site that has an estimate, by its number."""

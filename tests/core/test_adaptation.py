@@ -15,7 +15,7 @@ from chronokrige.core.prediction.predictor import Predictor
 from chronokrige.core.validation.jackknife import jackknife
 from models import MODELS, drawn_network, network
 
-MODEL = replace(MODELS["nested"], adapts=True)
+MODEL = replace(MODELS["nested"], adapts=True, learns=True)
 
 
 def smoother_of(data, method="ordinary", model=MODEL):
@@ -112,8 +112,8 @@ def test_maps_follow_a_slope_that_changes_with_the_season():
     )
     known, hidden = whole.select(whole.site >= 5), whole.select(whole.site < 5)
     query, errors = Query(hidden.positions, hidden.time, hidden.covariates), []
-    for adapts in (True, False):
-        found = Predictor(known, replace(MODEL.scaled(0.1), adapts=adapts)).predict(query)
+    for learns in (True, False):
+        found = Predictor(known, replace(MODEL.scaled(0.1), learns=learns)).predict(query)
         errors.append(np.std(found["estimate"] - hidden.value))
     assert errors[0] < 0.6 * errors[1]
 

@@ -6,13 +6,15 @@ import pytest
 import samples
 from chronokrige.core.data.observations import Covariate
 from chronokrige.core.errors import CancelledError
-from chronokrige.core.fitting.reml.deviance import deviance, leave_one_out
+from chronokrige.core.fitting.reml.deviance import Deviance
 from chronokrige.core.fitting.reml.likelihood import fit_likelihood
-from chronokrige.core.fitting.reml.subsets import cut_subsets
+from chronokrige.core.fitting.reml.parameters import free_parameters
+from chronokrige.core.fitting.reml.subsets import cut_long_subsets, cut_subsets
 from chronokrige.core.model.covariance import between
 from chronokrige.core.model.model import Model
 from chronokrige.core.model.structures import Marginal, Structure
 from chronokrige.core.runtime.feedback import Feedback
+from chronokrige.core.selection.starts import nested_start, plain_start, with_shape
 from scipy.linalg import null_space
 
 TRUTH = fields.product_sum(noise=0.2)
@@ -55,38 +57,63 @@ CASES = {
 def test_deviance_and_left_out_errors_equal_those_of_plain_error_contrasts(case):
     observations = with_covariates(CASES[case]())
     subsets = cut_subsets(observations)
-    determinant, squares, freedom, errors, members = 0.0, 0.0, 0, [], []
+    determinant, squares, counts, errors = 0.0, [], [], []
     for rows, matrix, contrasts in plain_chunks(observations, subsets):
         inner = contrasts.T @ matrix @ contrasts
         precision = contrasts @ np.linalg.solve(inner, contrasts.T)
         values, known = observations.value[rows], precision.diagonal() > 1e-9
         determinant += np.linalg.slogdet(inner)[1]
-        squares += values @ precision @ values
-        freedom += len(inner)
+        squares.append(values @ precision @ values)
+        counts.append(len(inner))
         errors += list((precision @ values)[known] / precision.diagonal()[known])
-        members += list(rows[known])
 
-    covariances = TRUTH.covariance(subsets.lags)
-    result = deviance(subsets, observations.value, covariances)
-    assert result.freedom == freedom
-    assert result.value == pytest.approx(determinant / freedom + np.log(squares / freedom))
-    rows, left_out, _ = leave_one_out(subsets, observations.value, covariances)
-    np.testing.assert_array_equal(rows, members)
-    np.testing.assert_allclose(left_out, errors, atol=1e-7)
+    result = Deviance(subsets, observations.value, subsets.lags.covariances(TRUTH))
+    assert result.freedom == sum(counts)
+    assert result.scale == pytest.approx(sum(squares) / sum(counts))
+    scales = np.divide(squares, counts) + 1e-3 * result.scale
+    assert result.value == pytest.approx((determinant + counts @ np.log(scales)) / sum(counts))
+    np.testing.assert_allclose(result.left_out_errors(), errors, atol=1e-7)
 
 
-def test_the_gradient_is_the_slope_of_the_deviance():
+@pytest.mark.parametrize("family", ["nested", "product-sum", "sum-metric", "gneiting"])
+def test_slope_and_curvature_are_those_of_the_deviance(family):
     observations = with_covariates(CASES["stations with gaps"]())
-    subsets = cut_subsets(observations)
-    here = TRUTH.covariance(subsets.lags)
-    step = 1e-6 * np.random.default_rng(1).standard_normal(len(here))
-    up, down = (deviance(subsets, observations.value, here + s).value for s in (step, -step))
-    slope = deviance(subsets, observations.value, here).gradient @ step
-    assert slope == pytest.approx((up - down) / 2, rel=1e-5)
+    subsets = cut_long_subsets(observations)
+    start = nested_start(observations, [7.0], subsets)
+    start = start if family == "nested" else plain_start(family, "exponential", subsets, "day")
+    start = with_shape(start, "powered-exponential", anisotropic=True)
+    free = free_parameters(start, subsets.space, subsets.time, noise=True)
+    here, steps = free.initial, 1e-5 * np.eye(len(free.initial))
+
+    def deviance(vector):
+        covariances = free.model(vector).covariance(subsets.lags.vectors)
+        return Deviance(subsets, observations.value, covariances)
+
+    changes = subsets.lags.changes(free.model(here), [free.model(v) for v in here + steps]) / 1e-5
+    slope, curvature = deviance(here).derivatives(changes)
+    differences = [(deviance(here + s).value - deviance(here - s).value) / 2e-5 for s in steps]
+    np.testing.assert_allclose(slope, differences, atol=2e-5)
+
+    expected, matrices = 0, free.model(here).covariance(subsets.lags.vectors)
+    for layout in subsets.layouts:
+        for members, drift in zip(layout.members, layout.drift):
+            pairs, contrasts = (
+                layout.pairs[members >= 0][:, members >= 0],
+                null_space(drift[members >= 0].T),
+            )
+            precision = contrasts @ np.linalg.solve(
+                contrasts.T @ matrices[pairs] @ contrasts, contrasts.T
+            )
+            values = observations.value[members[members >= 0]]
+            moved, squares = changes[:, pairs] @ precision @ values, values @ precision @ values
+            pull = moved @ precision @ values
+            information = moved @ precision @ moved.T - np.outer(pull, pull) / squares
+            expected += information * contrasts.shape[1] / squares
+    np.testing.assert_allclose(curvature, expected / deviance(here).freedom, atol=2e-3, rtol=1e-2)
 
 
 def test_the_parameters_of_a_simulated_field_are_recovered_from_a_poor_start():
-    model = fit_likelihood(fields.network(TRUTH, runs=80, length=7), FAR_OFF)
+    model = fit_likelihood(fields.network(TRUTH, runs=12, length=70), FAR_OFF)
     assert model.space.structures[0].range == pytest.approx(60_000, rel=0.15)
     assert model.time.structures[0].range == pytest.approx(5, rel=0.15)
     assert model.space.sill + model.noise == pytest.approx(3.2, rel=0.1)
@@ -96,7 +123,7 @@ def test_the_parameters_of_a_simulated_field_are_recovered_from_a_poor_start():
 
 
 def test_anisotropy_is_recovered_from_a_start_across_it():
-    observations = fields.network(fields.product_sum(ratio=0.4, azimuth=60), runs=40, length=7)
+    observations = fields.network(fields.product_sum(ratio=0.4, azimuth=60), runs=8, length=70)
     model = fit_likelihood(observations, fields.product_sum(ratio=0.9, azimuth=150), noise=False)
     structure = model.space.structures[0]
     assert structure.azimuth == pytest.approx(60, abs=5)

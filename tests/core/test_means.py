@@ -258,13 +258,13 @@ def test_a_transform_gives_the_moments_of_exact_draws(request, kind, nodes, days
         centre, errors, own = gaussian(
             predictor, rows, solved(predictor, rows, nodes > 1), nodes > 1
         )
-        values, vectors = np.linalg.eigh(model.variance_scale * errors)
+        values, vectors = np.linalg.eigh(errors)
         draws = (
             centre
             + random.standard_normal((20_000, len(rows))) @ (vectors * values.clip(0) ** 0.5).T
         )
         # A node stands for its surroundings, over which the nugget takes all its values.
-        nugget = model.variance_scale * (own - errors.diagonal())
+        nugget = own - errors.diagonal()
         means = transforms.backward(model.transform, draws, nugget.clip(0) + 0 * draws)[0] @ shares
         mine = {name: values[0, region] for name, values in found.fields.items()}
         assert mine["estimate"] == pytest.approx(means.mean(), rel=0.01)

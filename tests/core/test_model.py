@@ -44,8 +44,16 @@ SECOND = replace(
     MODELS["nested"],
     station_noise=(("DENI051", 3.06), ("510000 5400000", 0.5)),
     adapts=True,
+    learns=True,
     outliers="exclude",
     transform=Transform("square-root", zeros=Intermittency(0.8, 1.2, 0.05)),
+)
+# What version 3 adds.
+THIRD = replace(
+    MODELS["nested"],
+    learns=True,
+    maximum=60,
+    transform=Transform("square-root", zeros=Intermittency(0.8, 1.2, 0.05, 1.4)),
 )
 
 
@@ -178,6 +186,10 @@ def test_a_file_gives_its_model_back(model, tmp_path):
     assert read_model(tmp_path / "model.json") == model
 
 
+def test_the_stored_version_3_opens_whole():
+    assert read_model(STORED.with_name("model_v3.json")) == THIRD
+
+
 def test_the_stored_version_2_opens_whole():
     assert read_model(STORED.with_name("model_v2.json")) == SECOND
 
@@ -199,7 +211,7 @@ def test_kilometres_and_windows_encodings_are_read(encoding, tmp_path):
 @pytest.mark.parametrize(
     ("old", "new", "message"),
     [
-        ('"version": 2', '"version": 3', "version 3.*update the plugin"),
+        ('"version": 3', '"version": 4', "version 4.*update the plugin"),
         ('"chronokrige-model"', '"chronokrige-trend"', "'format'"),
         ('"nugget": 0.4', '"nuget": 0.4', "unknown key 'space.nuget'"),
         ('"nugget": 0.4', '"nugget": -1', "'space', the nugget is -1"),

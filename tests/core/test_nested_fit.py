@@ -1,4 +1,4 @@
-"""The automatic nested model: its fit, its noise levels, its learning, and its real accuracy."""
+"""The automatic nested model: its fit, its learning, and its real accuracy."""
 
 from dataclasses import replace
 
@@ -6,17 +6,15 @@ import numpy as np
 import pytest
 import samples
 from chronokrige.core.errors import ChronoKrigeError
-from chronokrige.core.fitting.reml.nested import fit_nested
 from chronokrige.core.kriging.estimates import Query
 from chronokrige.core.model import covariance, packing
 from chronokrige.core.model.model import Model
 from chronokrige.core.model.structures import Marginal, Structure, Term
 from chronokrige.core.prediction.predictor import Predictor
-from chronokrige.core.runtime.feedback import Feedback
+from chronokrige.core.selection.assessment import select_model
 from chronokrige.core.selection.cycles import detect_cycles
-from chronokrige.core.selection.nesting import with_station_noise
 from chronokrige.core.selection.overrides import Overrides
-from chronokrige.core.selection.select import select_model
+from chronokrige.core.selection.select import choose_model
 from models import scattered
 
 SHAPE = Structure("exponential", 1, 60_000)
@@ -59,7 +57,7 @@ def estimate(model, data, hidden):
 
 
 def test_the_fit_recovers_the_terms_of_a_simulated_field():
-    model = fit_nested(observed(*field()), SHAPE)
+    model = choose_model(observed(*field()), Overrides(calibrate=False)).model
     lags = np.array([1, 2, 4, 10, 30, 60, 120])
     np.testing.assert_allclose(model.variogram(0, lags), TRUTH.variogram(0, lags), rtol=0.07)
     assert model.noise == pytest.approx(0.1, rel=0.2)
@@ -76,17 +74,6 @@ def test_the_fit_recovers_the_terms_of_a_simulated_field():
     assert 0.6 < permanent.variance / field()[1].mean(axis=0).var() < 1.6
 
 
-def test_a_poor_sensor_is_found_and_sound_ones_are_left_alone():
-    places, values = field(days=200)
-    everything, clean = np.ones(values.size, dtype=bool), observed(places, values, 0)
-    assert not with_station_noise(TRUTH, clean, everything, Feedback()).station_noise
-    values[:, 5] += np.random.default_rng(2).normal(0, 2, len(values))
-    data = observed(places, values, 0)
-    ((name, factor),) = with_station_noise(TRUTH, data, everything, Feedback()).station_noise
-    assert name == data.sites.names[data.sites.at(np.append(places[5], 0)[None])[0]]
-    assert 8 < factor < 40
-
-
 def test_distant_twins_and_stormy_spells_are_learnt_from_the_readings():
     places, values = field(stations=12)
     values[:, [0, 1]] += np.random.default_rng(3).normal(0, 2, (len(values), 1))
@@ -94,7 +81,7 @@ def test_distant_twins_and_stormy_spells_are_learnt_from_the_readings():
     data = observed(places, values)
     twin = data.sites.at(np.append(places[0], 0)[None])[0]
     hidden = (data.site == twin) & (data.time % 4 == 0)
-    adapting = replace(TRUTH, adapts=True)
+    adapting = replace(TRUTH, adapts=True, learns=True)
     assert estimate(adapting, data, hidden)[0] < 0.75 * estimate(TRUTH, data, hidden)[0]
     hidden = np.random.default_rng(4).random(len(data)) < 0.15
     stormy = (data.time[hidden] >= 300) & (data.time[hidden] < 400)
@@ -135,7 +122,9 @@ def test_pm10_stays_accurate_on_values_that_the_choice_never_saw():
     assert set(selection.tasks) == {"gap", "outage", "forecast"}
     time = selection.sample.time_marginal()
     assert time.time_lag.max() >= 30
-    np.testing.assert_allclose(model.variogram(0, time.time_lag), time.gamma, rtol=0.15)
+    # Calibration to the stations and the slope in space both lift the curve at a lag of one day.
+    ratios = model.variogram(0, time.time_lag) / time.gamma
+    assert np.abs(ratios[1:] - 1).max() < 0.15 and ratios[0] < 1.4
 
 
 @pytest.mark.parametrize("kind", ["all alike", "one stuck", "a short record"])

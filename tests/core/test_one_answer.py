@@ -160,7 +160,7 @@ def test_means_under_a_transform_have_the_moments_of_exact_draws(kind, nodes, le
 
 
 def test_long_and_short_steps_agree_when_the_model_adapts(monkeypatch):
-    data, model = with_outages(), replace(MODEL, adapts=True)
+    data, model = with_outages(), replace(MODEL, adapts=True, learns=True)
     data = data.with_values(data.value * np.where(data.time > 15, 3, 1))
     predictor = Predictor(data, model, Settings("external-drift"))
     for places in (regions(data, 1, True), regions(data, 5)):
@@ -235,7 +235,7 @@ def test_sequential_realisations_scatter_around_the_same_map():
 
 @pytest.mark.parametrize("stations", [9, 110], ids=["one smoother", "patches"])
 def test_realisations_of_a_model_that_adapts_have_the_moments_of_its_map(stations):
-    data, model = network(stations, days=30), replace(MODEL, adapts=True)
+    data, model = network(stations, days=30), replace(MODEL, adapts=True, learns=True)
     data = data.with_values(data.value * np.where(data.time > 15, 3, 1))
     nodes = simulated_nodes(data)
     values = simulate(nodes, data, model, ORDINARY, realisations=3000, batch_size=3000)[1]
@@ -245,7 +245,10 @@ def test_realisations_of_a_model_that_adapts_have_the_moments_of_its_map(station
 
 def test_the_estimate_runs_up_to_a_silent_station_without_a_jump():
     terms = [replace(t, space=t.space and replace(t.space, nugget=0)) for t in MODEL.nested]
-    data, model = with_outages(), replace(MODEL, nested=tuple(terms), noise=0, adapts=True)
+    data, model = (
+        with_outages(),
+        replace(MODEL, nested=tuple(terms), noise=0, adapts=True, learns=True),
+    )
     places = data.sites.positions[3] + np.outer([0, 0.05], [1, 0, 0])
     query = Query(places, np.array([15.0, 21, 45]), np.zeros((1, 2, 1)), crossed=True)
     at, beside = Predictor(data, model, ORDINARY).predict(query)["estimate"].T
@@ -253,7 +256,7 @@ def test_the_estimate_runs_up_to_a_silent_station_without_a_jump():
 
 
 def test_a_field_travels_to_a_cluster_s_worker_and_draws_the_same():
-    data, model = with_outages(), replace(MODEL, adapts=True)
+    data, model = with_outages(), replace(MODEL, adapts=True, learns=True)
     field = simulate(simulated_nodes(data), data, model, ORDINARY, realisations=2)[
         0
     ].simulation.field

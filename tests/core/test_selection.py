@@ -6,17 +6,16 @@ import pytest
 import samples
 from chronokrige.core.data.clock import Clock, Duration
 from chronokrige.core.errors import ChronoKrigeError
-from chronokrige.core.model.model import Model
 from chronokrige.core.model.recipe import Transform
 from chronokrige.core.model.settings import Settings
 from chronokrige.core.prediction.predictor import Predictor
 from chronokrige.core.reports.selection import selection_report, verdict
 from chronokrige.core.runtime.feedback import Feedback
-from chronokrige.core.selection.candidates import NO_STRUCTURE, Candidate
+from chronokrige.core.selection.assessment import select_model
+from chronokrige.core.selection.candidates import NO_STRUCTURE
 from chronokrige.core.selection.cycles import detect_cycles
 from chronokrige.core.selection.overrides import Overrides, parse_cycles
-from chronokrige.core.selection.ranking import Ranking, Trial
-from chronokrige.core.selection.select import choose_model, select_model
+from chronokrige.core.selection.select import choose_model
 from chronokrige.core.validation.jackknife import jackknife
 from models import network
 from scipy.signal import lfilter
@@ -49,8 +48,8 @@ def test_the_choice_on_a_simulated_field_is_as_good_as_the_true_model_and_no_mor
     assert selection.scores.rmse == pytest.approx(truth.rmse, rel=0.01)
     assert selection.scores.rmse < selection.baselines["IDW"].rmse
     assert selection.scores.coverage_95 == pytest.approx(0.95, abs=0.015)
-    choice = selection.choice
-    assert (choice.family, choice.transform, choice.cycles) == ("nested", Transform(), ())
+    choice = selection.choice.candidate
+    assert (choice.family, choice.transform, selection.choice.cycles) == ("nested", Transform(), ())
     assert not (choice.anisotropic or warnings)
     assert selection.model.minimum is None
 
@@ -108,17 +107,21 @@ def test_pure_noise_is_reported_as_having_no_structure(layout):
     observations = layout()
     noise = np.random.default_rng(1).normal(3, 2, len(observations))
     selection, warnings = select(observations.with_values(noise))
-    assert selection.choice.family == NO_STRUCTURE
+    assert selection.choice.candidate.family == NO_STRUCTURE
     assert selection.model.noise == pytest.approx(noise.var(), rel=0.1)
     assert "finds no structure" in warnings
     text, caution = verdict(selection)
     assert text.startswith("No structure") and caution
 
 
+def test_a_few_stations_with_a_clear_signal_are_not_called_noise():
+    assert choose_model(network(stations=6, days=20)).candidate.family == "nested"
+
+
 def test_a_signal_in_time_alone_is_not_called_noise_but_its_maps_are_warned_of():
     noise = np.random.default_rng(2).normal(0, 0.3, len(small()))
     selection, warnings = select(small().with_values(np.sin(small().time) + noise))
-    assert selection.choice.family != NO_STRUCTURE
+    assert selection.choice.candidate.family != NO_STRUCTURE
     assert "no spatial structure" in warnings
 
 
@@ -151,22 +154,8 @@ def test_data_with_no_repeated_site_are_estimated_about_as_well_as_by_the_true_m
 @pytest.mark.parametrize("fitting", ["jack-knife", "space-first", "least-squares"])
 def test_calibration_brings_each_way_of_fitting_to_unit_standardised_errors(fitting):
     selection, _ = select(small(), replace(ONE_FIT, fitting=fitting))
-    assert selection.choice.fitting == fitting
+    assert fitting.replace("-", " ").split()[0] in selection.model.fit["method"].replace("-", " ")
     assert np.square(selection.validation.z).mean() == pytest.approx(1, abs=0.01)
-
-
-def test_ties_go_to_gap_filling_and_then_to_the_simpler():
-    def trial(station, gap, **choices):
-        rmse = {"station": station, "observation": gap, "time": 1.0}
-        return Trial(Candidate(**choices), Model("sum", noise=1.0), rmse)
-
-    ranking = Ranking(fields.network(TRUTH, 10, runs=500, length=4), Feedback())
-    plain, turned = trial(1.003, 0.5), trial(1.0, 0.5, anisotropic=True)
-    better_in_gaps = trial(1.002, 0.45, transform=Transform("log"))
-    clearly_best = trial(0.98, 0.9, anisotropic=True, fitting="jack-knife")
-    assert ranking.best([turned, plain]) is plain
-    assert ranking.best([turned, plain, better_in_gaps]) is better_in_gaps
-    assert ranking.best([turned, plain, better_in_gaps, clearly_best]) is clearly_best
 
 
 def test_the_report_leads_with_the_verdict_and_keeps_names_as_text():
@@ -187,7 +176,7 @@ def test_cycles_are_read_by_name_or_as_durations():
 
 
 def test_a_window_that_is_asked_for_holds_for_the_maps_of_a_nested_model():
-    data, window = network(stations=10, days=40), Settings(window=Duration(1, "day"))
+    data, window = small(), Settings(window=Duration(1, "day"))
     free, limited = (choose_model(data, Overrides(settings=s)).model for s in (Settings(), window))
     assert free.family == limited.family == "nested"
     assert Predictor(data, free).plan.whole_series

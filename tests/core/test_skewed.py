@@ -9,16 +9,15 @@ import skewed_samples
 from chronokrige.core.errors import ChronoKrigeError
 from chronokrige.core.kriging.estimates import Query
 from chronokrige.core.model.files import model_to_json, read_model
-from chronokrige.core.model.recipe import Transform
 from chronokrige.core.prediction.predictor import Predictor
-from chronokrige.core.runtime.feedback import Feedback
-from chronokrige.core.selection.kinds import Kind, recognise
+from chronokrige.core.selection.assessment import select_model
 from chronokrige.core.selection.overrides import Overrides
-from chronokrige.core.selection.select import select_model
+from chronokrige.core.selection.scales import scales_to_try, spans_decades
 
 
-def kind_of(observations, **overrides):
-    return recognise(observations, Overrides(**overrides), Feedback())
+def scales_of(observations, **overrides):
+    steps = scales_to_try(observations, Overrides(**overrides))
+    return [(one.exponent, bool(one.zeros)) for step in steps for one in step]
 
 
 def hold_out(observations, hidden, folder):
@@ -34,28 +33,26 @@ def hold_out(observations, hidden, folder):
     return held, found | {"inside": inside}
 
 
-def test_each_kind_is_recognised_and_can_be_overruled():
+def test_the_scales_that_compete_follow_the_values_and_the_overrides():
     rain, (plume, _) = skewed_samples.rain(), skewed_samples.plume()
-    assert kind_of(rain) == Kind(has_zeros=True, transform=Transform("square-root"))
-    hauls = skewed_samples.survey()
-    assert kind_of(hauls) == kind_of(rain)
-    assert kind_of(hauls.with_values(hauls.value**2)).transform == Transform("box-cox", 0.25)
-    assert kind_of(plume) == Kind(is_skewed=True, transform=Transform("log"))
-    assert kind_of(rain, transform="box-cox", power=0.4).transform == Transform("box-cox", 0.4)
-    assert kind_of(rain, zeros=False) == kind_of(rain, transform="none") == Kind()
-    assert kind_of(plume, transform="none") == Kind()
+    assert scales_of(rain) == [(1, False), (0.5, False), (0.5, True), (0.25, True)]
+    assert scales_of(rain, zeros=True) == [(0.5, True), (0.25, True)]
+    assert scales_of(rain, zeros=False) == [(1, False), (0.5, False), (0, False)]
+    assert scales_of(rain, transform="box-cox", power=0.4) == [(0.4, False), (0.4, True)]
+    assert scales_of(plume) == [(0, False), (0.5, False)]
+    assert scales_of(plume, transform="none") == scales_of(rain, transform="none") == [(1, False)]
     trace = np.arange(len(plume)) == 7
     clean = replace(plume, value=np.where(trace, 900, 0.5), limit=np.where(trace, np.nan, 1))
-    assert kind_of(clean).is_skewed
-    assert kind_of(rain.with_values(1.0 * (rain.value > 0))) == Kind()
+    assert spans_decades(clean)
+    assert not any(zeros for _, zeros in scales_of(rain.with_values(1.0 * (rain.value > 0))))
     with pytest.raises(ChronoKrigeError, match="ZEROS=intermittent needs values from zero upwards"):
-        kind_of(rain.with_values(rain.value - 1), zeros=True)
+        scales_of(rain.with_values(rain.value - 1), zeros=True)
 
 
 @pytest.mark.parametrize("count", [20, 900])
 def test_one_gross_error_does_not_make_air_pollution_a_plume(count):
     air = samples.pm10(samples.PM10_FORTNIGHT).select(np.arange(count))
-    assert kind_of(air.with_values(air.value * np.where(air.row == air.row[5], 1000, 1))) == Kind()
+    assert not spans_decades(air.with_values(air.value * np.where(air.row == air.row[5], 1000, 1)))
 
 
 def test_rain_is_dry_where_it_is_dry_and_its_intervals_hold_in_storms(tmp_path):

@@ -1,61 +1,34 @@
 """Fits a model by composite restricted maximum likelihood (REML).
 
 Least squares fits the variogram at all lags alike. The likelihood weighs the short lags that
-kriging depends on, and the mean and drift of each subset, like those of each kriging window, are
-left unknown.
+kriging depends on, and the mean and drift of each subset are left unknown, as they are in kriging.
 """
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
-from scipy import optimize
 
 from ...data.observations import Observations
 from ...errors import ChronoKrigeError
 from ...model.model import Model
 from ...runtime.feedback import Feedback
 from ...runtime.parallel import single_threaded_blas
-from .deviance import Deviance, deviance
-from .parameters import Parameters, free_parameters
+from .deviance import Deviance
+from .parameters import free_parameters
 from .subsets import Subsets, cut_subsets
 
-STEP = 1e-5  # of a finite difference in a logarithm; a smaller one would magnify rounding
-JITTER = 1e-9  # of the sill; keeps stations a millimetre apart from making a singular matrix
-_REFUSED = 1e3  # a deviance for each value that no model has
-_EVALUATIONS = 70  # twice what the usual fit needs
+_STEP = 1e-5  # of a finite difference in a logarithm; a smaller one would magnify rounding
+_LONGEST_MOVE = 2.0  # of a logarithm in one step, within which the curvature is of some use
+_DAMPING = (1e-4, 10.0)  # added to the curvature: at the least, and when the search gives up
+_ENOUGH = 1e-4  # a gain in deviance for each value; with 20,000 values that is 2 in all
+_MOST_STEPS = 25
 
 
-def minimise(
-    objective: Callable[[np.ndarray], tuple[float, np.ndarray]],
-    initial: np.ndarray,
-    bounds: Sequence[tuple[float, float]],
-    evaluations: int,
-) -> np.ndarray:
-    """The least deviance within the bounds, to a few millionths for each value.
-
-    The search sees rounded numbers. It would otherwise magnify the last digits, which differ
-    between machines, into visibly different maps.
-    """
-
-    def rounded(vector: np.ndarray) -> tuple[float, np.ndarray]:
-        try:
-            value, gradient = objective(vector)
-        except np.linalg.LinAlgError:  # data without any noise lead there; the search steps back
-            return _REFUSED, np.zeros(len(vector))
-        return round(value, 8), np.round(gradient, 6)
-
-    options = {"ftol": 3e-6, "gtol": 2e-4, "maxfun": evaluations, "maxcor": 20}
-    initial = np.clip(np.round(initial, 2), *np.transpose(bounds))
-    with single_threaded_blas():
-        best = optimize.minimize(
-            rounded, initial, method="L-BFGS-B", jac=True, bounds=bounds, options=options
-        )
-    return np.asarray(best.x)
-
-
+@single_threaded_blas()  # the matrices are too small to share among threads
 def fit_likelihood(
     observations: Observations,
     start: Model,
@@ -68,7 +41,7 @@ def fit_likelihood(
 
     The values are taken as they are, so any transform or cycle must already be applied. ``noise``
     adds a measurement error. ``subsets`` saves cutting the same observations again, and
-    ``hold_space`` keeps the shape of the spatial variogram of a product or product-sum model.
+    ``hold_space`` keeps the shape of the variogram in space.
     """
     feedback, subsets = feedback or Feedback(), subsets or cut_subsets(observations)
     if not subsets.layouts:
@@ -76,52 +49,56 @@ def fit_likelihood(
             "There are too few values for a mean, the covariates and a model; add values, or "
             "leave out covariates."
         )
-    values = observations.value - observations.value.mean()
-    spread = float(values.std()) or 1.0
-    values = values / spread
+    spread = float(observations.value.std()) or 1.0
+    values = (observations.value - observations.value.mean()) / spread
     start = start.for_observations(observations)
     parameters = free_parameters(start, subsets.space, subsets.time, noise, hold_space)
 
-    def covariances(vector: np.ndarray) -> np.ndarray:
-        return lag_covariances(parameters.model(vector).for_observations(observations), subsets)
+    def model(vector: np.ndarray) -> Model:
+        return parameters.model(vector).for_observations(observations)
 
-    def objective(vector: np.ndarray) -> tuple[float, np.ndarray]:
+    def deviance(vector: np.ndarray) -> Deviance:
         feedback.check()
-        here = covariances(vector)
-        result = deviance(subsets, values, here)
-        steps = vector + STEP * np.eye(len(vector))
-        slopes = [result.gradient @ (covariances(step) - here) / STEP for step in steps]
-        return result.value, np.array(slopes)
+        return Deviance(subsets, values, subsets.lags.covariances(model(vector)))
 
-    best = parameters.initial
-    if parameters.bounds:
-        best = minimise(objective, best, parameters.bounds, _EVALUATIONS)
-    return _finish(parameters, best, deviance(subsets, values, covariances(best)), spread)
+    def changes(vector: np.ndarray) -> np.ndarray:
+        others = [model(other) for other in vector + _STEP * np.eye(len(vector))]
+        return subsets.lags.changes(model(vector), others) / _STEP
 
-
-def start_deviance(observations: Observations, start: Model, subsets: Subsets) -> float:
-    """The deviance at which a fit from ``start`` would begin."""
-    values = observations.value - observations.value.mean()
-    start = start.for_observations(observations)
-    parameters = free_parameters(start, subsets.space, subsets.time, noise=True)
-    model = parameters.model(parameters.initial).for_observations(observations)
-    return deviance(subsets, values / (values.std() or 1.0), lag_covariances(model, subsets)).value
-
-
-def lag_covariances(model: Model, subsets: Subsets) -> np.ndarray:
-    """The model's covariance at each of the subsets' lags."""
-    covariances = model.covariance(subsets.lags)
-    covariances[subsets.zero_lags] *= 1 + JITTER
-    return covariances
-
-
-def _finish(parameters: Parameters, best: np.ndarray, result: Deviance, spread: float) -> Model:
+    best, result = _minimise(deviance, changes, parameters.initial, parameters.bounds)
     fit = {
         "method": "restricted likelihood",
         "deviance": result.value + 2 * float(np.log(spread)),
         "degrees_of_freedom": result.freedom,
     }
-    model = parameters.model(best).scaled(result.scale * spread**2)
-    # A logarithm never reaches zero. The noise may go where a product's nugget keeps it stable.
-    negligible = model.global_sill is not None and model.noise < 1e-3 * model.space.nugget
-    return replace(model, noise=0.0 if negligible else model.noise, fit=fit)
+    return replace(parameters.model(best).scaled(result.scale * spread**2), fit=fit)
+
+
+def _minimise(
+    deviance: Callable[[np.ndarray], Deviance],
+    changes: Callable[[np.ndarray], np.ndarray],
+    vector: np.ndarray,
+    bounds: np.ndarray,
+) -> tuple[np.ndarray, Deviance]:
+    """Newton's method within bounds, damped as by Levenberg and Marquardt."""
+    here, damping, (low, high) = deviance(vector), 10 * _DAMPING[0], bounds
+    for _ in range(_MOST_STEPS if len(vector) else 0):
+        slope, curvature = here.derivatives(changes(vector))
+        free = ~((vector <= low) & (slope > 0) | (vector >= high) & (slope < 0))
+        while True:
+            move, matrix = np.zeros(len(vector)), curvature + damping * np.eye(len(vector))
+            move[free] = -np.linalg.solve(matrix[free][:, free], slope[free])
+            # Rounding keeps the last digits, which differ between machines, out of the model.
+            move = np.round(move.clip(-_LONGEST_MOVE, _LONGEST_MOVE), 4)
+            moved = np.clip(vector + move, low, high)
+            with suppress(np.linalg.LinAlgError):  # data without any noise lead there
+                if (there := deviance(moved)).value <= here.value:
+                    break
+            damping *= 10
+            if damping > _DAMPING[1]:
+                return vector, here
+        gain, vector, here = here.value - there.value, moved, there
+        damping = max(damping / 10, _DAMPING[0])
+        if gain < _ENOUGH:
+            break
+    return vector, here

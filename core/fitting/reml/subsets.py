@@ -1,35 +1,43 @@
 """Cuts the observations into the small subsets whose likelihoods are summed.
 
-Station data are cut into runs of a few times. All runs of one set of stations then have the same
-covariance matrix, but for their gaps. Other data are cut into neighbours in space and time.
-The number of subsets is capped, so that a fit costs about the same for any size of data.
+A regular network is cut into tables of some stations at some times. All tables of one set of
+stations then have the same covariance matrix, but for their gaps. Other data are cut into
+neighbours in space and time. The number of subsets is capped, so that a fit costs about the same
+for any size of data.
 """
 
 from __future__ import annotations
 
 from dataclasses import dataclass
-from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 from scipy import optimize
 
 from ...data.clusters import bisect
 from ...data.observations import Observations
+from .lags import Lags
 from .parameters import Span
 
-_MATRIX_SIZE = 240  # stations × times in the shared matrices, where three times allow it
-_LONGEST_RUN = 7
-_WHOLE_NETWORK = 80  # stations; a larger network is cut into clusters
-_CLUSTER_STATIONS = 60
-_CLUSTERS = 4
-_VALUES = 20_000  # in all shared subsets together
-_RUNS = 400
+
+class Shape(NamedTuple):
+    """The size of a table, and for how many sets of neighbouring stations tables are cut."""
+
+    stations: int
+    times: int
+    clusters: int
+
+
+_ONE_TIME, _FEW_TIMES, _LONG = Shape(80, 1, 4), Shape(40, 6, 3), Shape(30, 8, 3)
+_VALUES = 20_000  # in all tables together
+_TABLES = 400
 _NEIGHBOURS = 90  # observations in a subset with a matrix of its own
 _NEIGHBOURHOODS = 20
 _VISITS = 500  # readings of stations that take turns, in two subsets
-# For long lags: times in a subset, stations in a shared matrix, such matrices, and subsets with a
-# matrix of their own. A fit then takes under a second.
-_LONG_TIMES, _LONG_STATIONS, _LONG_CLUSTERS, _LONG_SUBSETS = 8, 30, 3, 36
+_LONG_SUBSETS = 36  # with a matrix of their own
+_REACH = 1 / 3  # of the period, for the longest lag of a subset
+
+Piece = tuple[np.ndarray, np.ndarray, np.ndarray]  # lags, pairs, members
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,33 +51,27 @@ class Layout:
 
 @dataclass(frozen=True, eq=False)
 class Subsets:
-    lags: np.ndarray  # (4, lags): east, north and up in metres, and time
+    lags: Lags
     layouts: tuple[Layout, ...]
     space: Span
     time: Span
 
-    @cached_property
-    def zero_lags(self) -> np.ndarray:
-        return np.flatnonzero(~self.lags.any(axis=0))
-
 
 def cut_subsets(observations: Observations, each_time_alone: bool = False) -> Subsets:
-    """Subsets spread evenly over the region and the period. Each has its own mean and drift."""
-    if _is_dense_panel(observations):
-        pieces = _station_runs(observations, each_time_alone)
-    else:
-        pieces = [_piece(observations, rows) for rows in _neighbours(observations, each_time_alone)]
-    return _gather(observations, pieces)
+    """Subsets of neighbours, spread evenly over the region and the period."""
+    longest = 10 * float(np.ptp(observations.time))  # a structure is then a straight line
+    return _gather(observations, _short_pieces(observations, each_time_alone), longest)
 
 
 def cut_long_subsets(observations: Observations) -> Subsets:
-    """Subsets of a few times at widening gaps, which see long lags at the price of short runs."""
-    stations = np.unique(observations.site)
-    positions = observations.sites.positions[stations]
+    """Subsets of a few readings of each station at widening gaps, which see long lags too."""
+    # The subsets cannot tell a memory of over twice their reach from one that never ends.
+    longest = 2 * _REACH * float(np.ptp(observations.time))
     if _is_dense_panel(observations) and observations.step:
-        parts = _clusters(positions, _LONG_STATIONS, _LONG_CLUSTERS)
-        return _gather(observations, _long_runs(observations, [stations[p] for p in parts]))
-    parts = _clusters(positions, _NEIGHBOURS // _LONG_TIMES, _LONG_SUBSETS)
+        offsets = _widening(observations.slots[-1] + 1)
+        return _gather(observations, _tables(observations, _LONG, offsets), longest)
+    positions = observations.sites.positions[np.unique(observations.site)]
+    parts = _clusters(positions, _NEIGHBOURS // _LONG.times, _LONG_SUBSETS)
     series = observations.series
     origins = observations.time[evenly(len(observations), _LONG_SUBSETS)]
     pieces = []
@@ -81,37 +83,49 @@ def cut_long_subsets(observations: Observations) -> Subsets:
             places -= min(places.min(), 0) + max(places.max() + 1 - len(own), 0)
             rows.append(own[places])
         pieces.append(_piece(observations, np.concatenate(rows)))
-    return _gather(observations, pieces)
+    if len(parts) > 1:  # each of these holds few stations, and so shows little of the map
+        pieces += _short_pieces(observations, observations.design.shares_times)
+    return _gather(observations, pieces, longest)
+
+
+def _short_pieces(observations: Observations, each_time_alone: bool) -> list[Piece]:
+    if not _is_dense_panel(observations):
+        return [_piece(observations, rows) for rows in _neighbours(observations, each_time_alone)]
+    shape = _ONE_TIME if each_time_alone else _FEW_TIMES
+    return _tables(observations, shape, np.arange(min(shape.times, len(observations.times))))
 
 
 def _widening(count: int) -> np.ndarray:
     """Offsets such as 0, 1, 2, 4, 9, 21, 50, 121, which reach across a third of ``count``."""
-    reach, powers = count // 3, np.arange(_LONG_TIMES - 2)
-    if reach < _LONG_TIMES:
-        return np.arange(min(count, _LONG_TIMES))
+    reach, powers = int(_REACH * count), np.arange(_LONG.times - 2)
+    if reach < _LONG.times:
+        return np.arange(min(count, _LONG.times))
     ratio = optimize.brentq(lambda ratio: 1 + (ratio**powers).sum() - reach, 1, 100)
     return np.cumsum([0, 1, *np.round(ratio**powers)]).astype(int)
 
 
-def _long_runs(observations: Observations, clusters: list[np.ndarray]) -> list[Piece]:
-    step = observations.step or 1.0
-    slot = observations.slots
-    offsets, stations = _widening(slot[-1] + 1), sum(map(len, clusters))
+def _tables(observations: Observations, shape: Shape, offsets: np.ndarray) -> list[Piece]:
+    """For each cluster of stations, their readings so many steps after evenly spread times."""
+    step, sites, stations = observations.step, observations.sites, np.unique(observations.site)
+    parts = _clusters(sites.positions[stations], shape.stations, shape.clusters)
+    slot = observations.slots if step else observations.time_index
     firsts = np.unique(slot[slot <= slot[-1] - offsets[-1]])
-    firsts = firsts[evenly(len(firsts), min(_RUNS, _VALUES // (len(offsets) * stations)))]
-    slots = firsts[:, None] + offsets
-    # Every other run goes backwards, so that the end of the period has short lags too.
+    size = len(offsets) * sum(map(len, parts))
+    slots = firsts[evenly(len(firsts), min(_TABLES, _VALUES // size)), None] + offsets
+    # Every other table goes backwards, so that the end of the period has short lags too.
     slots[1::2] = slot[-1] - slots[1::2]
-    keys, pieces = slot * len(observations.sites) + observations.site, []
-    for cluster in clusters:
-        wanted = (slots[:, :, None] * len(observations.sites) + cluster).reshape(len(slots), -1)
+    times = offsets * step if step else observations.times[offsets]
+    keys, pieces = slot * len(sites) + observations.site, []
+    for cluster in (stations[part] for part in parts):
+        wanted = (slots[:, :, None] * len(sites) + cluster).reshape(len(slots), -1)
         members = np.searchsorted(keys, wanted).clip(max=len(keys) - 1)
         members[keys[members] != wanted] = -1
-        pieces.append((*_lattice(observations.sites.positions[cluster], offsets * step), members))
+        pieces.append((*_lattice(sites.positions[cluster], times), members))
     return pieces
 
 
-def _gather(observations: Observations, pieces: list[Piece]) -> Subsets:
+def _gather(observations: Observations, pieces: list[Piece], longest: float) -> Subsets:
+    """``longest`` bounds the ranges in time."""
     lags, layouts, offset = [np.empty((0, 4))], [], 0
     for piece_lags, pairs, members in pieces:
         drift = _drift(observations, members)
@@ -122,9 +136,9 @@ def _gather(observations: Observations, pieces: list[Piece]) -> Subsets:
             offset += len(piece_lags)
     stacked = np.concatenate(lags).T.copy()
     extent = float(np.linalg.norm(np.ptp(observations.positions, axis=0)))
-    space = _span(np.linalg.norm(stacked[:3], axis=0), extent)
-    time = _span(np.abs(stacked[3]), float(np.ptp(observations.time)))
-    return Subsets(stacked, tuple(layouts), space, time)
+    space = _span(np.linalg.norm(stacked[:3], axis=0), 10 * extent)
+    time = _span(np.abs(stacked[3]), longest)
+    return Subsets(Lags(stacked), tuple(layouts), space, time)
 
 
 def has_simultaneous_readings(observations: Observations) -> bool:
@@ -141,48 +155,17 @@ def evenly(count: int, most: int) -> np.ndarray:
     return edges[:-1] + (golden * np.diff(edges)).astype(int)
 
 
-def _span(lags: np.ndarray, extent: float) -> Span:
-    """Ranges from below the short lags to where a structure is a straight line across the data."""
+def _span(lags: np.ndarray, longest: float) -> Span:
+    """Ranges from below the short lags up to ``longest``."""
     lags = lags[lags > 0]
     short, usual = np.quantile(lags, [0.005, 0.5]).tolist() if len(lags) else (1.0, 1.0)
-    return Span(short / 2, usual, min(10 * max(extent, usual), 1000 * usual))
+    return Span(short / 2, usual, min(max(longest, 2 * usual), 1000 * usual))
 
 
 def _is_dense_panel(observations: Observations) -> bool:
     cells = observations.site_count * len(observations.times)
     regular = observations.step is not None or len(observations.times) <= 3
     return observations.design.shares_times and regular and len(observations) >= 0.5 * cells
-
-
-Piece = tuple[np.ndarray, np.ndarray, np.ndarray]  # lags, pairs, members
-
-
-def _station_runs(observations: Observations, each_time_alone: bool) -> list[Piece]:
-    times, positions = observations.times, observations.sites.positions
-    stations = np.unique(observations.site)
-    clusters = [stations]
-    if len(stations) > _WHOLE_NETWORK:
-        parts = _clusters(positions[stations], _CLUSTER_STATIONS, _CLUSTERS)
-        clusters = [stations[part] for part in parts]
-    step, size = observations.step, max(map(len, clusters))
-    slots = np.round((times - times[0]) / step).astype(int) if step else np.arange(len(times))
-    length = min(
-        int(np.clip(_MATRIX_SIZE // (size * len(clusters)), 3, _LONGEST_RUN)), slots[-1] + 1
-    )
-    length = 1 if each_time_alone else length
-    offsets = np.arange(length) * step if step else times[:length]
-    run, place = np.divmod(slots[observations.time_index], length)
-    runs = np.unique(run)
-    runs = runs[evenly(len(runs), min(_RUNS, _VALUES // (length * size * len(clusters))))]
-    pieces = []
-    for cluster in clusters:
-        rows = np.flatnonzero(np.isin(run, runs) & np.isin(observations.site, cluster))
-        present, station = np.unique(observations.site[rows], return_inverse=True)
-        if len(present):
-            members = np.full((len(runs), length, len(present)), -1)
-            members[np.searchsorted(runs, run[rows]), place[rows], station] = rows
-            pieces.append((*_lattice(positions[present], offsets), members.reshape(len(runs), -1)))
-    return pieces
 
 
 def _lattice(positions: np.ndarray, times: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -16,7 +16,7 @@ from .window_errors import WindowErrors
 class MeanErrors(Protocol):
     """``places`` are the nodes of the ``regions``, with their covariates at the times in question.
 
-    Covariances are on the model's scale, before its ``variance_scale``.
+    Covariances are on the model's scale.
     """
 
     def across_nodes(self, regions: Regions, places: Places, time: float) -> np.ndarray:

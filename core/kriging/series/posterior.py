@@ -9,6 +9,7 @@ from typing import Any, NamedTuple, TypeVar
 import numpy as np
 from scipy import linalg
 
+from ...data.clock import SAME_TIME
 from ...runtime.blas import matmul
 from .. import gls
 from ..algebra import products_within
@@ -48,9 +49,8 @@ class Posterior:
         readings = features.readings.select(rows)
         columns = np.vstack([values[:, rows], features.drift_at(readings)]).T.copy()
         self.kalman = Kalman(system, readings, columns, steps)
-        whitened = self.kalman.innovations
-        regression = gls.regress(matmul(whitened[:, folds:].T, whitened)[None])
-        self._whitener, self._slopes = regression.whitener[0], regression.slopes[0]
+        self._regression = _regress(self.kalman.innovations, folds)
+        self._whitener, self._slopes = self._regression.whitener[0], self._regression.slopes[0]
         # What turns the filter's columns into each fold's residuals.
         self.contrasts = np.vstack([np.eye(folds), -self._slopes.T])
         # One product gives the loadings of all components, and then their covariances.
@@ -74,7 +74,9 @@ class Posterior:
     def forecast(self, features: np.ndarray, times: np.ndarray, origin: float) -> Solved:
         """Columns of features at their own times, from the readings up to an origin."""
         points = self._points(features, *np.unique(times, return_inverse=True))
-        return self._solve(features, points, self.kalman.forecast(points, origin), 1)
+        known = np.searchsorted(self.kalman.readings.time, origin + SAME_TIME)
+        regression = _regress(self.kalman.innovations[:known], len(self._slopes))
+        return self._solve(features, points, self.kalman.forecast(points, origin), 1, regression)
 
     def forms(self, count: int, times: np.ndarray, with_errors: bool = True) -> Solved:
         """The first ``count`` features themselves, as a group at each time.
@@ -156,10 +158,25 @@ class Posterior:
         parts, half = [stacked[rows] for rows in self._rows], len(self._rows) // 2
         return Points(times, weights, parts[:half], parts[half:])
 
-    def _solve(self, features: np.ndarray, points: Points, kriged: Kriged, size: int) -> Solved:
-        """Universal kriging, from simple kriging of the values and of the drift's columns."""
-        folds = len(self._slopes)
+    def _solve(
+        self,
+        features: np.ndarray,
+        points: Points,
+        kriged: Kriged,
+        size: int,
+        regression: gls.Regression | None = None,
+    ) -> Solved:
+        """Universal kriging, from simple kriging of the values and of the drift's columns.
+
+        The drift is that of all the readings, unless another ``regression`` is given.
+        """
+        folds, regression = len(self._slopes), regression or self._regression
         misfit = self.features.drift(features, points) - kriged.means[:, folds:]
-        whitened = matmul(self._whitener, misfit.T)
+        whitened = matmul(regression.whitener[0], misfit.T)
         covariances = kriged.covariances + products_within(whitened, whitened, size)
-        return Solved(kriged.means[:, :folds] + matmul(misfit, self._slopes.T), covariances)
+        return Solved(kriged.means[:, :folds] + matmul(misfit, regression.slopes[0].T), covariances)
+
+
+def _regress(innovations: np.ndarray, folds: int) -> gls.Regression:
+    """Fit the drift to each fold. The first columns are the folds', and the rest the drift's."""
+    return gls.regress(matmul(innovations[:, folds:].T, innovations)[None])

@@ -23,7 +23,7 @@ from ..estimates import REGULARISED, Estimates, Holdout, Query
 from ..plan import Plan
 from . import learning, volatility
 from .features import Features, Located
-from .posterior import Posterior, Solved
+from .posterior import Posterior
 from .quadratic import QuadraticForms
 
 _CELLS_AT_ONCE = 1024  # their features and one product stay in the processor's cache
@@ -64,9 +64,14 @@ class Smoother:
         # Only stations that are read together show how they differ at a time, and how they follow
         # each other. Dry times show nothing of the second, and learning from them misleads.
         self._compares = plan.model.adapts and observations.design.shares_times
-        self._learns = self._compares and not plan.model.transform.zeros
-        self._training = learning.training_stretches(observations, total or len(observations))
-        self.made = Once()
+        learns = plan.model.learns and not plan.model.transform.zeros
+        self._learns = learns and observations.design.shares_times
+        self._total, self.made = total or len(observations), Once()
+
+    @property
+    @once
+    def _training(self) -> list[slice]:
+        return learning.training_stretches(self.observations, self._total)
 
     @property
     @once
@@ -188,22 +193,25 @@ class Smoother:
         return self.caches.results.get(key, lambda: self.posterior.sums([span], count)[0][0])  # type: ignore[no-any-return]
 
     def forecast(self, query: Query, origins: np.ndarray) -> Estimates:
-        """Krige listed targets, each from the readings up to its origin."""
+        """Krige listed targets, each from the readings up to its origin, without any factor."""
         estimates, known = Estimates(query.shape), self.features.scaled(query.covariates)
         for origin in np.unique(origins):
             rows = np.flatnonzero(origins == origin)
             features, remainder = self.features.locate(query.positions[rows])
             features[self.features.covariates] = known[rows].T
             solved = self.posterior.forecast(features, query.times[rows], origin)
-            # It may not know the variance of its own time.
-            estimates.insert(rows, self._calibrated(solved, remainder, np.full(len(rows), np.inf)))
+            variance = solved.covariances.ravel() + remainder
+            fields = {"estimate": solved.estimates[:, 0], "variance": variance}
+            estimates.insert(rows, Estimates(rows.shape, fields))
         return estimates
 
     def leave_out(self, holdout: Holdout) -> Estimates:
         """Leave out single readings or whole times, but not stations."""
         estimates, times = Estimates(holdout.chosen.shape), self.observations.time[holdout.chosen]
         for places, solved in self.posterior_of(holdout.values).leave_out(holdout):
-            estimates.insert(places, self._calibrated(solved, 0.0, times[places]))
+            variance = self.station_factors(times[places]) * solved.covariances.ravel()
+            fields = {"estimate": solved.estimates[:, 0], "variance": variance}
+            estimates.insert(places, Estimates(places.shape, fields))
         return estimates
 
     def factors_without_station(self, holdout: Holdout) -> Estimates:
@@ -216,10 +224,7 @@ class Smoother:
         return Estimates(factors.shape, {"factor": factors})
 
     def station_factors(self, times: np.ndarray) -> np.ndarray:
-        """The factor at each time on the variance of the stations' values.
-
-        A model that adapts needs no calibration there, so the one that follows is taken off.
-        """
+        """The factor at each time on the variance of the stations' values."""
         observations, model = self.observations, self.plan.model
         if not model.adapts:
             return np.ones(len(times))
@@ -230,7 +235,7 @@ class Smoother:
         if self._learns:
             trained = sum(len(np.unique(observations.time[rows])) for rows in self._training)
             factors *= learning.variance_inflation(observations.site_count, trained)
-        return factors / model.variance_scale
+        return factors
 
     def remainder_factors(self, times: np.ndarray) -> np.ndarray:
         """The factor at each time on the variance of a place's remainder. It averages 1."""
@@ -276,12 +281,6 @@ class Smoother:
         unknown = np.isnan(covariates).any(axis=1)
         estimate[unknown] = variance[unknown] = np.nan
         return estimates
-
-    def _calibrated(
-        self, solved: Solved, remainder: np.ndarray | float, times: np.ndarray
-    ) -> Estimates:
-        variance = self.station_factors(times) * solved.covariances.ravel() + remainder
-        return Estimates(times.shape, {"estimate": solved.estimates[:, 0], "variance": variance})
 
 
 def _runs(count: int, each: int) -> list[slice]:

@@ -20,6 +20,7 @@ from ...kriging.estimates import Estimates, Query
 from ...kriging.series.engine import WholeSeries
 from ...runtime.blas import matmul
 from ...runtime.parallel import checkpoint
+from ..bounds import clip
 from ..predictor import Predictor
 from . import hermite, intervals
 from .sizes import Route, chunk_shape, plan_route
@@ -124,13 +125,13 @@ class _Chunk:
         estimate, of_trend = total(points["estimate"]), 0.0
         if "trend_variance" in points.fields:
             # An error of the trend is taken to be the same at all times and places.
-            own = model.variance_scale * points["trend_variance"]
+            own = points["trend_variance"]
             of_trend = np.square(total(np.sqrt(own)))
             points.fields["variance"] = np.maximum(points["variance"] - own, 0)
         if self.route.in_one_system:
             kriged, variance = self._in_one_system(places, starts)
             estimate += kriged - total(points["kriged"])
-            estimate = estimate if model.minimum is None else np.maximum(estimate, model.minimum)
+            estimate = clip(estimate, model.minimum, model.maximum)
         else:
             variance = self._variance(points, shares, places, starts)
         variance = np.where(np.isnan(estimate), np.nan, np.maximum(variance + of_trend, 0))
@@ -168,7 +169,7 @@ class _Chunk:
             starts,
             lambda start, run: windows.of_blocks(self.regions, places.at(run), start, offsets),
         )
-        return found[:, 0].T, found[:, 1].T * self.predictor.model.variance_scale
+        return found[:, 0].T, found[:, 1].T
 
     def _variance(
         self, points: Estimates, shares: np.ndarray, places: Places, starts: np.ndarray

@@ -12,6 +12,7 @@ import numpy as np
 from scipy import special
 
 from ...model.model import Model
+from ..bounds import clip
 
 _CHANCES = {"median": 0.5, "lower_95": 0.025, "upper_95": 0.975}
 _SHAPES = np.geomspace(1e-6, 1e10, 4_000)  # close enough to interpolate to five figures
@@ -46,12 +47,12 @@ def describe(
         chance = special.ndtr((centre - np.log(above)) / spread)
     certain = variance == 0
     fields = {name: np.where(certain, estimate, values) for name, values in fields.items()}
-    if model.minimum is not None:
-        fields = {name: np.maximum(values, model.minimum) for name, values in fields.items()}
+    fields = {name: clip(values, model.minimum, model.maximum) for name, values in fields.items()}
     if threshold is not None:
         always = model.minimum is not None and threshold < model.minimum
+        never = model.maximum is not None and threshold >= model.maximum
         chance = np.where(certain, estimate > threshold, chance)
-        fields["exceedance"] = np.maximum(chance, always)
+        fields["exceedance"] = np.clip(chance, float(always), float(not never))
     return fields
 
 
