@@ -28,12 +28,13 @@ from ..variogram.sample import SampleVariogram, sample_variogram
 from .candidates import EACH_TIME_ALONE, NESTED, NO_STRUCTURE, TWO_STAGE, Candidate
 from .cycles import detect_cycles, given_cycles
 from .overrides import Overrides
-from .starts import in_space, nested_start, plain_start, with_shape
+from .starts import in_space, is_own_cycle, nested_start, plain_start, with_shape
 from .tuning import tune_space
 
 _PAIRS = 5_000_000  # enough for a plot
 _LONG_LAGS = 36  # steps: past a month of days, a day of hours or a year of months
 _BY_CHANCE = 15  # a fall in deviance that none of 48 fits to simulated noise reached
+_MISSED = 0.002  # deviance for each value; it is worth about 0.1 % of error
 _STAGES = {
     "space-first": "restricted likelihood, first in space alone",
     "jack-knife": "jack-knife in space, then restricted likelihood",
@@ -48,7 +49,7 @@ class Fitter:
         self._fits: dict[Candidate, Model] = {}
         self._short = cache(partial(cut_subsets, observations))
         self._long = cache(partial(cut_long_subsets, observations))
-        self._cycles = cache(self._find_cycles)
+        self._cycles, self._chain = cache(self._find_cycles), cache(partial(Chain, observations))
         self._unit_noise = Model("sum", noise=1.0, time_unit=observations.clock.unit)
 
     def model(self, candidate: Candidate, like: Model | None = None) -> Model:
@@ -85,15 +86,26 @@ class Fitter:
     def finds_structure(self, candidate: Candidate) -> bool:
         """Whether the values have a cycle, or a model is clearly more likely than pure noise."""
         candidate = replace(candidate, slopes=False)
-        subsets, residuals = self._subsets(candidate), self._residuals(candidate)
-        if self.cycles(candidate) or not subsets.layouts:
+        if self.cycles(candidate) or not self._subsets(candidate).layouts:
             return True
-        values = (residuals.value - residuals.value.mean()) / residuals.value.std()
         noise, fitted = (
-            Deviance(subsets, values, subsets.lags.covariances(model.for_observations(residuals)))
-            for model in (self._unit_noise, self.model(candidate))
+            self._deviance(candidate, m) for m in (self._unit_noise, self.model(candidate))
         )
-        return (noise.value - fitted.value) * min(fitted.freedom, len(values)) > _BY_CHANCE
+        count = min(fitted.freedom, len(self.observations))
+        return (noise.value - fitted.value) * count > _BY_CHANCE
+
+    def without_idle_cycle(self, candidate: Candidate) -> Model:
+        """The candidate's model, less the stations' own cycle if its likelihood does not miss it.
+
+        That term adds two states for each station to the smoother, and a fifth to a long job.
+        """
+        model = self.model(candidate)
+        rest = tuple(term for term in model.nested if not is_own_cycle(term))
+        if rest == model.nested:
+            return model
+        fewer = replace(model, nested=rest)
+        loss = self._deviance(candidate, fewer).value - self._deviance(candidate, model).value
+        return fewer if loss < _MISSED else model
 
     def box_cox_power(self, candidate: Candidate) -> float:
         """The most likely power from 0 to 1, given the correlations of a candidate's model."""
@@ -115,6 +127,13 @@ class Fitter:
         best = optimize.minimize_scalar(objective, bounds=(0, 1), method="bounded", options=options)
         return max(round(float(best.x) * 20) / 20, 0.05)
 
+    def _deviance(self, candidate: Candidate, model: Model) -> Deviance:
+        subsets, residuals = self._subsets(candidate), self._residuals(candidate)
+        values = (residuals.value - residuals.value.mean()) / (residuals.value.std() or 1.0)
+        return Deviance(
+            subsets, values, subsets.lags.covariances(model.for_observations(residuals))
+        )
+
     def _subsets(self, candidate: Candidate) -> Subsets:
         if candidate.family == NESTED:
             return self._long()
@@ -123,7 +142,7 @@ class Fitter:
     def _find_cycles(self, transform: Transform) -> tuple[Cycle, ...]:
         if self.overrides.cycles is not None:
             return given_cycles(self.observations, self.overrides.cycles)
-        return detect_cycles(Chain(self.observations, transform).residuals)
+        return detect_cycles(self._chain(transform, ()).residuals)
 
     def _shared_cycles(self, candidate: Candidate) -> tuple[Cycle, ...]:
         """Where stations take turns, one cycle for all would follow the round of visits."""
@@ -131,8 +150,7 @@ class Fitter:
         return self.cycles(candidate) if is_shared else ()
 
     def _residuals(self, candidate: Candidate) -> Observations:
-        chain = Chain(self.observations, candidate.transform, self._shared_cycles(candidate))
-        residuals = chain.residuals
+        residuals = self._chain(candidate.transform, self._shared_cycles(candidate)).residuals
         if not candidate.slopes:
             return residuals
         plane = np.column_stack([np.ones(len(residuals)), residuals.positions[:, :2]])

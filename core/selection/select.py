@@ -71,7 +71,7 @@ def choose_model(
         candidate = best.candidate
         if not (overrides.shapes_the_model or fitter.finds_structure(candidate)):
             candidate = Candidate(NO_STRUCTURE, transform=candidate.transform)
-    model = fitter.model(candidate)
+    model = fitter.without_idle_cycle(candidate)
     if model.nested:
         model = replace(model, adapts=overrides.calibrate, learns=True)
     if overrides.calibrate:

@@ -28,7 +28,7 @@ class Shape(NamedTuple):
     clusters: int
 
 
-_ONE_TIME, _FEW_TIMES, _LONG = Shape(80, 1, 4), Shape(40, 6, 3), Shape(30, 8, 3)
+_ONE_TIME, _FEW_TIMES, _LONG = Shape(80, 1, 4), Shape(40, 6, 3), Shape(30, 10, 3)
 _VALUES = 20_000  # in all tables together
 _TABLES = 400
 _NEIGHBOURS = 90  # observations in a subset with a matrix of its own
@@ -96,7 +96,7 @@ def _short_pieces(observations: Observations, each_time_alone: bool) -> list[Pie
 
 
 def _widening(count: int) -> np.ndarray:
-    """Offsets such as 0, 1, 2, 4, 9, 21, 50, 121, which reach across a third of ``count``."""
+    """Offsets such as 0, 1, 2, 4, 7, 13, 23, 40, 70, 122, which reach across a third of ``count``."""
     reach, powers = int(_REACH * count), np.arange(_LONG.times - 2)
     if reach < _LONG.times:
         return np.arange(min(count, _LONG.times))
