@@ -17,6 +17,7 @@ JOBS = (
     "loading",
     "quality",
     "bundles",
+    "covariates",
     "release",
     "accuracy",
 )

@@ -113,7 +113,14 @@ class Algorithm(QgsProcessingAlgorithm):
         try:
             with explained():
                 check_values(self, parameters, context)
-                accepted, message = super().checkParameterValues(parameters, context)
+                # The job opens lists of rasters itself, and takes more than QGIS would.
+                lists = [
+                    one.name()
+                    for one in self.parameterDefinitions()
+                    if one.name().endswith("_RASTERS")
+                ]
+                rest = {key: value for key, value in parameters.items() if key not in lists}
+                accepted, message = super().checkParameterValues(rest, context)
                 if accepted:
                     self._check_job(parameters, context, Feedback())
         except QgsProcessingException as error:

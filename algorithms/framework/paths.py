@@ -39,6 +39,15 @@ def input_files(
     return files
 
 
+def is_plain_path(value: Any, context: Any) -> bool:
+    """Whether a value is a file or a folder that is no layer of the project. QGIS opens neither a
+    folder nor some NetCDF files as a raster, and is slow to open hundreds."""
+    if not (isinstance(value, (str, Path)) and os.path.exists(value)):
+        return False
+    layer = QgsProcessingUtils.mapLayerFromString(str(value), context, False)
+    return layer is None or layer.project() is None
+
+
 def check_destinations(
     algorithm: QgsProcessingAlgorithm, parameters: dict[str, Any], context: Any
 ) -> None:

@@ -43,10 +43,12 @@ def named_path(value: Any, context: Any) -> Path | None:
     return Path(value) if isinstance(value, str) and os.path.exists(value) else None
 
 
-def define_layer(form: Form, key: str, label: str, help: str, required: bool = True) -> None:
+def define_layer(
+    form: Form, key: str, label: str, help: str, required: bool = True, advanced: bool = False
+) -> None:
     """An input of points, or a table without geometry."""
     kinds = [QgsProcessing.SourceType.TypeVector]
-    form.add(_LayerOrFile(key, label, kinds, optional=not required), help)
+    form.add(_LayerOrFile(key, label, kinds, optional=not required), help, advanced)
 
 
 def define_table(

@@ -20,6 +20,7 @@ from qgis.core import (
 from ...core.errors import ChronoKrigeError
 from ..framework.form import Form, tr
 from ..framework.job import Job
+from ..framework.paths import is_plain_path
 from ..layers.crs import crs_text
 from ..layers.polygons import read_polygons
 
@@ -112,7 +113,8 @@ def define_covariate_rasters(form: Form) -> None:
         ),
         tr(
             "Rasters that help to explain the values, such as elevation: one band, or one band "
-            "per time. They pair with the covariate fields in order; a raster without a field is "
+            "per time. Files whose names differ only in a date, listed or in a folder, are one "
+            "covariate. They pair with the covariate fields in order; a raster without a field is "
             "read at the stations."
         ),
     )
@@ -126,6 +128,10 @@ def define_covariate_rasters(form: Form) -> None:
         ),
         advanced=True,
     )
+    help = tr("For a covariate raster whose bands have no dates, such as 1983-01-01.")
+    form.text("RASTER_START", tr("Date of a raster's first band"), help, advanced=True)
+    help = tr("For such a raster, the time from band to band. Empty: the step of the readings.")
+    form.text("RASTER_STEP", tr("Step of a raster's bands"), help, advanced=True)
 
 
 def define_mean_raster(form: Form) -> None:
@@ -182,38 +188,41 @@ def read_covariate_rasters(job: Job, key: str = "COVARIATE_RASTERS") -> Covariat
 
     if key == "MEAN_RASTER":
         return CovariateRasters(read_rasters(job, key), as_mean=True)
-    return CovariateRasters(read_rasters(job, key), read_rasters(job, "CATEGORY_RASTERS"))
+    rasters = read_rasters(job, key), read_rasters(job, "CATEGORY_RASTERS")
+    return CovariateRasters(*rasters, start=job.text("RASTER_START"), step=job.text("RASTER_STEP"))
 
 
 def read_rasters(job: Job, key: str) -> list[Raster]:
     """The files behind a parameter of one or several rasters, with their layers' names and CRS."""
-    from ...core.rasters.source import Raster
+    from ...core.rasters.series import open_rasters
 
     definition = job.algorithm.parameterDefinition(key)
     if definition is None or not job.given(key):
         return []
-    arguments = (job.parameters, key, job.context)
-    if definition.type() == "multilayer":
-        layers = job.algorithm.parameterAsLayerList(*arguments)
-        value = job.parameters[key]
-        expected = len(value) if isinstance(value, (list, tuple)) else 1
-    else:
-        layers, expected = [job.algorithm.parameterAsRasterLayer(*arguments)], 1
-    layers = [layer for layer in layers if isinstance(layer, QgsRasterLayer) and layer.isValid()]
-    if len(layers) < expected:
+    if definition.type() != "multilayer":
+        layer = job.algorithm.parameterAsRasterLayer(job.parameters, key, job.context)
+        return [_raster_of(layer, key)]
+    value, rasters = job.parameters[key], []
+    for item in value if isinstance(value, (list, tuple)) else [value]:
+        if is_plain_path(item, job.context):
+            rasters += open_rasters([item])
+        else:
+            layers = job.algorithm.parameterAsLayerList({key: item}, key, job.context)
+            rasters += [_raster_of(layer, key) for layer in layers or [None]]
+    return rasters
+
+
+def _raster_of(layer: QgsRasterLayer | None, key: str) -> Raster:
+    from ...core.rasters.source import Raster
+
+    if not (isinstance(layer, QgsRasterLayer) and layer.isValid()):
         message = tr("A raster of {key} cannot be opened; check its name.")
         raise ChronoKrigeError(message.format(key=key))
-    for layer in layers:
-        if layer.providerType() != "gdal":
-            message = tr("The layer {name} is not a raster file; export it as a GeoTIFF first.")
-            raise ChronoKrigeError(message.format(name=layer.name()))
-    return [
-        replace(
-            Raster.open(layer.source().partition("|")[0], layer.name(), crs_text(layer.crs())),
-            nodata=_added_nodata(layer),
-        )
-        for layer in layers
-    ]
+    if layer.providerType() != "gdal":
+        message = tr("The layer {name} is not a raster file; export it as a GeoTIFF first.")
+        raise ChronoKrigeError(message.format(name=layer.name()))
+    raster = Raster.open(layer.source().partition("|")[0], layer.name(), crs_text(layer.crs()))
+    return replace(raster, nodata=_added_nodata(layer))
 
 
 def _added_nodata(layer: QgsRasterLayer) -> tuple[tuple[float, float], ...]:

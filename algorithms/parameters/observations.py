@@ -58,6 +58,18 @@ def define_observations(form: Form, covariates: bool = False, required: bool = T
     _define_time_options(form)
     define_nodata(form)
     define_coordinates(form)
+    if covariates:
+        _define_secondary(form)
+
+
+def _define_secondary(form: Form) -> None:
+    help = tr("The readings of the second variable, if they are not among the observations.")
+    define_layer(form, "SECONDARY", tr("Second network"), help, required=False, advanced=True)
+    help = tr(
+        "The name of a field that helps to estimate the values and is read at points, such as "
+        "PM10 for PM2.5. It belongs to the second network, or without one to the observations."
+    )
+    form.text("SECONDARY_FIELD", tr("Second variable"), help, advanced=True)
 
 
 def define_stations(form: Form) -> None:
@@ -224,6 +236,7 @@ def read_observations(job: Job) -> Observations:
     """The observations of ``INPUT``, with the covariates and the mean that fields give."""
     from ...core.reading.observations import observe
     from ...core.reading.readings import select_rows
+    from ...core.reading.secondary import with_secondary
     from ..layers.sources import read_source
 
     if not (job.given("INPUT") and job.text("VALUE_FIELD") and job.text("TIME_FIELD")):
@@ -232,6 +245,9 @@ def read_observations(job: Job) -> Observations:
     keys = [f"{key}_FIELD" for key in ("VALUE", "TIME", "STATION", "HOUR", "X", "Y", "MEAN")]
     named = [(name, key) for key in keys if (name := job.text(key))]
     named += [(name, "COVARIATE_FIELDS") for name in fields.covariates]
+    second = job.text("SECONDARY_FIELD")
+    if second and not job.given("SECONDARY"):
+        named.append((second, "SECONDARY_FIELD"))
     listed = {
         name for name, _ in named if fields.stations is not None and fields.stations.find(name)
     }
@@ -247,7 +263,9 @@ def read_observations(job: Job) -> Observations:
         station=table.find(station) if station else None,
         moved=fields.stations is not None,
     )
-    return observe(selection, job.feedback)
+    observations = observe(selection, job.feedback)
+    other = read_source(job, "SECONDARY").table if job.given("SECONDARY") else None
+    return with_secondary(observations, source.table, fields, second, other, job.feedback)
 
 
 def read_targets(job: Job, observations: Observations, over_step: bool = False) -> Targets:

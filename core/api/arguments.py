@@ -17,6 +17,7 @@ from ..rasters.planning import GridRequest
 from ..rasters.source import Raster
 from ..reading.frames import crs_text
 from ..reading.observations import Fields, read_observations
+from ..reading.secondary import with_secondary
 from ..reading.targets import TargetFields, read_targets
 from ..runtime.feedback import Feedback
 from .conversion import File, as_table, as_text, listed
@@ -119,22 +120,40 @@ class ReadingWithCovariates(Reading):
         covariates: Fields that help to explain the values, such as altitude. Text is read as
             categories.
         covariate_rasters: Raster files with one band, or one for each time. They pair with
-            ``covariates`` in order; one without a field is read at the stations.
+            ``covariates`` in order; one without a field is read at the stations. Files whose names
+            differ only in a date, listed or in a folder, are one covariate.
         category_rasters: Raster files whose numbers stand for classes, such as land cover.
+        raster_start: The date of the first band, for a covariate raster whose bands have none.
+        raster_step: The time from band to band of such a raster. None is the readings' step.
+        secondary_field: A second variable that helps to estimate the values, such as PM10 for
+            PM2.5. It is a field of ``secondary``, or else of ``points``.
+        secondary: The readings of the second variable, as a table or a file like ``points``.
     """
 
     covariates: str | Sequence[str] = ()
     covariate_rasters: File | Sequence[File] = ()
     category_rasters: File | Sequence[File] = ()
+    raster_start: Any = None
+    raster_step: Any = None
+    secondary_field: str | None = None
+    secondary: Any = None
 
     def inputs(
         self, points: Any, value: str, time: str, feedback: Feedback, method: Method | None = None
     ) -> Inputs:
-        method, fields = method or Method(), listed(self.covariates)
-        rasters = CovariateRasters(listed(self.covariate_rasters), listed(self.category_rasters))
+        method, table = method or Method(), as_table(points, (value, time))
+        files = listed(self.covariate_rasters), listed(self.category_rasters)
+        rasters = CovariateRasters(
+            *files, start=as_text(self.raster_start), step=as_text(self.raster_step)
+        )
         mean = CovariateRasters(listed(method.mean_raster), as_mean=True)
-        observations = self.observations(
-            points, value, time, feedback, covariates=fields, mean=method.mean_field
+        fields = self.fields(
+            value, time, covariates=listed(self.covariates), mean=method.mean_field
+        )
+        other = None if self.secondary is None else as_table(self.secondary)
+        observations = read_observations(table, fields, feedback)
+        observations = with_secondary(
+            observations, table, fields, self.secondary_field, other, feedback
         )
         return Inputs.attach(observations, rasters, mean, feedback)
 

@@ -19,14 +19,13 @@ from ..trend.trend import Trend
 from ..variogram.cloud import sample_cloud
 from ..variogram.lags import Lags, parse_azimuths
 from ..variogram.table import cloud_columns, to_columns
-from .arguments import Reading
+from .arguments import Reading, ReadingWithCovariates
 from .conversion import (
     File,
     as_model,
     as_text,
     as_trend,
     indexed,
-    listed,
     logged,
     stamps,
     write_report,
@@ -115,7 +114,6 @@ def sample_variogram(
     *,
     model: Model | File | None = None,
     trend: Trend | File | None = None,
-    covariates: str | Sequence[str] = (),
     space_lag: float | None = None,
     space_lags: int | None = None,
     time_lag: Any = None,
@@ -130,14 +128,15 @@ def sample_variogram(
     max_pairs: int = PAIR_BUDGET // 1_000_000,
     cloud: int = 0,
     report: File | None = None,
-    reading: Reading,
+    reading: ReadingWithCovariates,
 ) -> pd.DataFrame | tuple[pd.DataFrame, pd.DataFrame]:
     """Measure how values differ with distance and time lag: the algorithm samplevariogram.
+
+    The effects of any covariates are taken off first: the model's, or else a least-squares line.
 
     Args:
         model: A model, or the path of its file, whose transform and cycles are applied first.
         trend: A trend from `remove_trend`, or the path of its file, which is taken off first.
-        covariates: Fields whose least-squares line is taken off first.
         space_lag: The width of a distance class, in metres. None, here and below, follows the data.
         space_lags: The number of distance classes beyond zero.
         time_lag: The time lag, such as "1 day"; with numeric time, a number.
@@ -171,7 +170,7 @@ def sample_variogram(
     )
     feedback = logged()
     sample, residuals = exploration.sample_variogram(
-        reading.observations(points, value, time, feedback, covariates=listed(covariates)),
+        reading.inputs(points, value, time, feedback).observations,
         lags,
         as_model(model) if model else None,
         as_trend(trend),

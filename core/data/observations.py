@@ -2,13 +2,15 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from scipy.spatial import cKDTree
 
-from .clock import Clock
+from .clock import SAME_TIME, Clock
 from .design import Design, recognise_design
 from .frame import SAME_PLACE, Frame
 
@@ -55,7 +57,7 @@ class Observations:
     site: np.ndarray  # int64 index into sites
     time: np.ndarray  # on the clock's axis
     value: np.ndarray
-    covariates: np.ndarray  # (observations, len(covariate_columns))
+    covariates: np.ndarray  # (observations, len(covariate_columns)); NaN where unknown
     row: np.ndarray  # the first input row, from 0, that gave each observation
     clock: Clock
     frame: Frame
@@ -67,6 +69,7 @@ class Observations:
     row_noun: str = "row"  # what the user's file counts: rows, lines or features
     row_numbers: np.ndarray | None = None  # of every input row in that count, if not 1, 2, ...
     on_track: bool = False  # logged along a track, whose stretches are the groups of the sites
+    secondary: Secondary | None = None
 
     def __len__(self) -> int:
         return len(self.value)
@@ -184,9 +187,35 @@ class Observations:
             mask[own[((np.arange(each) + 0.5) * len(own) / each).astype(int)]] = True
         return mask
 
+    def same_as(self, others: Observations) -> np.ndarray:
+        """For each of some ``others``, the observation at its place and time, or −1."""
+        site = self.sites.at(others.sites.positions)[others.site]
+        time = np.searchsorted(self.times, others.time - SAME_TIME).clip(max=len(self.times) - 1)
+        keys, wanted = self.time_index * len(self.sites) + self.site, time * len(self.sites) + site
+        rows = np.searchsorted(keys, wanted).clip(max=len(keys) - 1)
+        is_now = np.abs(self.times[time] - others.time) <= SAME_TIME
+        return np.where((site >= 0) & is_now & (keys[rows] == wanted), rows, -1)
+
+    def with_covariates(self, chosen: Sequence[int] = ()) -> Observations:
+        """The same readings with only some of the covariate columns; by default with none."""
+        columns = tuple(self.covariate_columns[number] for number in chosen)
+        return replace(self, covariates=self.covariates[:, list(chosen)], covariate_columns=columns)
+
     def with_values(self, value: np.ndarray) -> Observations:
         """The same places and times with other values, such as residuals."""
         return replace(self, value=value)
+
+
+@dataclass(frozen=True, eq=False)
+class Secondary:
+    """The readings of a second variable, in the frame and on the clock of the first.
+
+    ``kept`` holds what has been kriged from them, by the first variable's input ``rows``.
+    """
+
+    observations: Observations
+    rows: int
+    kept: dict[object, Any] = field(default_factory=dict, init=False)
 
 
 @dataclass(frozen=True, eq=False)

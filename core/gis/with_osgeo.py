@@ -180,6 +180,9 @@ class Dataset:
     def file(self) -> str:
         return str(self._file.GetFileList()[0])
 
+    def variables(self) -> dict[str, str]:
+        return dict(self._file.GetMetadata("SUBDATASETS"))
+
     def crs(self) -> str | None:
         with _calling():
             wkt = self._file.GetProjection()

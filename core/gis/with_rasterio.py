@@ -140,6 +140,10 @@ class Dataset:
         """The path without the name of a driver or a variable."""
         return str(self._file.files[0])
 
+    def variables(self) -> dict[str, str]:
+        """GDAL's NAME and DESC of each variable, in a file that holds several."""
+        return dict(self._file.tags(ns="SUBDATASETS"))
+
     def crs(self) -> str | None:
         """The authority code where there is one, else WKT."""
         if not self._file.crs:

@@ -31,6 +31,7 @@ def cross_validate(
         feedback.unused(
             "METHOD is idw",
             covariate_fields=observations.covariate_columns,
+            secondary_field=observations.secondary,
             mean=settings.mean,
             mean_field=observations.mean is not None,
             drift_terms=settings.drift,

@@ -50,7 +50,7 @@ def krige(
     grid = plan_maps(inputs.observations, request, feedback, over_step)
     predictor = kriging.predictor(inputs.observations, feedback, threshold)
     predictor.check_times(grid.period.times, feedback)
-    covariates = inputs.covariates if predictor.plan.drift.names else None
+    covariates = inputs.covariates if predictor.needs_covariates else None
     mean = inputs.mean if predictor.chain.mean_varies else None
     for rasters in (covariates, mean):
         if rasters is not None:
@@ -100,7 +100,7 @@ def estimate_at(
 ) -> tuple[Estimates, Targets]:
     """`krige_points` with a predictor that may have served before."""
     completed = inputs.at_targets(targets, feedback)
-    predictor.check_targets(completed, feedback)
+    predictor.check_targets(completed, bool(inputs.covariates), feedback)
     if over_step:
         rasters = inputs.covariates, inputs.mean
         estimates = predict_over_steps(predictor, targets, rasters, step, feedback)

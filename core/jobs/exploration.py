@@ -5,10 +5,13 @@ from __future__ import annotations
 from dataclasses import replace
 
 from ..data.observations import Observations
+from ..kriging.drift import with_drift
 from ..model.model import Model
 from ..prediction.bounds import within_bounds
 from ..prediction.chain import Chain
+from ..prediction.effects import effects_at_readings
 from ..quality.outliers import screen
+from ..reading.covariates import as_external_drift
 from ..runtime.feedback import Feedback
 from ..runtime.limits import PAIR_BUDGET
 from ..trend.decomposition import Decomposition, decompose
@@ -43,14 +46,20 @@ def sample_variogram(
     max_pairs: int = PAIR_BUDGET,
 ) -> tuple[sample.SampleVariogram, Observations]:
     """The variogram on the scale of ``model``, or after ``trend``, and the residuals behind it."""
+    if not (model and model.effects):
+        observations = as_external_drift(observations, feedback)
     if model is not None:
         observations = screen(observations, model.outliers, feedback)
         observations = within_bounds(observations, model.minimum, model.maximum, feedback)
     cycles = model.on_clock(observations.clock).cycles if model else ()
-    chain = Chain(
-        observations, model.transform if model else None, cycles, trend, feedback=feedback
-    )
+    transform = model.transform if model else None
+    effects = effects_at_readings(observations, model) if model else 0.0
+    chain = Chain(observations, transform, cycles, trend, effects=effects, feedback=feedback)
     residuals, kind = chain.residuals, chain.transform.kind
+    if model and model.effects:
+        residuals = with_drift(residuals, model.effects)
+    else:
+        feedback.unused("MODEL does not rest on it", secondary_field=observations.secondary)
     if kind != "none":
         residuals = replace(
             residuals, name=f"{kind.replace('-root', ' root')} of {observations.name}"

@@ -12,6 +12,7 @@ from ..model.model import Model
 from ..model.settings import Settings
 from ..prediction.bounds import within_bounds
 from ..prediction.chain import Chain
+from ..prediction.effects import effects_at_readings
 from ..prediction.idw import Weighting
 from ..prediction.predictor import Predictor
 from ..quality.outliers import screen
@@ -20,6 +21,7 @@ from ..rasters.grid import Grid
 from ..rasters.period import snapshots
 from ..rasters.planning import GridRequest, plan_grid
 from ..rasters.stack import Writable
+from ..reading.covariates import as_external_drift
 from ..runtime.feedback import Feedback
 from ..trend.trend import Trend
 from ..variogram.residuals import residuals
@@ -63,10 +65,23 @@ class Kriging:
     settings: Settings = Settings()
     trend: Trend | None = None
 
+    def __post_init__(self) -> None:
+        """METHOD=external-drift fits every slope freely, whatever the model has pooled."""
+        if self.settings.method == "external-drift" and self.model.covariates:
+            second = tuple(effect for effect in self.model.effects if effect.model and effect.slope)
+            if second:
+                raise ChronoKrigeError(
+                    f"METHOD=external-drift cannot take the second variable {second[0].name}; "
+                    "leave METHOD empty."
+                )
+            object.__setattr__(self, "model", replace(self.model, effects=()))
+
     def admit(self, observations: Observations, feedback: Feedback) -> Observations:
         """The observations to krige. Every job pairs its data with a given model here."""
         if self.settings.mean is not None and observations.mean is not None:
             raise ChronoKrigeError("MEAN is given beside a mean that varies; keep one of them.")
+        if not self.model.effects:
+            observations = as_external_drift(observations, feedback)
         observations = screen(observations, self.model.outliers, feedback)
         observations = within_bounds(observations, self.model.minimum, self.model.maximum, feedback)
         self._check_scale(observations, feedback)
@@ -83,8 +98,11 @@ class Kriging:
         method = self.settings.over(model.settings).method
         if method not in (None, "simple"):
             observations = replace(observations, mean=None)
-        rest = Chain(observations, model.transform, model.cycles, self.trend).residuals
-        if method not in ("simple", "ordinary"):
+        effects = effects_at_readings(observations, model)
+        rest = Chain(
+            observations, model.transform, model.cycles, self.trend, effects=effects
+        ).residuals
+        if method not in ("simple", "ordinary") and not model.effects:
             rest = rest.with_values(residuals(rest, quiet))
         warn_of_other_scale(rest, model, feedback)
 

@@ -12,6 +12,7 @@ from ..quality.checks import Check, check_observations
 from ..quality.gaps import Filled, find_gaps, join
 from ..quality.outliers import screen
 from ..rasters.period import Period
+from ..reading.covariates import as_external_drift
 from ..runtime.feedback import Feedback
 from ..selection.select import choose_model
 from .inputs import Inputs, Kriging
@@ -20,10 +21,16 @@ from .inputs import Inputs, Kriging
 def check_data(observations: Observations, model: Model | None, feedback: Feedback) -> Check:
     """Flag spikes, stuck sensors and level shifts. No model is needed, so none is chosen."""
     if model is None:
-        feedback.unused("MODEL is empty", covariate_fields=observations.covariate_columns)
+        feedback.unused(
+            "MODEL is empty",
+            covariate_fields=observations.covariate_columns,
+            secondary_field=observations.secondary,
+        )
     elif not (observations.design.has_series and observations.sites.groups.any()):
         feedback.unused("there are no series at several stations", model=model)
         model = None
+    if model is not None and not model.effects:
+        observations = as_external_drift(observations, feedback)
     check = check_observations(observations, model, feedback)
     feedback.info(check.summary())
     return check
@@ -50,7 +57,7 @@ def fill_gaps(
             predictor = Kriging(model).predictor(observations, feedback)
         if len(predictor.observations) < len(observations):
             feedback.info("Gross errors stay in the output as they were read, but fill no gap.")
-        predictor.check_targets(targets, feedback)
+        predictor.check_targets(targets, bool(inputs.covariates), feedback)
         estimates = predict_targets(predictor, targets, feedback.part(chosen, 1))
     filled = join(observations, period, gaps, estimates)
     feedback.info(filled.summary())

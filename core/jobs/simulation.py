@@ -6,16 +6,19 @@ from collections.abc import Callable
 from dataclasses import replace
 
 from ..data.observations import Observations, Targets
+from ..errors import ChronoKrigeError
 from ..model.recipe import NORMAL_SCORE
+from ..model.settings import Settings
 from ..prediction.bounds import within_bounds
 from ..rasters.planning import GridRequest
 from ..rasters.stack import Writable
+from ..reading.covariates import as_external_drift
 from ..runtime.feedback import Feedback
 from ..selection.bounds import find_bounds
 from ..simulation.layout import GridLayout, PointLayout, frame_of, lay_over_grid, lay_over_targets
 from ..simulation.options import Options, quantile_name
 from ..simulation.plan import plan_simulation
-from ..simulation.request import Request, check_request
+from ..simulation.request import Request, check_request, uses_scores
 from ..simulation.run import Receiver, Result, run_simulation
 from ..simulation.size import DEFAULT_NODES
 from .inputs import Inputs, Kriging, OpenStack, plan_maps, warn_of_unused_cells
@@ -90,10 +93,22 @@ def _admit(inputs: Inputs | None, request: Request, feedback: Feedback) -> Reque
             "there are no observations", method=settings.method, drift_terms=settings.drift
         )
         return request
+    for effect in model.effects if model else ():
+        if effect.model and effect.slope:
+            raise ChronoKrigeError(
+                f"Simulation cannot draw the second variable {effect.name}, on which MODEL rests; "
+                "give a model that was chosen without it, or leave MODEL empty."
+            )
+    observations = inputs.observations
+    feedback.unused("simulation takes no second variable", secondary_field=observations.secondary)
+    observations = replace(observations, secondary=None)
     if model is None or scored:
-        return _with_found_bounds(request, inputs.observations, feedback)
-    kept = Kriging(model, settings, request.trend).admit(inputs.observations, feedback)
-    return replace(request, observations=kept)
+        return _with_found_bounds(request, as_external_drift(observations, feedback), feedback)
+    if model.effects and uses_scores(model, options):  # whose slopes belong to another scale
+        settings = settings.over(Settings("external-drift" if model.covariates else None))
+    kriging = Kriging(model, settings, request.trend)
+    kept = kriging.admit(observations, feedback)
+    return replace(request, observations=kept, model=kriging.model, settings=settings)
 
 
 def _with_found_bounds(request: Request, observations: Observations, feedback: Feedback) -> Request:

@@ -82,7 +82,7 @@ def krige_zones(
     predictor = kriging.predictor(observations, feedback, request.threshold)
     predictor.check_times(period.times, feedback)
     rasters = (
-        inputs.covariates if predictor.plan.drift.names else CovariateRasters(),
+        inputs.covariates if predictor.needs_covariates else CovariateRasters(),
         inputs.mean if predictor.chain.mean_varies else CovariateRasters(),
     )
     for some in rasters:

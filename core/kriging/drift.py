@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from ..choices import DRIFT_TERMS
 from ..data.collinearity import orthogonalise
 from ..data.observations import Observations
+from ..model.effects import Effect, columns_of
 from ..runtime.feedback import Feedback
 from ..runtime.jit import kernel
 
@@ -26,13 +27,18 @@ class Drift:
     columns: np.ndarray  # the covariate columns in use
     centres: np.ndarray  # their means, taken off to keep the systems well conditioned
     names: tuple[str, ...]
+    effects: tuple[Effect, ...] = ()  # if the model has them, one for each column in use
 
     def __len__(self) -> int:
         return len(self.powers) + len(self.columns)
 
     def covariates(self, covariates: np.ndarray) -> np.ndarray:
         """The columns in use, centred. The last axis holds the columns."""
-        return np.ascontiguousarray(covariates[..., self.columns] - self.centres)
+        used = covariates[..., self.columns] - self.centres
+        for number, effect in enumerate(self.effects):
+            # Under a cloud only the effect's own slope counts, and no departure from it.
+            used[..., number] = np.nan_to_num(effect.centred(used[..., number]))
+        return np.ascontiguousarray(used)
 
     def polynomial(self, points: np.ndarray) -> np.ndarray:
         """The (terms, points) values at rows of (east, north, up, time) about any one origin."""
@@ -51,20 +57,39 @@ class Drift:
 
 
 def plan_drift(
-    observations: Observations, method: str, terms: Iterable[str], feedback: Feedback
+    observations: Observations,
+    method: str,
+    terms: Iterable[str],
+    effects: tuple[Effect, ...],
+    feedback: Feedback,
 ) -> Drift:
-    """The drift of a method. Covariates that add nothing are named and left out."""
+    """The drift of a method. Covariates that add nothing are named and left out.
+
+    A model with ``effects`` takes only the covariates whose effect varies.
+    """
     terms = set(terms) | set("".join(terms)) if method == "universal" else set()
     spelt = [""] * (method != "simple") + [term for term in DRIFT_TERMS if term in terms]
     powers = np.array([[term.count(axis) for axis in "xyzt"] for term in spelt], dtype=np.int64)
-    uses_covariates = method in ("external-drift", "universal")
-    columns = _useful_columns(observations, feedback) if uses_covariates else []
+    columns: list[int] = []
+    varying: dict[Effect, int] = {}
+    if method in ("external-drift", "universal"):
+        found = columns_of(effects, observations.covariate_columns)
+        varying = {effect: column for effect, column in found.items() if effect.varies}
+        columns = list(varying.values()) if effects else _useful_columns(observations, feedback)
     return Drift(
         powers.reshape(-1, 4),
         np.array(columns, dtype=np.int64),
-        observations.covariates[:, columns].mean(axis=0),
+        np.zeros(len(columns)) if effects else observations.covariates[:, columns].mean(axis=0),
         tuple(str(observations.covariate_columns[column]) for column in columns),
+        tuple(varying),
     )
+
+
+def with_drift(observations: Observations, effects: tuple[Effect, ...]) -> Observations:
+    """The observations with just the covariates whose slopes kriging leaves free."""
+    drift = plan_drift(observations, "external-drift", (), effects, Feedback())
+    kept = observations.with_covariates(drift.columns.tolist())
+    return replace(kept, covariates=drift.covariates(observations.covariates))
 
 
 def _useful_columns(observations: Observations, feedback: Feedback) -> list[int]:

@@ -71,7 +71,7 @@ def plan_kriging(
     whole_series = takes_whole_series(observations, model, settings)
     may_widen, settings = settings.window is None, settings.over(model.settings)
     method = choose_method(observations, model, settings, feedback)
-    drift = plan_drift(observations, method, settings.drift or ("x", "y"), feedback)
+    drift = plan_drift(observations, method, settings.drift or ("x", "y"), model.effects, feedback)
     neighbourhood, in_patches = _choose_neighbourhood(observations, model, settings)
     if neighbourhood.is_global and not in_patches:
         windows = neighbourhood.windows(observations.times, observations.times, np.zeros(1))
@@ -132,7 +132,7 @@ def choose_method(
 ) -> str:
     """The method that is named, or else the one that uses what is given."""
     has_mean = settings.mean is not None or observations.mean is not None
-    has_covariates = bool(observations.covariate_columns)
+    has_covariates, has_effects = bool(observations.covariate_columns), model and model.effects
     implied = (("universal", settings.drift), ("external-drift", has_covariates))
     method = settings.method or next(
         (name for name, given in (*implied, ("simple", has_mean)) if given), "ordinary"
@@ -149,7 +149,7 @@ def choose_method(
             "ordinary kriging or another model."
         )
     for given, name, users in (
-        (has_covariates, "the covariates", ("external-drift", "universal")),
+        (has_covariates and not has_effects, "the covariates", ("external-drift", "universal")),
         (has_mean, "the given mean", ("simple",)),
         (settings.drift, "the drift terms", ("universal",)),
     ):

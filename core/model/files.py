@@ -10,6 +10,7 @@ from typing import Any
 
 from ..data.clock import Duration
 from ..runtime.documents import Entry, read_document
+from .effects import Effect
 from .model import Model
 from .recipe import Cycle, Intermittency, Transform
 from .settings import Settings, parse_window
@@ -28,6 +29,7 @@ _USE = (
     "trend",
     "adapts",
     "learns",
+    "effects",
     "outliers",
     "kriging",
     "fit",
@@ -36,7 +38,10 @@ _USE = (
 
 def read_model(path: str | Path) -> Model:
     """Read a model file. A damaged one is refused with the key at fault."""
-    root = read_document(path, "model", VERSION)
+    return _read_model(read_document(path, "model", VERSION))
+
+
+def _read_model(root: Entry) -> Model:
     root.allow(
         "format", "version", "family", "units", "terms", "station_noise", *_AXES, *_NUMBERS, *_USE
     )
@@ -65,6 +70,7 @@ def read_model(path: str | Path) -> Model:
             adapts=root["adapts"].flag(),
             # Until version 2, one key stood for both.
             learns=root["adapts" if root["version"].integer() < 3 else "learns"].flag(),
+            effects=tuple(map(_read_effect, root["effects"].items())),
             fit=root["fit"].mapping() if root["fit"] else {},
             **numbers,
         )
@@ -72,6 +78,10 @@ def read_model(path: str | Path) -> Model:
 
 def model_to_json(model: Model) -> str:
     """The text of a model's file. Keys at their defaults are left out."""
+    return json.dumps(_document(model), indent=2, ensure_ascii=False, default=_spell) + "\n"
+
+
+def _document(model: Model) -> dict[str, Any]:
     document: dict[str, Any] = {
         "format": "chronokrige-model",
         "version": VERSION,
@@ -87,6 +97,7 @@ def model_to_json(model: Model) -> str:
         "transform": _changed(model.transform) if model.transform.kind != "none" else {},
         "cycles": [{"period": str(c.period), "harmonics": c.harmonics} for c in model.cycles],
         "covariates": model.covariates,
+        "effects": list(map(_changed, model.effects)),
         "trend": model.trend,
         "adapts": model.adapts,
         "learns": model.learns,
@@ -95,8 +106,7 @@ def model_to_json(model: Model) -> str:
         "station_noise": dict(model.station_noise),
         "fit": _plain(model.fit),
     }
-    document |= {key: value for key, value in use.items() if value}
-    return json.dumps(document, indent=2, ensure_ascii=False, default=_spell) + "\n"
+    return document | {key: value for key, value in use.items() if value}
 
 
 def _changed(record: Any) -> dict[str, Any]:
@@ -106,6 +116,10 @@ def _changed(record: Any) -> dict[str, Any]:
 
 
 def _spell(value: Any) -> Any:
+    if isinstance(value, Model):
+        return _document(value)
+    if isinstance(value, Transform):
+        return _changed(value)
     if isinstance(value, Marginal):
         return {"nugget": value.nugget, "structures": list(map(_changed, value.structures))}
     if isinstance(value, Duration):
@@ -182,6 +196,21 @@ def _read_zeros(entry: Entry) -> Intermittency:
     with entry.blamed():
         level, power, floor = (entry[key].number() for key in ("level", "power", "floor"))
         return Intermittency(level, power, floor, entry["widening"].number(1.0))
+
+
+def _read_effect(entry: Entry) -> Effect:
+    entry.allow(*(field.name for field in fields(Effect)))
+    with entry.blamed():
+        return Effect(
+            entry["name"].text(),
+            entry["slope"].number(0.0),
+            entry["centre"].number(0.0),
+            _read_transform(entry["transform"]),
+            entry["varies"].flag(),
+            entry["widening"].number() if entry["widening"] else None,
+            _read_model(entry["model"]) if entry["model"] else None,
+            entry["proportional"].flag(),
+        )
 
 
 def _read_cycle(entry: Entry) -> Cycle:

@@ -16,6 +16,7 @@ from ..data.observations import Observations
 from ..errors import ChronoKrigeError
 from . import covariance, packing, validity
 from .correlations import UNBOUNDED
+from .effects import Effect
 from .recipe import Cycle, Transform
 from .settings import Settings
 from .structures import Marginal, Term
@@ -47,7 +48,7 @@ class Model:
     themselves, and None where that is unknown. ``outliers`` is "exclude" if jobs leave gross
     errors out of the readings. Unless the neighbourhood is limited, the readings at hand correct
     the variance at each time if the model ``adapts``, and the covariances among their stations if
-    it ``learns``.
+    it ``learns``. ``effects`` are taken off the transformed values before they are kriged.
     """
 
     family: str
@@ -75,6 +76,7 @@ class Model:
     ceiling: float = field(default=0.0, compare=False, repr=False)
     maximum: float | None = None
     learns: bool = False
+    effects: tuple[Effect, ...] = ()
 
     def __post_init__(self) -> None:
         validity.check(self)
@@ -150,6 +152,7 @@ class Model:
             global_sill=self.global_sill and self.global_sill * factor,
             noise=self.noise * factor,
             nested=tuple(term.scaled(factor) for term in self.nested),
+            effects=tuple(effect.scaled(factor) for effect in self.effects),
         )
 
     def noise_factors(self, observations: Observations) -> np.ndarray:

@@ -1,7 +1,7 @@
 """The way from the readings to the residuals that a model describes, and back.
 
 value → a number for each censored one → transform
-      → less the known mean → less the cycles or the trend → residual
+      → less the known mean and the effects of covariates → less the cycles or the trend → residual
 """
 
 from __future__ import annotations
@@ -31,7 +31,8 @@ class Chain:
 
     The known mean is ``observations.mean`` where it varies, else ``mean``, in the units of the
     values. With ``centre``, the data's own mean serves where nothing else gives the level. A
-    trend holds the level itself, so no mean is taken off beside it.
+    trend holds the level itself, so no mean is taken off beside it. ``effects`` is what covariates
+    add at each observation; whoever passes it adds them back.
 
     ``scaled`` holds the transformed values less the known mean, ``trend`` the given trend or the
     fitted cycles, and ``field`` that trend laid over the data.
@@ -46,6 +47,7 @@ class Chain:
         *,
         mean: float | None = None,
         centre: bool = False,
+        effects: np.ndarray | float = 0.0,
         feedback: Feedback | None = None,
     ) -> None:
         self.transform, feedback = transform or Transform(), feedback or Feedback()
@@ -62,7 +64,7 @@ class Chain:
             feedback.warn(f"The known mean is not used, as {holder} the level of the values.")
         self.guesses_mean = centre and mean is None and not has_level
         self._observations = observations = substitute(observations)
-        values, self._mean = transforms.forward(self.transform, observations.value), 0.0
+        values, self._mean = transforms.forward(self.transform, observations.value) - effects, 0.0
         if self.guesses_mean:
             self._mean = float(values.mean())
             feedback.info(f"No MEAN was given, so that of the data is used: {self._mean:.6g}.")

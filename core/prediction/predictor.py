@@ -17,6 +17,7 @@ from ..kriging.patches import Patches
 from ..kriging.plan import plan_kriging
 from ..kriging.series.engine import WholeSeries
 from ..model import transforms
+from ..model.effects import columns_of
 from ..model.model import Model
 from ..model.settings import Settings
 from ..model.validity import warn_of_long_lags, warn_of_other_trend, warn_of_weaknesses
@@ -26,6 +27,7 @@ from ..trend.trend import Trend
 from .censoring import imputable, impute
 from .chain import Chain
 from .distribution import Distribution
+from .effects import Effects
 
 
 class Estimator(Protocol):
@@ -68,6 +70,7 @@ class Predictor:
         _check_use(observations, model, trend, feedback)
         self.plan = plan_kriging(observations, self.model, settings or Settings(), feedback)
         simple = self.plan.method == "simple"
+        self.effects = Effects(observations, model.effects, self.model)
         self.chain = Chain(
             observations if simple else replace(observations, mean=None),
             model.transform,
@@ -75,6 +78,7 @@ class Predictor:
             trend,
             mean=self.plan.mean if simple else None,
             centre=simple,
+            effects=self.effects.at_readings(),
             feedback=feedback,
         )
         self.residuals = self._imputed()
@@ -87,6 +91,10 @@ class Predictor:
     @property
     def shares_out(self) -> bool:
         return self.plan.whole_series
+
+    @property
+    def needs_covariates(self) -> bool:
+        return bool(self.plan.drift.names) or self.effects.needs_covariates
 
     @property
     def windowed(self) -> Network | Patches[Network]:
@@ -112,19 +120,22 @@ class Predictor:
             )
             warn_of_long_lags(self.model, harm, feedback)
 
-    def check_targets(self, targets: Targets, feedback: Feedback) -> None:
-        """Refuse targets that lack a covariate of the drift, and count those that some lack."""
+    def check_targets(self, targets: Targets, has_rasters: bool, feedback: Feedback) -> None:
+        """Refuse targets that were not given a covariate, and count those that lack one."""
         self.check_times(targets.time, feedback)
-        drift = self.plan.drift
-        for name, values in zip(drift.names, drift.covariates(targets.covariates).T):
-            unknown = np.count_nonzero(np.isnan(values))
-            if unknown == len(targets):
+        columns = self.observations.covariate_columns
+        used = columns_of(self.model.effects, columns)
+        falls_back = {column for effect, column in used.items() if effect.widening is not None}
+        for column in sorted({*used.values(), *self.plan.drift.columns}):
+            name, unknown = columns[column], np.isnan(targets.covariates[:, column]).sum()
+            if unknown == len(targets) and not (has_rasters and column in falls_back):
                 raise ChronoKrigeError(
                     f"The covariate {name} is unknown at the targets; give them a field of that "
                     "name, or give its raster in COVARIATE_RASTERS."
                 )
             if unknown:
-                feedback.warn(f"{unknown:,} targets lack the covariate {name} and get no estimate.")
+                outcome = "a wider interval" if column in falls_back else "no estimate"
+                feedback.warn(f"{unknown:,} targets lack the covariate {name} and get {outcome}.")
 
     def predict(
         self, query: Query, mean: np.ndarray | None = None, intervals: bool = False
@@ -139,6 +150,8 @@ class Predictor:
         self, estimates: Estimates, query: Query, mean: np.ndarray | None, intervals: bool
     ) -> Estimates:
         """Turn what the engine kriged for a query into the fields of `predict`, in place."""
+        if self.model.effects:
+            self.effects.at(query).apply(estimates, self.model.sill)
         trend = self.chain.trend_at(query)
         record, times = self.chain.record, query.times[:, None] if query.crossed else query.times
         wetness = record.at(times) if record else None
@@ -191,6 +204,19 @@ def _check_use(
             "none is among these readings; if they are the same stations, use the same "
             "STATION_FIELD as when the model was made."
         )
+    if observations.secondary and not any(effect.model for effect in model.effects):
+        name = observations.secondary.observations.name
+        if name not in [effect.name for effect in model.effects]:
+            feedback.warn(
+                f"The model was chosen without the second variable {name}, so that is not used; "
+                "give it to selectmodel too."
+            )
+    for column in columns_of(model.effects, observations.covariate_columns).values():
+        if unknown := np.isnan(observations.covariates[:, column]).sum():
+            feedback.warn(
+                f"The covariate {observations.covariate_columns[column]} has no value for "
+                f"{unknown:,} observations, so there it is kriged from the other stations."
+            )
     given = set(observations.covariate_names)
     given |= set(map(str, observations.covariate_columns))
     if given and model.covariates and not given & set(model.covariates):

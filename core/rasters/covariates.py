@@ -12,7 +12,6 @@ from ..data.clock import Clock
 from ..data.frame import Frame
 from ..data.observations import Covariate, Observations, Targets
 from ..errors import ChronoKrigeError
-from ..reading.covariates import require_independent
 from ..reading.table import counted, listed
 from ..runtime.feedback import Feedback
 from .coverage import report_coverage
@@ -20,7 +19,9 @@ from .grid import Cells, Grid
 from .layers import CovariateLayer
 from .pairing import as_field, as_new_columns
 from .period import Period, observed_periods
+from .series import open_rasters, through_time
 from .source import Raster
+from .timing import at_observations, dated_bands, over_steps
 
 
 class CovariateRasters:
@@ -31,7 +32,7 @@ class CovariateRasters:
 
     ``rasters`` pair with the observations' covariate fields by order. Those left over, and the
     ``categories``, are read at the stations. With ``as_mean``, the one raster is the known mean of
-    simple kriging.
+    simple kriging. ``start`` and ``step`` date any bands that have no dates of their own.
     """
 
     def __init__(
@@ -39,12 +40,15 @@ class CovariateRasters:
         rasters: Iterable[Raster | str | Path] = (),
         categories: Iterable[Raster | str | Path] = (),
         as_mean: bool = False,
+        start: str | None = None,
+        step: str | None = None,
     ) -> None:
         self.layers = [
-            CovariateLayer.open(raster if isinstance(raster, Raster) else Raster.open(raster), kind)
+            CovariateLayer(raster, kind, period)
             for group, kind in ((rasters, False), (categories, True))
-            for raster in group
+            for raster, period in through_time(open_rasters(group))
         ]
+        self._start, self._step = start, step
         self.as_mean = as_mean
         self.columns: tuple[Covariate, ...] = ()
         self._frame, self._clock = Frame(None), Clock(None)
@@ -53,11 +57,15 @@ class CovariateRasters:
         return len(self.layers)
 
     def attach(self, observations: Observations, feedback: Feedback | None = None) -> Observations:
-        """The observations with the rasters' columns, less those at which a raster has no value."""
+        """The observations with the rasters' columns, which are NaN where a raster has no value."""
         feedback = feedback or Feedback()
         self.columns = () if self.as_mean else observations.covariate_columns
         self._frame, self._clock = observations.frame, observations.clock
         fields = list(dict.fromkeys(column.name for column in self.columns))
+        if not any(layer.lacks_times for layer in self.layers):
+            feedback.unused(
+                "no raster lacks dates", raster_start=self._start, raster_step=self._step
+            )
         for place, layer in enumerate(self.layers):
             layer = self._placed(layer, observations, feedback)
             if self.as_mean:
@@ -69,8 +77,6 @@ class CovariateRasters:
                 layer, observations = _add(layer, observations, feedback)
                 self.columns = observations.covariate_columns
             self.layers[place] = layer
-        if self.layers and not self.as_mean:
-            require_independent(self.columns, observations.covariates)
         return observations
 
     def cover(self, grid: Grid, feedback: Feedback | None = None) -> None:
@@ -117,7 +123,7 @@ class CovariateRasters:
             if unknown and feedback is not None:
                 feedback.warn(
                     f"The raster {layer.name} has {layer.lack} at {unknown:,} of "
-                    f"{len(targets):,} targets, which get no estimate."
+                    f"{len(targets):,} targets."
                 )
         if self.as_mean:
             return replace(targets, mean=values[:, 0])
@@ -130,10 +136,17 @@ class CovariateRasters:
         if layer.raster.crs is None and observations.frame.crs is not None:
             feedback.warn(f"The raster {layer.name} has no CRS; it is taken to be the data's.")
             layer = replace(layer, raster=replace(layer.raster, crs=observations.frame.crs))
+        if layer.raster.parts:
+            files = len({path for path, _ in layer.raster.parts})
+            feedback.info(f"{files:,} files are one covariate, {layer.name}: {layer.period}.")
+        if layer.lacks_times and (self._start or self._step):
+            period = dated_bands(layer, observations, self._start, self._step)
+            feedback.info(f"The bands of {layer.name} are taken to be {period}.")
+            layer = replace(layer, period=period)
         layer.require_clock(observations.clock)
         for period in observed_periods(observations) if layer.lacks_times else ():
             layer = _ordered(layer, period, "observed", feedback)
-        return layer
+        return over_steps(layer, observations, feedback)
 
     def _attach_mean(
         self, layer: CovariateLayer, observations: Observations, feedback: Feedback
@@ -141,7 +154,7 @@ class CovariateRasters:
         self.columns = (Covariate(layer.name),)
         if observations.mean is not None:
             return observations
-        mean = _at_observations(layer, observations)
+        mean = at_observations(layer, observations)
         return _without_unknown(layer, replace(observations, mean=mean), mean, feedback)
 
     def _places(self, layer: CovariateLayer) -> list[int]:
@@ -170,12 +183,6 @@ def _ordered(
     return replace(layer, period=period)
 
 
-def _at_observations(layer: CovariateLayer, observations: Observations) -> np.ndarray:
-    coordinates = observations.sites.coordinates[observations.site]
-    instants = observations.clock.to_instants(observations.time)
-    return layer.at(coordinates, observations.frame.crs, instants)
-
-
 def _pair(
     layer: CovariateLayer, name: str, observations: Observations, feedback: Feedback
 ) -> CovariateLayer:
@@ -183,7 +190,7 @@ def _pair(
     places = [place for place, column in enumerate(columns) if column.name == name]
     sampled = np.full(len(observations), np.nan)
     if not layer.lacks_times or columns[places[0]].category is not None:
-        sampled = _at_observations(layer, observations)
+        sampled = at_observations(layer, observations)
     field = observations.covariates[:, places]
     return as_field(layer, tuple(columns[place] for place in places), field, sampled, feedback)
 
@@ -191,9 +198,8 @@ def _pair(
 def _add(
     layer: CovariateLayer, observations: Observations, feedback: Feedback
 ) -> tuple[CovariateLayer, Observations]:
-    sampled = _at_observations(layer, observations)
-    observations = _without_unknown(layer, observations, sampled, feedback)
-    sampled = sampled[np.isfinite(sampled)]
+    sampled = at_observations(layer, observations)
+    _require_some(layer, sampled)
     name, taken = layer.name, {column.name for column in observations.covariate_columns}
     if name in taken:
         name = f"{name} {len(taken) + 1}"
@@ -205,15 +211,19 @@ def _add(
     )
 
 
-def _without_unknown(
-    layer: CovariateLayer, observations: Observations, sampled: np.ndarray, feedback: Feedback
-) -> Observations:
-    unknown = np.isnan(sampled)
-    if unknown.all():
+def _require_some(layer: CovariateLayer, sampled: np.ndarray) -> None:
+    if np.isnan(sampled).all():
         raise ChronoKrigeError(
             f"The raster {layer.name} has no value at any observation; check its CRS, and that "
             f"it covers the stations{'' if layer.fixed else ' and their times'}."
         )
+
+
+def _without_unknown(
+    layer: CovariateLayer, observations: Observations, sampled: np.ndarray, feedback: Feedback
+) -> Observations:
+    _require_some(layer, sampled)
+    unknown = np.isnan(sampled)
     if not unknown.any():
         return observations
     names = observations.sites.names[np.unique(observations.site[unknown])]

@@ -9,6 +9,8 @@ from ..runtime.feedback import Feedback
 from .grid import Grid
 from .layers import CovariateLayer
 
+_FALLS_BACK = "there an automatic model gives a wider interval, and any other no-data"
+
 
 def report_coverage(layer: CovariateLayer, grid: Grid, feedback: Feedback) -> None:
     """Warn of the times and cells that will be no-data, and refuse a grid that is all such."""
@@ -33,11 +35,12 @@ def report_coverage(layer: CovariateLayer, grid: Grid, feedback: Feedback) -> No
             "or choose an EXTENT that it covers."
         )
     when = "" if layer.fixed else " at some or all times"
+    outcome = "they are no-data in the maps" if layer.fixed else _FALLS_BACK
     for count, fault in ((empty, "no value"), (unseen, "a category that no station has")):
         if count:
             feedback.warn(
                 f"The raster {layer.name} has {fault} in {count:,} of {grid.cell_count:,} cells"
-                f"{when}; they are no-data in the maps."
+                f"{when}; {outcome}."
             )
 
 
@@ -54,6 +57,6 @@ def _dated_bands(layer: CovariateLayer, grid: Grid, feedback: Feedback) -> np.nd
         first = period.clock.label(period.starts[~dated][0])
         feedback.warn(
             f"The raster {layer.name} has no band for {np.count_nonzero(~dated):,} of "
-            f"{len(period):,} times, the first of them {first}; those maps are no-data."
+            f"{len(period):,} times, the first of them {first}; {_FALLS_BACK}."
         )
     return dated

@@ -118,6 +118,14 @@ def _cf_clock(units: str, calendar: str, name: str) -> Clock:
         ) from None
 
 
+def dated_name(name: str) -> tuple[str, float | None]:
+    """A file's name without its date, and that date if it has one."""
+    found = _dates([name]) if _DATE.search(name) else None
+    if found is None:
+        return name, None
+    return _DATE.sub("", name).strip(" ._-"), float(found[0])
+
+
 def _dates(texts: Sequence[str]) -> np.ndarray | None:
     """The year-first date in each text, such as ``2005-03-01T06:00Z`` or ``X2005.03.01``."""
     instants = []

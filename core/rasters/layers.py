@@ -3,17 +3,26 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from typing import NamedTuple, cast
 
 import numpy as np
 
 from ..data.clock import Clock
 from ..data.observations import Covariate
 from ..errors import ChronoKrigeError
-from .dates import read_period
 from .period import Period
-from .source import Raster, open_raster
+from .source import Raster
 
-_BANDS_AT_ONCE = 64  # spreads the cost of a read, and keeps a tile of them near 8 MB
+_TIMES_AT_ONCE = 64  # spreads the cost of a read
+_VALUES_AT_ONCE = 4_000_000  # of bands at places: 32 MB
+
+
+class Span(NamedTuple):
+    """The time that a reading stands for: from ``start`` to ``end`` after its stamp, on a clock."""
+
+    clock: Clock
+    start: float
+    end: float
 
 
 @dataclass(frozen=True, eq=False)
@@ -21,7 +30,8 @@ class CovariateLayer:
     """A raster that is fixed (one band) or has one band per time.
 
     A layer of categories has ``codes``, the ascending raster values that occur at the stations,
-    and ``dummies``, their rows of the drift columns.
+    and ``dummies``, their rows of the drift columns. With a ``span``, the value at a time is the
+    mean of the bands that start in it.
     """
 
     raster: Raster
@@ -30,13 +40,7 @@ class CovariateLayer:
     columns: tuple[Covariate, ...] = ()
     codes: np.ndarray | None = None
     dummies: np.ndarray | None = None
-
-    @classmethod
-    def open(cls, raster: Raster, categorical: bool = False) -> CovariateLayer:
-        if raster.bands == 1:
-            return cls(raster, categorical)
-        with open_raster(raster.path) as dataset:
-            return cls(raster, categorical, read_period(dataset, raster.name))
+    span: Span | None = None
 
     @property
     def name(self) -> str:
@@ -70,30 +74,46 @@ class CovariateLayer:
         if self.period is None:
             raise ChronoKrigeError(
                 f"The raster {self.name} has {self.raster.bands} bands without dates, which is not "
-                "one for each time; describe each band by its date (2005-03-01), or use one band."
+                "one for each time; give the date of the first in RASTER_START, and their spacing "
+                "in RASTER_STEP."
             )
-        return self.period.bands_at(instants)
+        first, end = self._bands_of(self.period, instants)
+        return np.where(end > first, first, -1)
+
+    def _bands_of(self, period: Period, instants: np.ndarray) -> np.ndarray:
+        """Rows of each instant's first band, and of the band after its last."""
+        if self.span is None:
+            band = period.bands_at(instants)
+            return np.array([band, band + (band >= 0)])
+        clock, start, end = self.span
+        edges = clock.to_instants(clock.to_axis(instants) + np.array([[start], [end]]))
+        return np.searchsorted(period.starts, edges - 1e-6 * np.min(period.ends - period.starts))
 
     def over(self, coordinates: np.ndarray, crs: str | None, instants: np.ndarray) -> np.ndarray:
         """The raster's values at every place and time: (1 if fixed else times, places)."""
-        bands = np.zeros(1, np.int64) if self.fixed else self.bands_at(instants)
-        distinct, index = np.unique(bands[bands >= 0], return_inverse=True)
-        values = np.full((len(bands), len(coordinates)), np.nan)
-        values[bands >= 0] = self.raster.sample(coordinates, crs, distinct)[index]
+        if self.fixed:
+            return self.raster.sample(coordinates, crs, np.zeros(1, np.int64))
+        dated = np.flatnonzero(self.bands_at(instants) >= 0)
+        first, end = self._bands_of(cast(Period, self.period), instants[dated])
+        values = np.full((len(instants), len(coordinates)), np.nan)
+        size = max(_VALUES_AT_ONCE // (len(coordinates) * (end - first).max(initial=1) or 1), 1)
+        for run in (slice(at, at + size) for at in range(0, len(dated), size)):
+            bands = np.concatenate(list(map(np.arange, first[run], end[run])))
+            table = self.raster.sample(coordinates, crs, bands)
+            values[dated[run]] = _means(table, end[run] - first[run]) if self.span else table
         return values
 
     def at(self, coordinates: np.ndarray, crs: str | None, instants: np.ndarray) -> np.ndarray:
         """The raster's value at each place, at that place's own time."""
-        bands = self.bands_at(instants)
-        values = np.full(len(bands), np.nan)
-        distinct = np.unique(bands[bands >= 0])
-        for first in range(0, len(distinct), _BANDS_AT_ONCE):
-            batch = distinct[first : first + _BANDS_AT_ONCE]
-            chosen = np.flatnonzero((bands >= batch[0]) & (bands <= batch[-1]))
+        times, time = np.unique(0 * instants if self.fixed else instants, return_inverse=True)
+        values = np.full(len(instants), np.nan)
+        for first in range(0, len(times), _TIMES_AT_ONCE):
+            chosen = np.flatnonzero((time >= first) & (time < first + _TIMES_AT_ONCE))
             x, y = coordinates[chosen].T
             places, place = np.unique(x + 1j * y, return_inverse=True)
-            table = self.raster.sample(np.column_stack([places.real, places.imag]), crs, batch)
-            values[chosen] = table[np.searchsorted(batch, bands[chosen]), place]
+            points = np.column_stack([places.real, places.imag])
+            table = self.over(points, crs, times[first : first + _TIMES_AT_ONCE])
+            values[chosen] = table[time[chosen] - first, place]
         return values
 
     def encode(self, values: np.ndarray) -> np.ndarray:
@@ -102,3 +122,10 @@ class CovariateLayer:
             return values[..., None]
         place = np.searchsorted(self.codes, values).clip(max=len(self.codes) - 1)
         return np.where((self.codes[place] == values)[..., None], self.dummies[place], np.nan)
+
+
+def _means(table: np.ndarray, counts: np.ndarray) -> np.ndarray:
+    """The mean of the known values in each run of so many rows."""
+    starts, known = np.cumsum(counts) - counts, np.isfinite(table)
+    sums, found = (np.add.reduceat(one, starts) for one in (np.where(known, table, 0), 1 * known))
+    return np.asarray(sums / np.where(found > 0, found, np.nan))

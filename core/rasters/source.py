@@ -4,12 +4,13 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
 from contextlib import closing, contextmanager
-from dataclasses import dataclass
+from dataclasses import astuple, dataclass
+from itertools import groupby
 from pathlib import Path
 
 import numpy as np
 
-from ..data.frame import transform
+from ..data.frame import LONLAT, transform
 from ..errors import ChronoKrigeError
 from ..gis import Affine, Dataset, GdalError, Window
 from ..gis.common import MOST_BANDS_READ
@@ -47,16 +48,26 @@ class Raster:
     bands: int
     paletted: bool
     nodata: tuple[tuple[float, float], ...] = ()  # ranges that are no-data, beside the file's own
+    parts: tuple[
+        tuple[str, int], ...
+    ] = ()  # the file and band behind each band, if files are joined
 
     @classmethod
     def open(cls, path: str | Path, name: str | None = None, crs: str | None = None) -> Raster:
         """``name`` and ``crs`` take the place of the file's own."""
         name = name or Path(path).stem
         with open_raster(path) as dataset:
+            path = _variable_of(dataset) or path
+        with open_raster(path) as dataset:
             _require_usable(dataset, name)
             size = dataset.rows, dataset.columns, dataset.bands
-            crs = crs or dataset.crs()
+            crs = crs or dataset.crs() or _described_crs(dataset)
             return cls(str(path), name, crs, dataset.affine, *size, dataset.is_paletted())
+
+    @property
+    def file(self) -> str:
+        """The file itself, where ``path`` names one of its variables."""
+        return self.path.split('"')[1] if self.path.upper().startswith('NETCDF:"') else self.path
 
     @property
     def extent(self) -> Extent:
@@ -83,15 +94,27 @@ class Raster:
     def sample(self, coordinates: np.ndarray, crs: str | None, bands: np.ndarray) -> np.ndarray:
         """(bands, points): the value of the cell that each point lies in, or NaN."""
         values = np.full((len(bands), len(coordinates)), np.nan)
-        with open_raster(self.path) as dataset:
-            for points, row, column in self._chunks(coordinates, crs):
-                top, left = int(row.min()), int(column.min())
-                window = Window(left, top, int(column.max()) - left + 1, int(row.max()) - top + 1)
-                count = max(_CHUNK_VALUES // (window.width * window.height), 1)
-                for first in range(0, len(bands), count):
-                    block = self._read(dataset, bands[first : first + count].tolist(), window)
-                    values[first : first + count, points] = block[:, row - top, column - left]
+        chunks = list(self._chunks(coordinates, crs))
+        parts = [self.parts[band] if self.parts else (self.path, band) for band in bands.tolist()]
+        for path, run in groupby(range(len(parts)), lambda place: parts[place][0]):
+            places = list(run)
+            with open_raster(path) as dataset:
+                own = [parts[place][1] for place in places]
+                for points, row, column in chunks:
+                    values[np.ix_(places, points)] = self._cells(dataset, own, row, column)
         return values
+
+    def _cells(
+        self, dataset: Dataset, bands: list[int], row: np.ndarray, column: np.ndarray
+    ) -> np.ndarray:
+        """(bands, cells), for cells that lie close together."""
+        top, left = int(row.min()), int(column.min())
+        window = Window(left, top, int(column.max()) - left + 1, int(row.max()) - top + 1)
+        count = max(_CHUNK_VALUES // (window.width * window.height), 1)
+        runs = (bands[first : first + count] for first in range(0, len(bands), count))
+        return np.vstack(
+            [self._read(dataset, run, window)[:, row - top, column - left] for run in runs]
+        )
 
     def _read(self, dataset: Dataset, bands: list[int], window: Window) -> np.ndarray:
         values = dataset.read(bands, window)
@@ -122,6 +145,32 @@ class Raster:
         for group in np.split(order, np.flatnonzero(np.diff(chunk[order])) + 1):
             if len(group):
                 yield inside[group], row[group], column[group]
+
+
+def _variable_of(dataset: Dataset) -> str | None:
+    """The one variable of a NetCDF file that changes in time, beside any that are fixed."""
+    found = dataset.variables()  # each is described by its size, such as [24x48x37]
+    sizes = {key: text.partition("]")[0] for key, text in found.items() if key.endswith("DESC")}
+    timed = [found[key.replace("DESC", "NAME")] for key in sizes if sizes[key].count("x") > 1]
+    return timed[0] if len(timed) == 1 and not dataset.bands else None
+
+
+def _described_crs(dataset: Dataset) -> str | None:
+    """The CRS of a NetCDF grid that has none for GDAL, from its axes or from an attribute."""
+    tags = dataset.tags()
+    for key, text in tags.items():
+        if key.startswith("NC_GLOBAL#") and text.lstrip().startswith(("+proj=", "EPSG:")):
+            return text
+    axes = {key.partition("#")[0].lower() for key in tags}
+    west, south, east, north = astuple(
+        extent_of(dataset.affine, dataset.rows, dataset.columns, None)
+    )[:4]
+    in_degrees = -181 <= west < east <= 361 and -91 <= south < north <= 91
+    return (
+        LONLAT
+        if in_degrees and axes & {"lon", "longitude"} and axes & {"lat", "latitude"}
+        else None
+    )
 
 
 def _require_usable(dataset: Dataset, name: str) -> None:

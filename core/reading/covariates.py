@@ -7,7 +7,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from ..data.collinearity import orthogonalise
-from ..data.observations import Covariate
+from ..data.observations import Covariate, Observations
 from ..errors import ChronoKrigeError
 from ..runtime.feedback import Feedback
 from ..runtime.limits import MAX_CATEGORIES
@@ -35,30 +35,52 @@ def expand(
     name: str, values: np.ndarray, categories: np.ndarray | None, feedback: Feedback
 ) -> dict[Covariate, np.ndarray]:
     """The drift columns of one field. The first category is the baseline, and has no dummy."""
+    if np.isnan(values).all():
+        raise ChronoKrigeError(
+            f"The covariate {quoted(name)} is empty in every row with a reading; leave it out."
+        )
     if categories is None:
         return {Covariate(name): values}
-    present = np.unique(values).astype(int)
+    present = np.unique(values[np.isfinite(values)]).astype(int)
     if len(present) > MAX_CATEGORIES:
         raise ChronoKrigeError(
             f"The covariate {quoted(name)} has {len(present):,} categories, over the limit of "
             f"{MAX_CATEGORIES}; merge them into fewer, or leave the field out."
         )
     if len(present) == 1:
-        require_independent([Covariate(name)], values[:, None])
+        return {Covariate(name): 0 * values}
     baseline = categories[present[0]]
     feedback.info(
         f"The covariate {quoted(name)} is text, so {listed(categories[present[1:]])} "
         f"became 0/1 columns against {quoted(baseline)}."
     )
     return {
-        Covariate(name, categories[one], baseline): 1.0 * (values == one) for one in present[1:]
+        Covariate(name, categories[one], baseline): 0 * values + (values == one)
+        for one in present[1:]
     }
 
 
-def require_independent(columns: Sequence[Covariate], values: np.ndarray) -> None:
-    """Refuse a covariate that is constant, or that follows from those before it."""
-    for fault in orthogonalise(columns, values)[1].values():
+def as_external_drift(observations: Observations, feedback: Feedback) -> Observations:
+    """The observations for a job that fits every slope freely: those that have all covariates.
+
+    Refuses a covariate that is constant, or that follows from those before it.
+    """
+    unknown = np.isnan(observations.covariates)
+    for column, lacking in zip(observations.covariate_columns, unknown.T):
+        if lacking.any():
+            names = observations.sites.names[np.unique(observations.site[lacking])]
+            feedback.warn(
+                f"The covariate {quoted(column.name)} has no value for "
+                f"{counted(lacking.sum(), 'observation')} at {listed(map(str, names), most=5)}; "
+                "those are left out."
+            )
+    if unknown.any(axis=1).all():
+        raise ChronoKrigeError("No observation has all the covariates; leave some of them out.")
+    if unknown.any():
+        observations = observations.select(~unknown.any(axis=1))
+    for fault in orthogonalise(observations.covariate_columns, observations.covariates)[1].values():
         raise ChronoKrigeError(f"{fault}; leave it out.")
+    return observations
 
 
 def covariates_like(

@@ -13,7 +13,7 @@ from ..data.tracks import recognise_tracks
 from ..runtime.feedback import Feedback
 from .clocks import align_mid_months, choose_clock
 from .codes import warn_of_codes
-from .covariates import expand, read_covariate, require_independent
+from .covariates import expand, read_covariate
 from .names import station_names
 from .numbers import read_numbers
 from .places import warn_of_no_crs
@@ -52,7 +52,6 @@ def observe(selection: Selection, feedback: Feedback) -> Observations:
         for field in (table.column(name, "COVARIATE_FIELDS") for name in fields.covariates)
     }
     needed = {f"a number in {quoted(column.name)}": value, "coordinates": points[:, 0]}
-    needed |= {f"the covariate {quoted(name)}": found[0] for name, found in covariates.items()}
     mean = None
     if fields.mean:
         mean = read_numbers(table.column(fields.mean, "MEAN_FIELD"), feedback, fields.codes)
@@ -91,7 +90,6 @@ def observe(selection: Selection, feedback: Feedback) -> Observations:
         row_numbers=table.lines,
     )
     observations = _average_repeats(repeated, table, fields, feedback)
-    require_independent(observations.covariate_columns, observations.covariates)
     _describe(observations, feedback)
     return recognise_tracks(observations, bool(fields.station and stations), feedback)
 

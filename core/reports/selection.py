@@ -17,6 +17,7 @@ from ..selection.assessment import Selection
 from ..selection.candidates import EACH_TIME_ALONE, NO_STRUCTURE, name_cycles, name_transform
 from ..validation.scores import Scores
 from .data import add_data
+from .effects import add_effects
 from .figures import BLUE, GREY, INK, label, new_figure
 from .model import add_model
 from .opening import add_map
@@ -49,6 +50,8 @@ def selection_report(
         if selection.tasks:
             _add_tasks(page, selection)
         _add_choices(page, selection)
+        if selection.choice.pooled:
+            add_effects(page, selection.choice.pooled, selection.model)
         _add_ranking(page, selection)
         add_validation(page, selection.validation)
         add_model(page, selection.model, selection.sample)
@@ -145,6 +148,12 @@ def _caveat(selection: Selection) -> str:
     unit, part = observations.design.kind.left_out, ""
     if count < len(observations):
         part = f" They cover {count:,} of the {len(observations):,} values."
+    if (pooled := selection.choice.pooled) and pooled.optimism > 1.02:
+        part += (
+            " These stations also gave the covariates their slopes. At stations that did not, "
+            f"expect an error about {math.sqrt(pooled.optimism) - 1:.0%} larger; the intervals "
+            "allow for that."
+        )
     return (
         f"For these scores each {unit}, and estimated from the others.{part} They come from the "
         "same data that chose, fitted and calibrated the model, so they flatter it: slightly for a "
@@ -171,7 +180,8 @@ def _comparison_figure(selection: Selection) -> Figure:
 
 def _add_choices(page: Page, selection: Selection) -> None:
     model, choice = selection.model, selection.choice
-    drift = f" on {', '.join(model.covariates)}" if model.covariates else ""
+    drifts = [effect.name for effect in model.effects if effect.varies]
+    drift = f" on {', '.join(drifts)}" if drifts else ""
     variance = "as fitted"
     if "scale" in model.fit:
         variance = f"the fitted sills × {model.fit['scale']:g}, to match left-out stations"
@@ -227,7 +237,7 @@ def _scale_of_model(model: Model) -> str:
         steps.append(f"the transform ({name_transform(model.transform)})")
     if model.cycles:
         steps.append("taking off the cycles")
-    if model.covariates:
+    if any(effect.slope for effect in model.effects):
         steps.append("taking off the covariates")
     scale = f"The variograms describe the values after {' and '.join(steps)}. " if steps else ""
     return scale + (

@@ -131,8 +131,9 @@ def score_tasks(observations: Observations, model: Model, feedback: Feedback) ->
         filled, lengths = hidden.estimate(model, feedback), {"gap": 1, "outage": hidden.readings}
         for name, held in hidden.tasks.items():
             tasks[name] = Task(filled.scores_of(held), lasting(lengths[name]))
-    recent = middle_stations(observations, _TASK_READINGS)
-    recent &= np.cumsum(recent[::-1])[::-1] <= _TASK_READINGS
-    ahead = rolling_forecasts(observations, recent, model, lead * interval, feedback)
-    tasks["forecast"] = Task(ahead.scores, lasting(lead))
+    if not any(effect.model for effect in model.effects):  # whose later readings would be known
+        recent = middle_stations(observations, _TASK_READINGS)
+        recent &= np.cumsum(recent[::-1])[::-1] <= _TASK_READINGS
+        ahead = rolling_forecasts(observations, recent, model, lead * interval, feedback)
+        tasks["forecast"] = Task(ahead.scores, lasting(lead))
     return {name: one for name, one in tasks.items() if one.scores.count >= _FEWEST_VALUES}

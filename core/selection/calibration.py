@@ -20,8 +20,12 @@ _SCALES, _POWERS, _FLOORS, _WIDENINGS = (0.1, 10.0), (0.5, 2.0), (0.002, 0.5), (
 _STRAY = 1e-4  # added to each likelihood, so that a shower at a dry time costs a bounded amount
 
 
-def calibrate(model: Model, validation: Validation) -> Model:
-    """``validation`` is the model's jack-knife by station, made without any chance of zero."""
+def calibrate(model: Model, validation: Validation, optimism: float = 1.0) -> Model:
+    """``validation`` is the model's jack-knife by station, made without any chance of zero.
+
+    ``optimism`` says how much larger its squared errors would be, had the stations not fitted the
+    slopes of the covariates.
+    """
     rows = np.flatnonzero(validation.gaussian[1] > 0)
     if len(rows) < FEWEST_VALUES:
         return model
@@ -31,7 +35,7 @@ def calibrate(model: Model, validation: Validation) -> Model:
         transform = replace(transform, zeros=law)
     else:
         scale = _mean_square(validation, rows)
-    scale = _rounded(np.clip(scale, *_SCALES))
+    scale = _rounded(np.clip(optimism * scale, *_SCALES))
     return replace(model.scaled(scale), transform=transform, fit={**model.fit, "scale": scale})
 
 

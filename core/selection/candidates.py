@@ -5,6 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 from ..data.clock import Duration
+from ..model.effects import Effect
 from ..model.recipe import Transform
 
 NO_STRUCTURE = "no structure"
@@ -28,6 +29,7 @@ class Candidate:
     transform: Transform = Transform()
     anisotropic: bool = False
     slopes: bool = False  # universal kriging on x and y
+    effects: tuple[Effect, ...] = ()
 
     @property
     def form(self) -> str:
@@ -39,6 +41,10 @@ class Candidate:
             parts.append("anisotropic")
         if self.slopes:
             parts.append("regional slope")
+        if any(effect.varies for effect in self.effects):
+            parts.append("covariates with changing slopes")
+        elif any(effect.slope for effect in self.effects):
+            parts.append("covariates")
         return ", ".join(parts)
 
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import replace
-from functools import cache, partial
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -15,6 +15,8 @@ from ..fitting.reml.deviance import Deviance
 from ..fitting.reml.likelihood import fit_likelihood
 from ..fitting.reml.subsets import Subsets, cut_long_subsets, cut_subsets, has_simultaneous_readings
 from ..fitting.specification import MarginalSpec, ModelSpec, StructureSpec
+from ..kriging.drift import with_drift
+from ..model.effects import Effect
 from ..model.model import Model
 from ..model.recipe import Cycle, Transform
 from ..model.settings import Settings
@@ -22,6 +24,7 @@ from ..model.structures import Marginal
 from ..model.transforms import forward
 from ..model.validity import PARTS
 from ..prediction.chain import Chain
+from ..prediction.effects import Effects
 from ..runtime.feedback import Feedback
 from ..variogram.lags import Lags
 from ..variogram.sample import SampleVariogram, sample_variogram
@@ -47,9 +50,8 @@ class Fitter:
     def __init__(self, observations: Observations, overrides: Overrides, feedback: Feedback):
         self.observations, self.overrides, self.feedback = observations, overrides, feedback.quiet()
         self._fits: dict[Candidate, Model] = {}
-        self._short = cache(partial(cut_subsets, observations))
-        self._long = cache(partial(cut_long_subsets, observations))
-        self._cycles, self._chain = cache(self._find_cycles), cache(partial(Chain, observations))
+        self._cut, self._chain = cache(self._cut_subsets), cache(self._make_chain)
+        self._cycles = cache(self._find_cycles)
         self._unit_noise = Model("sum", noise=1.0, time_unit=observations.clock.unit)
 
     def model(self, candidate: Candidate, like: Model | None = None) -> Model:
@@ -65,6 +67,7 @@ class Fitter:
             minimum=self.overrides.minimum,
             maximum=self.overrides.maximum,
             trend="none",
+            effects=candidate.effects,
             covariates=self.observations.covariate_names,
         )
 
@@ -135,14 +138,28 @@ class Fitter:
         )
 
     def _subsets(self, candidate: Candidate) -> Subsets:
-        if candidate.family == NESTED:
-            return self._long()
-        return self._short(candidate.family == EACH_TIME_ALONE)
+        family = candidate.family if candidate.family in (NESTED, EACH_TIME_ALONE) else None
+        varying = tuple(effect for effect in candidate.effects if effect.varies)
+        return self._cut(family, varying or tuple(Effect(one.name) for one in candidate.effects))
+
+    def _cut_subsets(self, family: str | None, effects: tuple[Effect, ...]) -> Subsets:
+        observations = with_drift(self.observations, effects)
+        if family == NESTED:
+            return cut_long_subsets(observations)
+        return cut_subsets(observations, each_time_alone=family == EACH_TIME_ALONE)
+
+    def _make_chain(
+        self, transform: Transform, cycles: tuple[Cycle, ...], effects: tuple[Effect, ...]
+    ) -> Chain:
+        # Any model's weights serve to fill in a covariate, and the first was fitted without any.
+        weights = next(iter(self._fits.values()), self._unit_noise)
+        added = Effects(self.observations, effects, weights).at_readings()
+        return Chain(self.observations, transform, cycles, effects=added)
 
     def _find_cycles(self, transform: Transform) -> tuple[Cycle, ...]:
         if self.overrides.cycles is not None:
             return given_cycles(self.observations, self.overrides.cycles)
-        return detect_cycles(self._chain(transform, ()).residuals)
+        return detect_cycles(self._chain(transform, (), ()).residuals)
 
     def _shared_cycles(self, candidate: Candidate) -> tuple[Cycle, ...]:
         """Where stations take turns, one cycle for all would follow the round of visits."""
@@ -150,7 +167,8 @@ class Fitter:
         return self.cycles(candidate) if is_shared else ()
 
     def _residuals(self, candidate: Candidate) -> Observations:
-        residuals = self._chain(candidate.transform, self._shared_cycles(candidate)).residuals
+        chain = self._chain(candidate.transform, self._shared_cycles(candidate), candidate.effects)
+        residuals = with_drift(chain.residuals, candidate.effects)
         if not candidate.slopes:
             return residuals
         plane = np.column_stack([np.ones(len(residuals)), residuals.positions[:, :2]])
@@ -160,7 +178,8 @@ class Fitter:
 
     def _settings(self, candidate: Candidate) -> Settings:
         observations, given = self.observations, self.overrides.settings
-        method = "external-drift" if observations.covariate_columns else "ordinary"
+        drifts = any(effect.varies for effect in candidate.effects)
+        method = "external-drift" if drifts else "ordinary"
         window = None
         if observations.design.shares_times and observations.step:
             # A nested model maps from the whole series. Its window serves the left-out stations,
@@ -180,7 +199,7 @@ class Fitter:
     def _fit(self, candidate: Candidate, like: Model | None) -> Model:
         residuals, fitting = self._residuals(candidate), self.overrides.fitting
         if candidate.family == NO_STRUCTURE:
-            return self._fit_noise(residuals)
+            return self._fit_noise(residuals, self._subsets(candidate))
         if fitting == "least-squares":
             return self._fit_least_squares(candidate)
         alone, subsets = candidate.family == EACH_TIME_ALONE, self._subsets(candidate)
@@ -207,7 +226,7 @@ class Fitter:
 
     def _fit_space(self, candidate: Candidate, residuals: Observations) -> Marginal:
         """The variogram in space from single times, for the fittings that settle it first."""
-        subsets = self._short(True)
+        subsets = self._subsets(replace(candidate, family=EACH_TIME_ALONE))
         start = plain_start("product", None, subsets, residuals.clock.unit)
         start = with_shape(start, candidate.space_structure, candidate.anisotropic)
         space = fit_likelihood(residuals, start, False, self.feedback, subsets).space
@@ -215,9 +234,9 @@ class Fitter:
             return tune_space(space, subsets, residuals.value, self.feedback)
         return space
 
-    def _fit_noise(self, residuals: Observations) -> Model:
+    def _fit_noise(self, residuals: Observations, subsets: Subsets) -> Model:
         unit, values = self._unit_noise, residuals.value
-        spread, subsets = float(values.std()) if np.ptp(values) else 0.0, self._short(False)
+        spread = float(values.std()) if np.ptp(values) else 0.0
         if not spread or not subsets.layouts:
             return unit.scaled(spread**2 or 1e-12)
         standard = (values - values.mean()) / spread

@@ -50,13 +50,20 @@ def _describe(choice: Choice, feedback: Feedback) -> None:
         f"Chosen from {len(choice.trials)} candidates: {choice.candidate.form}; transform: "
         f"{name_transform(model.transform)}; cycles: {name_cycles(choice.cycles)}."
     )
+    if model.effects:
+        used = [effect.name for effect in model.effects if effect.slope]
+        unused = [effect.name for effect in model.effects if not effect.slope]
+        feedback.info(
+            f"Of help at held-out stations: {', '.join(used) or 'nothing'}. Of no help, and so "
+            f"not used: {', '.join(unused) or 'nothing'}."
+        )
     if model.minimum is not None:
         feedback.info(f"No result lies below {model.minimum:g}; MINIMUM sets another bound.")
     if model.maximum is not None:
         feedback.info(f"No result lies above {model.maximum:g}; MAXIMUM sets another bound.")
     if choice.candidate.family == NO_STRUCTURE:
         name, outcome = observations.name, "are flat between the stations"
-        if observations.covariate_columns:
+        if any(effect.slope for effect in model.effects):
             name, outcome = f"{name} beyond its covariates", "follow the covariates alone"
         feedback.warn(
             f"The jack-knife finds no structure in {name}: it behaves as pure noise, which no "

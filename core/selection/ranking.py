@@ -7,7 +7,7 @@ distribution, and can compare any two kinds of them. All scores count alike, as 
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.special import ndtri, stdtrit
@@ -20,15 +20,16 @@ from ..model.model import Model
 from ..model.recipe import Transform
 from ..prediction.chain import Chain
 from ..prediction.distribution import Distribution
+from ..prediction.effects import effects_at_readings
 from ..runtime.feedback import Feedback
 from ..validation.jackknife import jackknife
 from ..validation.scores import Validation
-from ..variogram.residuals import residuals
 from .candidates import Candidate
 from .scales import logarithm_of, spans_decades
 from .tasks import hide
 
-_CONFIDENCE = 0.9  # with which a rival must be the better at the usual station
+_CONFIDENCE = 0.95  # with which a rival must be the better at the usual station
+_LEAST_GAIN = 0.003  # overall; a rival gains about that by having been fitted to the same readings
 _CHANCES = np.arange(0.05, 1, 0.1)  # the quantiles over which the CRPS is summed
 _VALUES, _SCATTERED_VALUES = 12_000, 2_000  # at left-out stations
 _FEWEST_TIMES = 3
@@ -66,7 +67,10 @@ class Trial:
 
 
 class Ranking:
-    """Puts all candidates to the same held-out values. They are scored on ``scale``."""
+    """Puts all candidates to the same held-out values. They are scored on ``scale``.
+
+    ``sample`` is a mask of the ``known`` readings, which are estimated without their station.
+    """
 
     def __init__(self, observations: Observations, feedback: Feedback) -> None:
         self._feedback = feedback.quiet()
@@ -76,18 +80,18 @@ class Ranking:
         # Stations that take turns are left out among a few visits to each, so that every
         # estimate draws on all the others, as a map's will.
         visits = observations.visits(MOST_READINGS)
-        self._known = observations if visits is None else observations.select(visits)
+        self.known = observations if visits is None else observations.select(visits)
         size = _VALUES if observations.design.shares_times else _SCATTERED_VALUES
-        self._sample = even_sample(self._known, size)
+        self.sample = even_sample(self.known, size)
         self._hidden = hide(observations, _HIDDEN_AMONG)
 
     def at_stations(self, model: Model) -> Validation:
         """The jack-knife by station of an even sample."""
-        return jackknife(self._known, model, feedback=self._feedback, chosen=self._sample)
+        return jackknife(self.known, model, feedback=self._feedback, chosen=self.sample)
 
     def trial(self, candidate: Candidate, model: Model, in_gaps: bool) -> Trial:
         """Score a model at left-out stations, and with ``in_gaps`` in the other tasks too."""
-        found = {"station": (self.at_stations(model), self._sample)}
+        found = {"station": (self.at_stations(model), self.sample)}
         if in_gaps and self._hidden.tasks:
             filled = self._hidden.estimate(model, self._feedback)
             found |= {name: (filled, held) for name, held in self._hidden.tasks.items()}
@@ -100,14 +104,17 @@ class Ranking:
 
     def finds_pattern(self, trial: Trial) -> bool:
         """Whether a trial beats a flat map, which has the mean of the others at each time, or of
-        all others where times are not shared. Any covariates are taken off first."""
-        scaled = Chain(self._known, self.scale).scaled
+        all others where times are not shared. The trial's effects are taken off first."""
+        model, known = trial.model, self.known
+        scaled = Chain(known, model.transform, effects=effects_at_readings(known, model)).scaled
         group = scaled.time_index * has_simultaneous_readings(scaled)
-        rest, counts = residuals(scaled, self._feedback), np.bincount(group)[group]
+        rest, counts = scaled.value, np.bincount(group)[group]
         errors = rest - (np.bincount(group, rest)[group] - rest) / np.maximum(counts - 1, 1)
-        variance = np.full(np.count_nonzero(self._sample), np.mean(errors**2))
-        flat = Distribution(self.scale, (scaled.value - errors)[self._sample], variance)
-        return beats(trial.losses, {"station": self.losses(self._known.select(self._sample), flat)})
+        variance = np.full(np.count_nonzero(self.sample), np.mean(errors**2))
+        centre = transforms.forward(model.transform, known.value) - errors
+        plain = replace(model, transform=replace(model.transform, zeros=None))
+        flat = Distribution.under(plain, centre[self.sample], variance)
+        return beats(trial.losses, {"station": self.losses(self.known.select(self.sample), flat)})
 
     def losses(self, held: Observations, distribution: Distribution) -> Losses:
         """Those of a distribution for each of some held-out readings."""
@@ -140,7 +147,7 @@ def beats(rival: dict[str, Losses], leader: dict[str, Losses]) -> bool:
     overall = np.mean([_gain(new.overall, old.overall) for new, old in pairs])
     gains = np.mean([_gain(new.by_station, old.by_station) for new, old in pairs], axis=(0, 1))
     gains = gains[gains != 0]
-    if overall <= 0 or len(gains) < 2:
+    if overall <= _LEAST_GAIN or len(gains) < 2:
         return False
     chance = stdtrit(len(gains) - 1, _CONFIDENCE) * gains.std(ddof=1) / np.sqrt(len(gains))
     return bool(gains.mean() > chance)

@@ -72,6 +72,19 @@ def logarithm_of(observations: Observations) -> Transform:
     return _transform(observations, "log", 1.0, None)
 
 
+def scale_like(transform: Transform, values: np.ndarray) -> Transform | None:
+    """The same kind of transform for a covariate's values; None if they cannot take one."""
+    if transform.kind == "none" or values.min() < 0 or len(np.unique(values)) <= _FEWEST_AMOUNTS:
+        return None
+    shift = 0.0 if transform.exponent else _decile(values)
+    return Transform(transform.kind, transform.power, shift)
+
+
+def _decile(values: np.ndarray) -> float:
+    """The lowest tenth of the values above zero, by which a logarithm is shifted to take zeros."""
+    return float(f"{np.quantile(values[values > 0], 0.1):.2g}") if values.max() > 0 else 1.0
+
+
 def _is_skewed(values: np.ndarray) -> bool:
     return bool(np.mean((values - values.mean()) ** 3) > _SKEWED * values.std() ** 3)
 
@@ -91,8 +104,7 @@ def _transform(
         lowest = float(values.min())
         shift = max(0.0, -lowest)
         if lowest <= 0 and is_log:
-            above = values[values > lowest] - lowest
-            shift += float(f"{np.quantile(above, 0.1):.2g}") if len(above) else 1.0
+            shift += _decile(values - lowest)
     ceiling = None
     if is_log and spans_decades(observations) and values.min() + shift > 0:
         ceiling = float(f"{np.quantile(values, _CEILING):.3g}")

@@ -9,10 +9,12 @@ from typing import Any
 import numpy as np
 
 from ..data.observations import Observations
+from ..model.effects import Effect
 from ..runtime.feedback import Feedback
 from .candidates import EACH_TIME_ALONE, NESTED, TWO_STAGE, Candidate
 from .fitter import Fitter
 from .overrides import Overrides
+from .pooling import Pooled, pool
 from .ranking import Ranking, Trial, beats
 from .scales import scales_to_try
 
@@ -29,9 +31,16 @@ def has_long_series(observations: Observations) -> bool:
 
 
 def search(
-    observations: Observations, fitter: Fitter, ranking: Ranking, feedback: Feedback
-) -> tuple[Trial, list[Trial]]:
-    """The winner, and all the trials in the order in which they were made."""
+    observations: Observations,
+    effects: tuple[Effect, ...],
+    fitter: Fitter,
+    ranking: Ranking,
+    feedback: Feedback,
+) -> tuple[Trial, list[Trial], Pooled | None]:
+    """The winner, all the trials in the order in which they were made, and what pooling found.
+
+    ``effects`` are those of `no_effects`.
+    """
     overrides, trials = fitter.overrides, []
 
     def challenge(leader: Trial | None, candidate: Candidate, in_gaps: bool) -> Trial:
@@ -40,7 +49,7 @@ def search(
         feedback.progress(len(trials) / (len(trials) + 3))
         return rival if leader is None or beats(rival.losses, leader.losses) else leader
 
-    plainest = _plainest(observations, overrides)
+    plainest = replace(_plainest(observations, overrides), effects=effects)
     if overrides.transform == "box-cox" and overrides.power is None:
         root = scales_to_try(observations, replace(overrides, power=0.5))[0][0]
         overrides = replace(
@@ -55,10 +64,20 @@ def search(
             leader = challenge(leader, replace(plainest, transform=transform), in_gaps=True)
         if leader is before and step is not others:
             break
+    pooled = pool(ranking, leader.model, feedback.quiet()) if effects else None
+    if pooled and any(effect.slope for effect in pooled.effects):
+        # Held-out stations have already shrunk these slopes, so they need win no further test.
+        challenge(leader, replace(leader.candidate, effects=pooled.effects), in_gaps=False)
+        leader = trials[-1]
+        varying = tuple(replace(e, varies=bool(e.slope) and not e.model) for e in pooled.effects)
+        # The smoother learns how slopes change only from a network, and not from dry times.
+        can_vary = observations.design.shares_times and not leader.candidate.transform.zeros
+        if can_vary and varying != pooled.effects:
+            leader = challenge(leader, replace(leader.candidate, effects=varying), in_gaps=False)
     # These change the variogram in space, which a station with readings of its own hardly feels.
     for change in _changes(observations, overrides, plainest):
         leader = challenge(leader, replace(leader.candidate, **change), in_gaps=False)
-    return leader, trials
+    return leader, trials, pooled
 
 
 def _plainest(observations: Observations, overrides: Overrides) -> Candidate:

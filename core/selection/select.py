@@ -17,10 +17,11 @@ from ..runtime.feedback import Feedback
 from ..runtime.parallel import single_threaded_blas
 from .bounds import with_bounds
 from .calibration import calibrate
-from .candidates import NESTED, NO_STRUCTURE, TWO_STAGE, Candidate
+from .candidates import NESTED, NO_STRUCTURE, TWO_STAGE, Candidate, name_transform
 from .fitter import Fitter
 from .notes import announce, count_stations
 from .overrides import Overrides
+from .pooling import Pooled, no_effects
 from .ranking import Ranking, Trial
 from .search import has_long_series, search
 
@@ -37,6 +38,7 @@ class Choice:
     trials: tuple[Trial, ...]  # in the order in which they were made
     fitter: Fitter
     ranking: Ranking
+    pooled: Pooled | None
 
     @property
     def winner(self) -> Trial | None:
@@ -64,27 +66,51 @@ def choose_model(
     observations = within_bounds(observations, overrides.minimum, overrides.maximum, feedback)
     fitter = Fitter(substitute(observations), overrides, feedback)
     ranking = Ranking(observations, feedback)
-    candidate = Candidate(NO_STRUCTURE)
+    # A METHOD that is given treats the covariates in its own way.
+    effects = (
+        ()
+        if overrides.settings.method
+        else no_effects(observations, _second_model(observations, feedback))
+    )
+    candidate, pooled = Candidate(NO_STRUCTURE, effects=effects), None
     trials: list[Trial] = []
     if np.ptp(fitter.observations.value):
-        best, trials = search(observations, fitter, ranking, feedback)
+        best, trials, pooled = search(observations, effects, fitter, ranking, feedback)
         candidate = best.candidate
         if not (overrides.shapes_the_model or fitter.finds_structure(candidate)):
-            candidate = Candidate(NO_STRUCTURE, transform=candidate.transform)
+            candidate = Candidate(
+                NO_STRUCTURE, transform=candidate.transform, effects=candidate.effects
+            )
     model = fitter.without_idle_cycle(candidate)
     if model.nested:
         model = replace(model, adapts=overrides.calibrate, learns=True)
     if overrides.calibrate:
-        model = calibrated(model, ranking)
-    choice = Choice(model, observations, candidate, tuple(trials), fitter, ranking)
+        model = calibrated(model, ranking, pooled.optimism if pooled else 1.0)
+    choice = Choice(model, observations, candidate, tuple(trials), fitter, ranking, pooled)
     announce(choice, feedback)
     return choice
 
 
-def calibrated(model: Model, ranking: Ranking) -> Model:
+def _second_model(observations: Observations, feedback: Feedback) -> Model | None:
+    """The model of the second variable, which is chosen in the same way from its own readings."""
+    if observations.secondary is None:
+        return None
+    second = observations.secondary.observations
+    try:
+        choice = choose_model(second, Overrides(zeros=False), feedback.quiet())
+    except ChronoKrigeError as error:
+        raise ChronoKrigeError(f"The second variable {second.name} has no model. {error}") from None
+    feedback.info(
+        f"The second variable {second.name} has a model of its own: {choice.candidate.form}; "
+        f"transform: {name_transform(choice.model.transform)}."
+    )
+    return replace(choice.model, learns=False)  # it would double the time, and help little
+
+
+def calibrated(model: Model, ranking: Ranking, optimism: float = 1.0) -> Model:
     """The model, scaled to its errors at the stations that ranked it."""
     plain = replace(model, transform=replace(model.transform, zeros=None))
-    return calibrate(model, ranking.at_stations(plain))
+    return calibrate(model, ranking.at_stations(plain), optimism)
 
 
 def require_enough(observations: Observations) -> None:
@@ -96,11 +122,10 @@ def require_enough(observations: Observations) -> None:
             f"choosing a model for a map takes at least {FEWEST_PLACES}; samplevariogram, "
             "fitmodel and krigepoints can still fill gaps and forecast there."
         )
-    needed = 3 + len(observations.covariate_columns)
-    if len(observations) <= needed:
+    if len(observations) <= FEWEST_PLACES:
         raise ChronoKrigeError(
             f"{len(observations)} values are too few to choose a model from; give more than "
-            f"{needed}, or type a model in with definemodel and map it with krige."
+            f"{FEWEST_PLACES}, or type a model in with definemodel and map it with krige."
         )
 
 

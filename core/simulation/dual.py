@@ -52,7 +52,7 @@ class DualKriging:
         self._stations, self._time = points.places[places], points.time[len(nodes) :]
         self._rows = np.searchsorted(self._time, windows.T)
         sums: dict[Marginal | None, list[Term]] = {}
-        for term in model.terms:
+        for term in model.terms or (Term(None, None, 0.0),):  # pure noise has no terms
             sums.setdefault(term.space, []).append(Term(None, term.time, term.weight))
         self._terms = [(pack([Term(space)]), pack(time)) for space, time in sums.items()]
         # A term without a factor in space needs one coefficient, any other one for each station.
@@ -78,7 +78,7 @@ class DualKriging:
         )
 
     def add_estimates(self, values: np.ndarray, field: np.ndarray, feedback: Feedback) -> None:
-        size, means = self._sizes.sum(), self._averaging @ values
+        size, means = int(self._sizes.sum()), self._averaging @ values
         step = max(_COEFFICIENTS // (size * values.shape[1]), 1)
         solve = partial(self._solve, values, means)
         for start in range(0, field.shape[1], step):

@@ -16,6 +16,7 @@ from ..model.recipe import NORMAL_SCORE, Transform
 from ..model.settings import Settings
 from ..model.validity import warn_of_long_lags, warn_of_other_trend
 from ..prediction.chain import Chain
+from ..prediction.effects import Effects
 from ..runtime.feedback import Feedback
 from ..selection.notes import count_stations
 from ..selection.overrides import Overrides
@@ -44,6 +45,7 @@ class GaussianData:
     cycles: Chain
     scores: NormalScores | None = None
     weights: np.ndarray | None = None  # of declustering
+    effects: Effects | None = None  # which ``chain`` has taken off
 
 
 def to_gaussian(observations: Observations, request: Request, feedback: Feedback) -> GaussianData:
@@ -57,6 +59,7 @@ def to_gaussian(observations: Observations, request: Request, feedback: Feedback
         warn_of_other_trend(model, trend.recipe.method if trend else None, feedback)
     transform = Transform() if scored or model is None else model.transform
     of_values = model is not None and model.transform.kind != NORMAL_SCORE
+    effects = Effects(observations, model.effects, model) if model and model.effects else None
     chain = Chain(
         observations,
         transform,
@@ -64,6 +67,7 @@ def to_gaussian(observations: Observations, request: Request, feedback: Feedback
         trend,
         mean=request.settings.mean,
         centre=request.settings.method == "simple" and not scored,
+        effects=effects.at_readings() if effects else 0.0,
         feedback=feedback,
     )
     rest, scores, weights = chain.residuals, None, None
@@ -86,7 +90,7 @@ def to_gaussian(observations: Observations, request: Request, feedback: Feedback
     cycles = Chain(rest, cycles=() if of_values else model.cycles)
     if scored:
         model = _model_of_scores(cycles.residuals, model, request, feedback)
-    return GaussianData(cycles.residuals, model, chain, cycles, scores=scores, weights=weights)
+    return GaussianData(cycles.residuals, model, chain, cycles, scores, weights, effects)
 
 
 def _check_use(observations: Observations, options: Options, scored: bool) -> None:
@@ -149,7 +153,8 @@ def _choose_model(observations: Observations, feedback: Feedback, seeks_cycles: 
         model = replace(model, covariates=observations.covariate_names)
     else:
         cycles = None if seeks_cycles else ()
-        overrides = Overrides("none", cycles=cycles, allow_negative=True, zeros=False)
+        drift = Settings("external-drift" if observations.covariate_columns else None)
+        overrides = Overrides("none", cycles=cycles, allow_negative=True, settings=drift)
         chosen = choose_model(observations, overrides, quiet)
         model = replace(chosen.model, settings=Settings())
     for note in quiet.notes:

@@ -16,6 +16,7 @@ from ..model.model import Model
 from ..model.settings import Settings
 from ..model.validity import warn_of_weaknesses
 from ..prediction.chain import Chain
+from ..prediction.effects import Effects
 from ..runtime.feedback import Feedback
 from .backtransform import BackTransform
 from .drift import PriorDrift, fit_drift
@@ -70,7 +71,7 @@ def plan_simulation(request: Request, nodes: Nodes, clock: Clock, feedback: Feed
         )
     gaussian = to_gaussian(observations, replace(request, settings=settings), feedback)
     data, model, options = gaussian.observations, gaussian.model, request.options
-    trend, trend_error = _trend(gaussian.chain, nodes, feedback)
+    trend, trend_error = _trend(gaussian.chain, nodes, feedback, gaussian.effects)
     field, drift, options, plan = _lay_field(request, settings, data, model, nodes, feedback)
     nodes = field.nodes
     honoured, sources = nodes.observed(data)
@@ -158,15 +159,17 @@ def _with_algorithm(
 
 
 def _trend(
-    chain: Chain, nodes: Nodes, feedback: Feedback
+    chain: Chain, nodes: Nodes, feedback: Feedback, effects: Effects | None = None
 ) -> tuple[np.ndarray | None, np.ndarray | None]:
-    """The trend with any varying mean at the nodes, and the trend's standard error."""
-    if chain.field is None and not chain.mean_varies:
+    """The trend, any varying mean and ``effects`` at the nodes, and the trend's standard error."""
+    if chain.field is None and not chain.mean_varies and effects is None:
         return None, None
     value, variance = np.zeros((2, len(nodes)), dtype=np.float32)
     for some in nodes.in_chunks():
         feedback.check()
         value[some], variance[some] = chain.trend_at(nodes.query(some)) or (0, 0)
+        if effects is not None:
+            value[some] += np.nan_to_num(effects.at(nodes.query(some)).value)
     if chain.mean_varies:
         value += np.nan_to_num(chain.level(nodes.mean))
     return value, np.sqrt(np.maximum(variance, 0)) if variance.max() > 0 else None

@@ -29,7 +29,8 @@ class Request:
     @property
     def uses_covariates(self) -> bool:
         method = self.settings.over(recorded_settings(self.model)).method
-        return method not in ("simple", "ordinary")
+        has_slopes = self.model is not None and any(one.slope for one in self.model.effects)
+        return has_slopes or method not in ("simple", "ordinary")
 
 
 def uses_scores(model: Model | None, options: Options) -> bool:
@@ -82,9 +83,8 @@ def settle_method(
     scored = uses_scores(request.model, request.options)
     if not settings.method and method == "ordinary" and (scored or not request.options.conditional):
         method = "simple"
-    if method in ("simple", "ordinary"):
-        bare = observations.covariates[:, :0]
-        observations = replace(observations, covariates=bare, covariate_columns=())
+    if not replace(request, settings=replace(settings, method=method)).uses_covariates:
+        observations = observations.with_covariates()
     if scored and settings.mean is not None:
         feedback.warn("MEAN is not used: normal scores have a mean of 0, and keep the data's mean.")
     mean = settings.mean if method == "simple" and not scored else None

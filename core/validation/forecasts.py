@@ -13,6 +13,7 @@ from ..kriging.series.smoother import Caches, Smoother
 from ..model import transforms
 from ..model.model import Model
 from ..prediction.censoring import substitute
+from ..prediction.effects import effects_at_readings
 from ..prediction.predictor import Predictor
 from ..runtime.feedback import Feedback
 from .jackknife import validation_of
@@ -28,7 +29,7 @@ def rolling_forecasts(
 
     No reading after an origin has a part in its forecasts. The cycles and the width of the
     intervals come from before the first origin, and the mean from before each. The covariances
-    are the model's own. The model must take the whole series.
+    are the model's own. The model must take the whole series, and have no second variable.
     """
     part = observations.select(used)
     places = np.linspace((len(part.times) - 1) // 2, len(part.times) - 1, _ORIGINS)
@@ -41,6 +42,7 @@ def rolling_forecasts(
     query = Query(part.positions, part.time, part.covariates)
     trend = predictor.chain.trend_at(query)
     values = transforms.forward(model.transform, substitute(part).value)
+    values = values - effects_at_readings(part, model)
     residuals = part.with_values(values - (trend[0] if trend else 0))
     found = Smoother(residuals, predictor.plan, Caches()).forecast(query.select(rows), origin[rows])
     before = Smoother(residuals.select(part.time <= origins[0]), predictor.plan, Caches())

@@ -20,6 +20,7 @@ from ..model.model import Model
 from ..model.settings import Settings
 from ..prediction.censoring import substitute
 from ..prediction.distribution import Distribution
+from ..prediction.effects import Effects
 from ..prediction.idw import InverseDistance, Weighting
 from ..prediction.predictor import Estimator, Predictor, in_chunks, predict_targets
 from ..reading.instants import parse_instant
@@ -69,10 +70,14 @@ def jackknife(
     folds = _folds(scaled, chain.trend, scheme, feedback)
     if chain.guesses_mean:
         folds = _mean_folds(scaled, keys)
+    if any(effect.proportional for effect in model.effects):
+        folds = _wetness_folds(predictor.effects, keys, folds)
     holdout = _holdout(scaled, scheme, keys, folds, chosen, diagnose)
     rows = holdout.chosen
     chunks = _chunks(predictor, scheme, rows)
     estimates = _run(predictor.engine.leave_out, holdout, chunks, feedback)
+    if model.effects:
+        predictor.effects.at_rows(rows, scheme == "station").apply(estimates, predictor.model.sill)
     added = (folds.added[rows], folds.variance[rows]) if folds else None
     mean = None if observations.mean is None else observations.mean[rows]
     wetness = chain.record.without(rows, keys) if chain.record else None
@@ -200,6 +205,17 @@ def _mean_folds(observations: Observations, keys: np.ndarray) -> Folds:
     return Folds(fold, means[:, None], means[fold], np.zeros(len(fold)))
 
 
+def _wetness_folds(effects: Effects, keys: np.ndarray, others: Folds | None) -> Folds:
+    """Effects that grow with the wetness of a time take it from the other folds."""
+    fold, nothing = np.unique(keys, return_inverse=True)[1] % MAX_FOLDS, np.zeros(len(keys))
+    others = others or Folds(fold, nothing[None], nothing, nothing)
+    if len(others.removed) > 1:
+        fold = others.fold
+    change = np.array([effects.change_without(fold == one) for one in range(fold.max() + 1)])
+    own = change[fold, np.arange(len(fold))]
+    return Folds(fold, others.removed + change, others.added + own, others.variance)
+
+
 def _holdout(
     observations: Observations,
     scheme: str,
@@ -265,6 +281,9 @@ def split_at(
         "from the earlier ones."
     )
     earlier = observations.select(~later)
+    if second := observations.secondary:
+        known = second.observations.select(second.observations.time <= earlier.time[-1] + SAME_TIME)
+        earlier = replace(earlier, secondary=replace(second, observations=known))
     rows = np.flatnonzero(later if chosen is None else later & chosen)
     return earlier, rows, trend and fit_trend(earlier, trend.recipe, feedback.quiet())
 

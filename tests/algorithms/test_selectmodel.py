@@ -22,7 +22,7 @@ def test_the_scores_are_those_that_crossvalidate_gives_with_the_model_file(run, 
         assert selected[key] == pytest.approx(validated[key], rel=1e-9)
     recorded = json.loads(model.read_text())
     assert recorded["covariates"] == ["altitude"]
-    assert recorded["kriging"]["method"] == "external-drift"
+    assert recorded["effects"][0]["slope"] < 0
 
 
 def test_every_override_reaches_the_model_file(run, tmp_path):

@@ -11,6 +11,7 @@ from chronokrige.core.data.observations import Covariate
 from chronokrige.core.errors import ChronoKrigeError
 from chronokrige.core.rasters.covariates import CovariateRasters
 from chronokrige.core.rasters.source import Raster
+from chronokrige.core.reading.covariates import as_external_drift
 from chronokrige.core.runtime.feedback import Feedback
 from raster_samples import NORTH, WEST, grid, noise, save_raster, save_stack, warnings_of
 from rasterio.transform import from_origin
@@ -145,10 +146,10 @@ def test_no_data_and_no_coverage_are_named(raster):
     values, feedback = HEIGHT[:, :7].copy(), Feedback()
     values[2, 2] = -9999
     rasters = CovariateRasters([raster(values, nodata=-9999)])
-    assert len(rasters.attach(stations(), feedback)) == 12
+    assert len(as_external_drift(rasters.attach(stations()), feedback)) == 12
     maps = on_grid(rasters, feedback=feedback)[0, :, :, 0]
     assert np.isnan(maps[2, 2]) and np.isnan(maps[:, 7]).all() and np.isnan(maps).sum() == 7
-    assert "height has no value for 3 observations" in warnings_of(feedback)
+    assert "'height' has no value for 3 observations" in warnings_of(feedback)
     assert "height has no value in 7 of 48 cells" in warnings_of(feedback)
     with pytest.raises(ChronoKrigeError, match="anywhere on the grid"):
         rasters.cover(replace(GRID, affine=from_origin(0, 0, 1, 1)))
@@ -161,7 +162,7 @@ def test_useless_rasters_are_named(raster):
         ([raster(HEIGHT), raster(HEIGHT * 2, "feet")], "feet.* is collinear"),
     ]:
         with pytest.raises(ChronoKrigeError, match=message):
-            CovariateRasters(paths).attach(stations())
+            as_external_drift(CovariateRasters(paths).attach(stations()), Feedback())
 
 
 def test_targets_keep_their_own_values_and_the_raster_fills_the_rest(raster):

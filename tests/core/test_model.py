@@ -13,6 +13,7 @@ from chronokrige.core.errors import ChronoKrigeError
 from chronokrige.core.kriging.estimates import Query
 from chronokrige.core.model import covariance
 from chronokrige.core.model.correlations import SHAPES, STRUCTURES
+from chronokrige.core.model.effects import Effect
 from chronokrige.core.model.files import model_to_json, read_model
 from chronokrige.core.model.model import Model
 from chronokrige.core.model.recipe import Cycle, Intermittency, Transform
@@ -53,6 +54,11 @@ THIRD = replace(
     MODELS["nested"],
     learns=True,
     maximum=60,
+    effects=(
+        Effect("radar", 0.8, 1.1, Transform("square-root"), True, 0.4, proportional=True),
+        Effect("height"),
+        Effect("pm10", 0.7, 4.2, widening=1.1, model=MODELS["product"]),
+    ),
     transform=Transform("square-root", zeros=Intermittency(0.8, 1.2, 0.05, 1.4)),
 )
 
@@ -178,6 +184,7 @@ def test_invalid_models_are_refused(family, parts, message):
         *MODELS.values(),
         EVERYTHING,
         SECOND,
+        THIRD,
         replace(MODELS["sum"], time_unit=None, settings=Settings(window=ALL_TIMES)),
     ],
 )

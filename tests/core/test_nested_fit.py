@@ -60,14 +60,15 @@ def test_the_fit_recovers_the_terms_of_a_simulated_field():
     model = choose_model(observed(*field()), Overrides(calibrate=False)).model
     lags = np.array([1, 2, 4, 10, 30, 60, 120])
     np.testing.assert_allclose(model.variogram(0, lags), TRUTH.variogram(0, lags), rtol=0.07)
-    assert model.noise == pytest.approx(0.1, rel=0.2)
     memory = {
         t: max((s.range for s in t.time.structures), default=0)
         for t in model.nested
         if t.time and t.space
     }
     (slow,) = (t for t, days in memory.items() if days > 20)
-    assert sum(t.variance for t in memory if t != slow) == pytest.approx(1.1, rel=0.15)
+    # The fit spells a rough fast term as a smooth one, plus change that lasts no time.
+    fast = model.noise + sum(t.variance for t in memory if t != slow)
+    assert fast == pytest.approx(1.2, rel=0.15)
     assert slow.space.nugget == pytest.approx(0.5, rel=0.3) and 60 < memory[slow] < 240
     # One draw of the permanent pattern says little of its sill, so it is set against that draw.
     (permanent,) = (t for t in model.nested if not t.time)

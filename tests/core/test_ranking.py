@@ -41,8 +41,8 @@ def test_values_that_span_decades_are_scored_in_logarithms_and_right_under_their
     np.testing.assert_allclose(losses.overall, [np.sqrt(detected), detected])
 
 
-@pytest.mark.parametrize("stations, gain, chance", [(6, 0, 0.1), (60, 0, 0.1), (60, 0.06, 0.99)])
-def test_a_rival_wins_by_chance_one_time_in_ten(stations, gain, chance):
+@pytest.mark.parametrize("stations, gain, chance", [(6, 0, 0.05), (60, 0, 0.05), (60, 0.06, 0.99)])
+def test_a_rival_wins_by_chance_one_time_in_twenty(stations, gain, chance):
     random = np.random.default_rng(0)
 
     def losses(level):

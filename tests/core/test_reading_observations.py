@@ -4,6 +4,7 @@ import pandas as pd
 import pytest
 import samples
 from chronokrige.core.errors import ChronoKrigeError
+from chronokrige.core.reading.covariates import as_external_drift
 from chronokrige.core.reading.frames import table_from_frame
 from chronokrige.core.reading.observations import Fields, read_observations
 from chronokrige.core.reading.table import Table
@@ -53,15 +54,15 @@ def test_degenerate_data_are_read_with_a_warning(columns, message):
 
 
 def test_text_covariates_become_dummies():
-    observations, log = read(
+    observations, _ = read(
         {"covariates": ["z", "use"]},
         z=["1,5", "2", "7", "3", "9", "4"],
         use=["town", "field", "wood", " town", "field", "NA"],
     )
     assert list(map(str, observations.covariate_columns)) == ["z", "use=town", "use=wood"]
     expected = [[1.5, 1, 0], [2, 0, 0], [7, 0, 1], [3, 1, 0], [9, 0, 0]]
-    assert observations.covariates.tolist() == expected
-    assert "Dropped 1 row of 6 in the input without the covariate 'use'" in log
+    assert as_external_drift(observations, Feedback()).covariates.tolist() == expected
+    assert np.isnan(observations.covariates[-1, 1:]).all()
 
 
 @pytest.mark.parametrize(
@@ -74,7 +75,7 @@ def test_text_covariates_become_dummies():
 )
 def test_a_useless_covariate_is_named(second, message):
     with pytest.raises(ChronoKrigeError, match=message):
-        read({"covariates": ["a", "b"]}, a=[1, 2, 4, 7], b=second)
+        as_external_drift(read({"covariates": ["a", "b"]}, a=[1, 2, 4, 7], b=second)[0], Feedback())
 
 
 def test_too_many_categories_are_refused():

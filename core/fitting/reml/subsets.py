@@ -96,7 +96,7 @@ def _short_pieces(observations: Observations, each_time_alone: bool) -> list[Pie
 
 
 def _widening(count: int) -> np.ndarray:
-    """Offsets such as 0, 1, 2, 4, 7, 13, 23, 40, 70, 122, which reach across a third of ``count``."""
+    """Offsets such as 0, 1, 2, 4, 7, 13, 23, 40, 70, 122, across a third of ``count``."""
     reach, powers = int(_REACH * count), np.arange(_LONG.times - 2)
     if reach < _LONG.times:
         return np.arange(min(count, _LONG.times))

@@ -219,6 +219,8 @@ class Smoother:
         factors, held = np.ones(len(holdout.chosen)), holdout.chosen
         if self._compares:
             local, column = self._of_disagreement, np.unique(holdout.keys, return_inverse=True)[1]
+            if len(holdout.values) > 1:
+                local = volatility.of_disagreement(self.observations, self.plan, holdout)
             factors = local.at(self.observations.time[held], column[held] + 1)
             factors /= local.overall[column[held] + 1]
         return Estimates(factors.shape, {"factor": factors})

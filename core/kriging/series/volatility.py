@@ -13,6 +13,7 @@ from scipy import linalg
 
 from ...data.observations import Observations
 from ..cache import Cache
+from ..estimates import Holdout
 from ..neighbourhood import Neighbourhood
 from ..plan import Plan
 from ..systems import Systems
@@ -68,25 +69,32 @@ def of_innovations(posterior: Posterior, interval: float) -> Volatility:
     return Volatility(times, squares[:, None], np.bincount(moment)[:, None], interval)
 
 
-def of_disagreement(observations: Observations, plan: Plan) -> Volatility:
+def of_disagreement(
+    observations: Observations, plan: Plan, holdout: Holdout | None = None
+) -> Volatility:
     """From how far the readings of each time are from what the other stations say of them.
 
     Its first column has all the stations, and each further one lacks a group of sites, in order.
+    It has the values of that group's fold in a ``holdout``.
     """
     count, time = len(observations.times), observations.time_index
-    squares, counts, own = np.zeros(count), np.zeros(count), np.zeros(len(observations) + 1)
+    values, fold = (
+        (holdout.values, holdout.fold) if holdout else (observations.value[None], 0 * time)
+    )
+    squares, counts, own = np.zeros((count, len(values))), np.zeros(count), np.zeros(len(time) + 1)
     systems = Systems(observations, replace(plan, neighbourhood=Neighbourhood()), Cache())
     for batch in systems.batches(np.arange(count), np.arange(count) + 1, np.zeros(count)):
-        solution = systems.solve(batch, observations.value[None])
-        duals, diagonals = solution.duals[:, 0], solution.diagonals()
-        terms = solution.whitener.any(axis=2).sum(axis=1)
-        squares[batch.windows] = (duals * observations.value[batch.members]).sum(axis=1)
+        solution = systems.solve(batch, values)
+        terms, diagonals = solution.whitener.any(axis=2).sum(axis=1), solution.diagonals()
+        squares[batch.windows] = np.einsum("wfm,fwm->wf", solution.duals, values[:, batch.members])
         counts[batch.windows] = (batch.members >= 0).sum(axis=1) - terms
         # Without a reading, the sum lacks the square of its standardised jack-knife error.
+        duals = np.take_along_axis(solution.duals, fold[batch.members][:, None], axis=1)[:, 0]
         is_needed = diagonals < _LEAST_LEFT * batch.system.inverse.diagonal()
         own[batch.members] = np.square(duals) / np.where(is_needed, np.inf, diagonals)
-    group = np.unique(observations.sites.groups[observations.site], return_inverse=True)[1]
-    sums = np.repeat(np.array([squares, counts])[..., None], group.max() + 2, axis=2)
+    groups = observations.sites.groups[observations.site]
+    _, first, group = np.unique(groups, return_index=True, return_inverse=True)
+    sums = np.array(np.broadcast_arrays(squares[:, np.append(0, fold[first])], counts[:, None]))
     np.subtract.at(sums[0], (time, group + 1), own[:-1])
     np.subtract.at(sums[1], (time, group + 1), 1)
     squares, counts = np.where(sums[1] > 0, np.maximum(sums, 0), 0)

@@ -120,8 +120,10 @@ def chunk_shape(route: Route, steps: int, nodes: int) -> tuple[int, int]:
 
 
 def _suits_one_system(predictor: Predictor, offsets: np.ndarray) -> bool:
-    """A transform does not, nor a span of time whose points are kriged from the whole series."""
-    is_linear = predictor.model.transform.kind == "none"
+    """A transform does not, nor an effect that widens the intervals of some points, nor a span of
+    time whose points are kriged from the whole series."""
+    model = predictor.model
+    is_linear = model.transform.kind == "none" and not any(one.widening for one in model.effects)
     return is_linear and (len(offsets) == 1 or not predictor.plan.whole_series)
 
 
