@@ -43,12 +43,12 @@ def test_a_learning_step_follows_the_slope_of_the_dense_likelihood(monkeypatch):
     features, seen = smoother_of(data, "external-drift").features, []
     system = learning.with_moving_slopes(features.system, features.readings.regressors[:, 1:])
     first = Posterior(features, system, data.value[None], Caches().steps)
-    steady = volatility.Volatility(np.zeros(1), np.ones((1, 1)), np.ones((1, 1)), 1.0)
+    steady = volatility.Volatility(np.zeros(1), np.full((1, 1), 4.0), np.ones((1, 1)), 1.0)
     monkeypatch.setattr(learning, "_corrected", lambda *parts: seen.append(parts) or parts[0])
     monkeypatch.setattr(volatility, "of_innovations", lambda *_: steady)
     learning.learn_covariances(system, lambda _: first, [slice(None)], 1.0)
     inverse = np.linalg.inv(dense_matrix(system, features.readings))
-    duals = inverse @ first.kalman.columns @ first.contrasts[:, 0]
+    duals = inverse @ first.kalman.columns @ first.contrasts[:, 0] / 2  # the deviation of steady
     assert len(seen) == len(features.system.components) + 3
     carried = system.moves(data.time - data.time[0])[:, 0]
     for number, (own, times) in enumerate(dense_parts(system, features.readings)):

@@ -15,7 +15,7 @@ from chronokrige.core.selection.select import choose_model
 from chronokrige.core.selection.tasks import hide
 from chronokrige.core.validation.forecasts import rolling_forecasts
 from chronokrige.core.validation.jackknife import jackknife
-from models import MODELS, network
+from models import MODELS, drawn_network, network
 
 PLAIN = MODELS["nested"]
 MODEL = replace(
@@ -96,3 +96,14 @@ def test_calibration_changes_no_estimate_without_a_transform():
     )
     np.testing.assert_allclose(on["estimate"], off["estimate"], rtol=1e-6)
     assert not np.allclose(on["variance"], off["variance"], rtol=1e-2)
+
+
+def test_a_rolling_forecast_equals_one_from_the_readings_up_to_its_origin():
+    data = drawn_network(MODELS["nested"], stations=6, days=12)[0]
+    found = rolling_forecasts(data, np.ones(len(data), dtype=bool), MODELS["nested"], 3, Feedback())
+    for origin in (6, 9):  # among so few times, each of the later half is an origin
+        alone = jackknife(
+            data, MODELS["nested"], scheme="forecast", cutoff=data.clock.to_instants(origin)
+        )
+        rows = data.time == origin + 1
+        np.testing.assert_allclose(found.estimate[rows], alone.estimate[rows], equal_nan=False)

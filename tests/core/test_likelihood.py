@@ -76,7 +76,7 @@ def test_deviance_and_left_out_errors_equal_those_of_plain_error_contrasts(case)
 
 
 @pytest.mark.parametrize("family", ["nested", "product-sum", "sum-metric", "gneiting"])
-def test_slope_and_curvature_are_those_of_the_deviance(family):
+def test_slope_and_curvature_are_those_of_the_deviance(family, monkeypatch):
     observations = with_covariates(CASES["stations with gaps"]())
     subsets = cut_long_subsets(observations)
     start = nested_start(observations, [7.0], subsets)
@@ -90,7 +90,7 @@ def test_slope_and_curvature_are_those_of_the_deviance(family):
         return Deviance(subsets, observations.value, covariances)
 
     changes = subsets.lags.changes(free.model(here), [free.model(v) for v in here + steps]) / 1e-5
-    slope, curvature = deviance(here).derivatives(changes)
+    slope = deviance(here).derivatives(changes)[0]
     differences = [(deviance(here + s).value - deviance(here - s).value) / 2e-5 for s in steps]
     np.testing.assert_allclose(slope, differences, atol=2e-5)
 
@@ -109,7 +109,9 @@ def test_slope_and_curvature_are_those_of_the_deviance(family):
             pull = moved @ precision @ values
             information = moved @ precision @ moved.T - np.outer(pull, pull) / squares
             expected += information * contrasts.shape[1] / squares
-    np.testing.assert_allclose(curvature, expected / deviance(here).freedom, atol=2e-3, rtol=1e-2)
+    monkeypatch.setattr("chronokrige.core.fitting.reml.deviance._LEAST_SCALE", 0.0)
+    curvature = deviance(here).derivatives(changes)[1]
+    np.testing.assert_allclose(curvature, expected / deviance(here).freedom, atol=1e-7)
 
 
 def test_the_parameters_of_a_simulated_field_are_recovered_from_a_poor_start():

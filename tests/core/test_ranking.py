@@ -67,12 +67,14 @@ def test_a_small_network_keeps_the_plain_shape_in_space():
 def test_calibration_finds_the_factor_by_which_a_model_is_off():
     data, wrong = fields.network(TRUTH, 30, runs=60, length=3), TRUTH.scaled(0.4)
     assert calibrate(wrong, jackknife(data, wrong)).sill == pytest.approx(TRUTH.sill, rel=0.05)
+    flattered = calibrate(wrong, jackknife(data, wrong), optimism=1.5)
+    assert flattered.sill == pytest.approx(1.5 * TRUTH.sill, rel=0.05)
 
 
 def test_non_detects_leave_a_true_model_as_it_is():
     """They are hidden from the scores alone, so that the estimates stay those of the truth."""
     data = fields.network(TRUTH, 30, runs=60, length=3)
-    validation, limit = jackknife(data, TRUTH), np.median(data.value)
+    validation, limit = jackknife(data, TRUTH), np.quantile(data.value, 0.25)
     bound = np.where(data.value < limit, limit, np.nan)
     median = stats.norm.ppf(stats.norm.cdf(limit, *validation.gaussian) / 2)
     censored = replace(validation, z=np.where(np.isnan(bound), validation.z, median), bound=bound)
@@ -87,6 +89,9 @@ def test_calibration_keeps_the_total_of_rain_free_of_bias():
     assert jackknife(rain, model).estimate.mean() > 1.15 * rain.value.mean()
     found = calibrate(model, jackknife(rain, plain))
     assert jackknife(rain, found).estimate.mean() == pytest.approx(rain.value.mean(), rel=0.05)
+    again = calibrate(model.scaled(1 / 3), jackknife(rain, plain.scaled(1 / 3)))
+    assert again.sill == pytest.approx(found.sill, rel=0.1)  # whatever sill it starts from
+    assert again.transform.zeros.widening == pytest.approx(found.transform.zeros.widening, rel=0.1)
 
 
 def test_the_calibrated_model_is_the_drawn_one_and_follows_the_sample_variogram():
