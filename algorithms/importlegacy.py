@@ -94,7 +94,7 @@ class ImportLegacy(Algorithm):
 
 
 def _write_points(job: Job, table: Table, coordinates: tuple[str, str] | None) -> None:
-    from ..core.reading.places import locate, warn_of_no_crs
+    from ..core.reading.places.points import locate, warn_of_no_crs
 
     if coordinates is None:
         job.feedback.warn(

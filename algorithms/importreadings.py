@@ -85,8 +85,20 @@ class ImportReadings(Algorithm):
             tr("The code page of text that is not Unicode, such as GBK or Windows-1250."),
             advanced=True,
         )
+        form.number(
+            "HEADER_LINE",
+            tr("Line of the field names"),
+            tr("Counted from 1, or 0 if there is none. Empty finds it."),
+            minimum=0,
+            integer=True,
+            advanced=True,
+        )
         for key, label, help in (
-            ("HOUR_FIELD", tr("Hour field"), tr("The name of the time of day, if it is apart.")),
+            (
+                "HOUR_FIELD",
+                tr("Hour field"),
+                tr("The name of the time of day if it is apart, or none."),
+            ),
             ("X_FIELD", tr("X field"), tr("The name of the eastings or longitudes.")),
             ("Y_FIELD", tr("Y field"), tr("The name of the northings or latitudes.")),
         ):
@@ -115,6 +127,7 @@ class ImportReadings(Algorithm):
             job.choice("LAYOUT"),
             job.text("ENCODING"),
             job.feedback,
+            job.integer("HEADER_LINE"),
         )
         write_table(
             job,

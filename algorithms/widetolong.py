@@ -56,8 +56,8 @@ class WideToLong(Algorithm):
         read_nodata(job)
 
     def execute(self, job: Job) -> None:
-        from ..core.reading.flags import censored_columns
-        from ..core.reading.wide import wide_to_long
+        from ..core.reading.layouts.wide import wide_to_long
+        from ..core.reading.values.flags import censored_columns
         from .layers.records import time_cells
 
         table = read_located_layer(job, "INPUT")

@@ -14,7 +14,7 @@ from chronokrige.core.data.observations import Observations
 from chronokrige.core.kriging.estimates import Query
 from chronokrige.core.model.model import Model
 from chronokrige.core.prediction.predictor import Predictor
-from chronokrige.core.reading.frames import table_from_frame
+from chronokrige.core.reading.formats.frames import table_from_frame
 from chronokrige.core.reading.observations import Fields, read_observations
 from chronokrige.core.runtime.feedback import Feedback
 from chronokrige.core.selection.assessment import select_model

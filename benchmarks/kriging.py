@@ -19,7 +19,7 @@ from chronokrige.core.model.settings import Settings
 from chronokrige.core.prediction.predictor import Predictor, predict_targets
 from chronokrige.core.rasters.grid import Grid
 from chronokrige.core.rasters.period import Period
-from chronokrige.core.reading.frames import table_from_frame
+from chronokrige.core.reading.formats.frames import table_from_frame
 from chronokrige.core.reading.observations import Fields, read_observations
 from chronokrige.core.runtime.feedback import Feedback
 from chronokrige.core.selection.assessment import select_model

@@ -14,7 +14,7 @@ from chronokrige.core.data.observations import Observations
 from chronokrige.core.fitting.least_squares import fit_model
 from chronokrige.core.fitting.specification import MarginalSpec, ModelSpec, StructureSpec
 from chronokrige.core.model.settings import Settings
-from chronokrige.core.reading.files import read_table
+from chronokrige.core.reading.formats.files import read_table
 from chronokrige.core.reading.observations import Fields, read_observations
 from chronokrige.core.trend.field import TrendField
 from chronokrige.core.trend.fit import fit_trend

@@ -31,3 +31,4 @@ OUTLIERS = ("exclude", "keep")
 SIMULATION_ALGORITHMS = ("term-by-term", "sequential")
 SIMULATION_SCALES = ("normal-score", "none")
 BAND_EDGES = "chronokrige/band_edges"  # a custom property in the style of a stack
+DIRECTIONS = ("east", "north", "number")

@@ -7,7 +7,7 @@ from qgis.core import QgsCoordinateReferenceSystem
 
 def crs_text(crs: QgsCoordinateReferenceSystem) -> str | None:
     """The authority's code where there is one, else WKT. An undefined CRS is None."""
-    from ...core.reading import frames
+    from ...core.reading.formats import frames
 
     if not crs.isValid():
         return None

@@ -13,7 +13,7 @@ from qgis.core import (
 )
 from qgis.PyQt.QtCore import QDate, QDateTime, Qt, QTime, QVariant
 
-from ...core.reading import frames
+from ...core.reading.formats import frames
 from ...core.reading.table import Table, as_array
 from ...core.runtime.feedback import Feedback
 

@@ -18,8 +18,8 @@ from qgis.core import (
 )
 from qgis.PyQt.QtCore import QDateTime, QMetaType, Qt, QVariant
 
-from ...core.reading.numbers import typed
 from ...core.reading.table import find_name, quoted, unused_name
+from ...core.reading.values.numbers import typed
 from ...core.runtime.feedback import Feedback
 from .features import UNCHECKED, has_geometry
 from .sources import Source

@@ -24,8 +24,8 @@ from qgis.core import (
 from qgis.PyQt import sip
 
 from ...core.errors import ChronoKrigeError
-from ...core.reading.formulas import escape
-from ...core.reading.places import coordinate_fields
+from ...core.reading.formats.formulas import escape
+from ...core.reading.places.points import coordinate_fields
 from ...core.reading.table import find_name, unused_name
 from ...core.runtime.limits import MAX_POINTS, require_within
 from ..framework.job import Job

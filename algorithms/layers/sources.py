@@ -26,13 +26,13 @@ from qgis.core import (
 )
 
 from ...core.errors import ChronoKrigeError
-from ...core.reading.delimited import read_delimited
-from ...core.reading.files import read_table
-from ...core.reading.formulas import unescape
-from ...core.reading.geopackage import read_geopackage
-from ...core.reading.header import is_numbered, promote_header
-from ...core.reading.layers import counts_from_1904
-from ...core.reading.places import coordinate_fields
+from ...core.reading.formats.delimited import read_delimited
+from ...core.reading.formats.files import read_table
+from ...core.reading.formats.formulas import unescape
+from ...core.reading.formats.geopackage import read_geopackage
+from ...core.reading.formats.header import is_numbered, promote_header
+from ...core.reading.formats.workbooks import counts_from_1904, merged_cells
+from ...core.reading.places.points import coordinate_fields
 from ...core.reading.table import Table, find_name, listed, require_name
 from ..framework.job import Job
 from .crs import crs_text
@@ -91,12 +91,12 @@ def read_source(
         storage != "CSV" or not has_geometry(layer)
     ):
         return Source(read_table(path, None, wanted, _code_page(layer), job.feedback))
-    if layer.storageType() == "XLSX" and counts_from_1904(path):
+    if layer.storageType() == "XLSX" and (counts_from_1904(path) or merged_cells(path)):
         if storage and address.get("layerId") is None:
             return Source(read_table(path, address.get("layerName") or None, wanted))
         job.feedback.warn(
-            f"{path.name} counts its dates from 1904, so QGIS shows them four years early; give "
-            "the file itself, and choose its rows with FILTER."
+            f"{path.name} has merged cells, or counts its dates from 1904, and QGIS shows neither "
+            "rightly; give the file itself, and choose its rows with FILTER."
         )
     if others and key == "INPUT":
         job.feedback.warn(

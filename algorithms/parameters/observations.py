@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 
 from qgis.core import QgsProcessingParameterCrs, QgsProcessingParameterExpression
 
-from ...core.choices import TIME_UNITS
+from ...core.choices import DIRECTIONS, TIME_UNITS
 from ...core.errors import ChronoKrigeError
 from ..framework.form import Form, tr
 from ..framework.job import Job
@@ -57,6 +57,11 @@ def define_observations(form: Form, covariates: bool = False, required: bool = T
     define_filter(form, "INPUT")
     _define_time_options(form)
     define_nodata(form)
+    help = tr(
+        "For values that are compass directions in degrees: map their east or their north part. "
+        "'number' says that the values only look like directions."
+    )
+    form.choice("DIRECTION", tr("Part of a direction"), help, DIRECTIONS, advanced=True)
     define_coordinates(form)
     if covariates:
         _define_secondary(form)
@@ -195,7 +200,7 @@ def read_input_crs(job: Job) -> str | None:
 
 def read_located_layer(job: Job, key: str) -> Table:
     """Every field of a layer, with points if it has geometry or fields of coordinates."""
-    from ...core.reading.places import coordinate_fields, locate, warn_of_no_crs
+    from ...core.reading.places.points import coordinate_fields, locate, warn_of_no_crs
     from ...core.reading.readings import require_rows
     from ..layers.sources import read_source
 
@@ -229,6 +234,7 @@ def read_fields(job: Job) -> Fields:
         mean=job.text("MEAN_FIELD"),
         stations=read_source(job, "STATIONS").table if job.given("STATIONS") else None,
         filter=job.text("FILTER"),
+        direction=job.choice("DIRECTION"),
     )
 
 

@@ -14,7 +14,7 @@ from ..rasters.extent import in_degrees
 from ..rasters.grid import apply, locate
 from ..rasters.stack import StoredStack
 from ..rasters.style import ValueSample, colour_scale
-from ..reading.instants import parse_instant
+from ..reading.times.instants import parse_instant
 from ..runtime.feedback import Feedback
 from .gif import write_gif
 from .overlays import Overlay

@@ -8,7 +8,7 @@ from typing import Any
 from ..animation.film import Film, write_film
 from ..animation.overlays import Overlay
 from ..errors import ChronoKrigeError
-from ..reading.frames import crs_text
+from ..reading.formats.frames import crs_text
 from ..runtime.atomic import Staging
 from .conversion import File, as_text, listed, logged
 from .maps import Maps, stored

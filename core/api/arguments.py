@@ -15,7 +15,7 @@ from ..rasters.extent import Extent, Mask
 from ..rasters.period import plan_period
 from ..rasters.planning import GridRequest
 from ..rasters.source import Raster
-from ..reading.frames import crs_text
+from ..reading.formats.frames import crs_text
 from ..reading.observations import Fields, read_observations
 from ..reading.secondary import with_secondary
 from ..reading.targets import TargetFields, read_targets
@@ -43,6 +43,8 @@ class Reading(Arguments):
         crs: The CRS of ``x`` and ``y``, or of points without one, such as 32632 or "EPSG:4326".
         stations: A table or file with each station's place and covariates, matched to ``station``.
         filter: The rows to use, in QGIS's syntax, such as "parameter = 'pm25' AND value >= 0".
+        direction: For values that are compass directions, the part to map: "east" or "north".
+            "number" says that they only look like directions.
     """
 
     station: str | None = None
@@ -55,6 +57,7 @@ class Reading(Arguments):
     crs: Any = None
     stations: Any = None
     filter: str | None = None
+    direction: str | None = None
 
     def observations(
         self, points: Any, value: str, time: str, feedback: Feedback, **more: Any
@@ -77,6 +80,7 @@ class Reading(Arguments):
             crs=crs_text(self.crs),
             stations=None if self.stations is None else as_table(self.stations),
             filter=self.filter,
+            direction=self.direction,
             **more,
         )
 

@@ -16,8 +16,8 @@ import pandas as pd
 from ..data.clock import Clock
 from ..model.files import read_model
 from ..model.model import Model
-from ..reading.files import read_table
-from ..reading.frames import table_from_frame
+from ..reading.formats.files import read_table
+from ..reading.formats.frames import table_from_frame
 from ..reading.table import Table
 from ..runtime.atomic import Staging
 from ..runtime.feedback import Feedback, Note

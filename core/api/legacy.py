@@ -12,11 +12,11 @@ from ..choices import SPACE_UNITS
 from ..data.clock import Clock
 from ..errors import ChronoKrigeError
 from ..model.model import Model
-from ..reading import wide
-from ..reading.flags import censored_columns
+from ..reading.layouts import wide
 from ..reading.legacy.files import read_legacy
-from ..reading.numbers import typed
 from ..reading.table import Table, unused_name
+from ..reading.values.flags import censored_columns
+from ..reading.values.numbers import typed
 from .conversion import File, as_table, listed, logged, stamps
 
 

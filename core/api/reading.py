@@ -10,8 +10,8 @@ import pandas as pd
 
 from ..data.frame import LONLAT
 from ..reading.downloads import import_download
-from ..reading.frames import table_from_frame
-from ..reading.places import coordinate_fields
+from ..reading.formats.frames import table_from_frame
+from ..reading.places.points import coordinate_fields
 from ..runtime.packages import fault
 from .arguments import Reading
 from .conversion import logged
@@ -26,6 +26,7 @@ def import_readings(
     *,
     layout: str | None = None,
     encoding: str | None = None,
+    header_line: int | None = None,
     reading: Reading,
 ) -> pd.DataFrame:
     """Turn a download in any layout into one row for each reading: the algorithm importreadings.
@@ -38,6 +39,8 @@ def import_readings(
         layout: "long", "station-columns", "date-columns", "hour-columns", "day-columns" or
             "month-columns". None finds it.
         encoding: The code page of text that is not Unicode, such as "GBK".
+        header_line: The line with the field names, from 1, or 0 if there is none. None finds it.
+        hour: The field of the time of day. None finds it, and "none" says that there is none.
 
     Returns:
         The columns station, time (UTC) and value, and the other fields: a GeoDataFrame, or
@@ -45,7 +48,7 @@ def import_readings(
     """
     given = Path(source) if isinstance(source, (str, PathLike)) else table_from_frame(source)
     fields = reading.fields(value or "", time or "")
-    readings = import_download(given, fields, layout, encoding, logged())
+    readings = import_download(given, fields, layout, encoding, logged(), header_line)
     frame = pd.DataFrame(readings.columns)
     if not fault("geopandas"):
         import geopandas

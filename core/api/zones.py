@@ -12,7 +12,7 @@ from ..model.model import Model
 from ..rasters.extent import Mask
 from ..rasters.period import plan_period
 from ..rasters.source import Raster
-from ..reading.frames import crs_text
+from ..reading.formats.frames import crs_text
 from .arguments import Method, ReadingWithCovariates, Times
 from .conversion import File, as_model, as_trend, indexed, logged, stamps, write_report
 from .signatures import public

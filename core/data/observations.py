@@ -70,6 +70,7 @@ class Observations:
     row_numbers: np.ndarray | None = None  # of every input row in that count, if not 1, 2, ...
     on_track: bool = False  # logged along a track, whose stretches are the groups of the sites
     secondary: Secondary | None = None
+    misdated: tuple[int, ...] = ()  # the input rows that were left out for their stray times
 
     def __len__(self) -> int:
         return len(self.value)

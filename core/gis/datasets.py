@@ -96,9 +96,7 @@ def _read_variable(array: Any) -> tuple[tuple[str, ...], np.ndarray, dict[str, A
     if kind.GetClass() == gdal.GEDTC_STRING:
         values = np.array(_checked(array.Read()), dtype=object)
     else:
-        single = kind.GetNumericDataType() == gdal.GDT_Float32
-        wanted = gdal.ExtendedDataType.Create(gdal.GDT_Float32 if single else gdal.GDT_Float64)
-        data = _checked(array.Read(buffer_datatype=wanted))
-        values = np.frombuffer(data, np.float32 if single else np.float64)
+        stored = gdal.GetDataTypeName(kind.GetNumericDataType()).lower().replace("byte", "uint8")
+        values = np.frombuffer(_checked(array.Read()), stored)
     shape = [one.GetSize() for one in dimensions]
     return tuple(one.GetName() for one in dimensions), values.reshape(shape), attributes

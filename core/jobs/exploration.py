@@ -11,7 +11,7 @@ from ..prediction.bounds import within_bounds
 from ..prediction.chain import Chain
 from ..prediction.effects import effects_at_readings
 from ..quality.outliers import screen
-from ..reading.covariates import as_external_drift
+from ..reading.values.covariates import as_external_drift
 from ..runtime.feedback import Feedback
 from ..runtime.limits import PAIR_BUDGET
 from ..trend.decomposition import Decomposition, decompose

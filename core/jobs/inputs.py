@@ -21,7 +21,7 @@ from ..rasters.grid import Grid
 from ..rasters.period import snapshots
 from ..rasters.planning import GridRequest, plan_grid
 from ..rasters.stack import Writable
-from ..reading.covariates import as_external_drift
+from ..reading.values.covariates import as_external_drift
 from ..runtime.feedback import Feedback
 from ..trend.trend import Trend
 from ..variogram.residuals import residuals

@@ -12,7 +12,7 @@ from ..quality.checks import Check, check_observations
 from ..quality.gaps import Filled, find_gaps, join
 from ..quality.outliers import screen
 from ..rasters.period import Period
-from ..reading.covariates import as_external_drift
+from ..reading.values.covariates import as_external_drift
 from ..runtime.feedback import Feedback
 from ..selection.select import choose_model
 from .inputs import Inputs, Kriging

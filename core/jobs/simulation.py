@@ -12,7 +12,7 @@ from ..model.settings import Settings
 from ..prediction.bounds import within_bounds
 from ..rasters.planning import GridRequest
 from ..rasters.stack import Writable
-from ..reading.covariates import as_external_drift
+from ..reading.values.covariates import as_external_drift
 from ..runtime.feedback import Feedback
 from ..selection.bounds import find_bounds
 from ..simulation.layout import GridLayout, PointLayout, frame_of, lay_over_grid, lay_over_targets

@@ -19,7 +19,7 @@ from ..kriging.estimates import Estimates, Query, Support, report_faults
 from ..rasters.covariates import CovariateRasters
 from ..rasters.grid import Cells, Grid, Tile, apply
 from ..rasters.stack import Writable
-from ..reading.formulas import escape
+from ..reading.formats.formulas import escape
 from ..runtime.feedback import Feedback
 from ..runtime.parallel import run_chunks
 from .means.blocks import BlockMeans

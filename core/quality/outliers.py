@@ -9,8 +9,8 @@ import numpy as np
 
 from ..data.observations import Observations
 from ..errors import ChronoKrigeError
-from ..reading.codes import certain_codes, likely_codes
 from ..reading.table import counted, quoted
+from ..reading.values.codes import certain_codes, likely_codes
 from ..runtime.feedback import Feedback
 from .neighbours import quantile_within
 from .surprise import in_long_series, measure_surprise, tail_limit, without_ramps

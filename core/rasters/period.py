@@ -13,7 +13,7 @@ from ..data.durations import parse_duration
 from ..data.observations import Observations
 from ..data.tracks import drive_times
 from ..errors import ChronoKrigeError
-from ..reading.instants import parse_instant
+from ..reading.times.instants import parse_instant
 from ..runtime.feedback import Feedback
 from ..runtime.limits import MAX_BANDS, require_within
 from .rounding import round_size

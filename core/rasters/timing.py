@@ -8,7 +8,7 @@ import numpy as np
 
 from ..data.observations import Observations
 from ..errors import ChronoKrigeError
-from ..reading.instants import parse_instant
+from ..reading.times.instants import parse_instant
 from ..runtime.feedback import Feedback
 from .layers import CovariateLayer, Span
 from .period import Period, read_step

@@ -8,18 +8,18 @@ import numpy as np
 import pandas as pd
 
 from ..runtime.feedback import Feedback
-from .clocks import choose_clock
-from .codes import certain_codes, warn_of_codes
-from .flags import censored_columns
-from .ground import choose_frame
-from .guessing import find_station
-from .numbers import typed
-from .places import warn_of_no_crs
-from .quantities import check_repeats
+from .layouts.guessing import find_station
+from .places.ground import choose_frame
+from .places.points import warn_of_no_crs
+from .places.strays import misdated, warn_of_strays, without_null_island
 from .readings import Fields, Values, complete_rows, read_values, select_rows
-from .strays import warn_of_strays, without_null_island
 from .table import Table, counted, quoted, unused_name
-from .times import Times
+from .times.clocks import choose_clock
+from .times.columns import Times
+from .values.codes import certain_codes, warn_of_codes
+from .values.flags import censored_columns
+from .values.numbers import typed
+from .values.quantities import check_repeats
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,9 +56,19 @@ def clean_readings(table: Table, fields: Fields, spent: set[str], feedback: Feed
     places = np.column_stack([found_places.real, found_places.imag])
     positions = choose_frame(places, table.crs, feedback.quiet()).positions(*places.T)
     warn_of_strays(table, fields.station, rows, positions, site, feedback)
+    misdated(table, rows, instants, feedback, "Check")
     key = pd.factorize(instants)[0] * len(places) + site
     if repeats := len(key) - len(pd.unique(key)):
-        check_repeats(table, fields.value, rows, key, value, fields.used(table) | spent, feedback)
+        check_repeats(
+            table,
+            fields.value,
+            rows,
+            key,
+            value,
+            fields.used(table) | spent,
+            fields.station,
+            feedback,
+        )
         feedback.warn(
             f"Kept {counted(repeats, 'row')} at the place and time of another; the other "
             "algorithms average such duplicates."

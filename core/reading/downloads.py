@@ -14,17 +14,22 @@ from ..choices import LAYOUTS
 from ..errors import ChronoKrigeError
 from ..runtime.feedback import Feedback
 from .cleaning import Readings, clean_readings
-from .files import read_parts, stack, unread_note
-from .guessing import filled_rows, find_value, station_field
-from .layouts import unfold
+from .formats.files import read_parts, stack, unread_note
+from .layouts.guessing import filled_rows, find_value, station_field
+from .layouts.preamble import labelled_row, listed_stations, upper_rows, with_own_place
+from .layouts.unfolding import unfold
 from .names import LATITUDE, STATION
-from .places import coordinate_fields, no_points
-from .preamble import labelled_row, listed_stations, upper_rows, with_own_place
+from .places.points import coordinate_fields, no_points
+from .places.stations import count_listed, find_station_field
 from .readings import Fields, require_rows
-from .stations import count_listed, find_station_field
-from .table import MissingFieldError, Table, listed, quoted, report, unused_name
+from .table import MissingFieldError, Table, listed, quoted, report, unused_name, without_serial
 
 _TIME = "time as read"  # a field of our own while the download's fields keep their names
+_TO_TRY = (
+    "If the file was misunderstood, these parameters say how to read it: HEADER_LINE (the number "
+    "of the line with the field names, or 0), ENCODING (if letters look wrong), LAYOUT, "
+    "VALUE_FIELD, TIME_FIELD, TIME_FORMAT, HOUR_FIELD (or none), X_FIELD, Y_FIELD and STATIONS."
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,6 +47,7 @@ def import_download(
     layout: str | None = None,
     encoding: str | None = None,
     feedback: Feedback | None = None,
+    header_line: int | None = None,
 ) -> Readings:
     """The readings of a file, folder, archive or table. Empty names in ``fields`` are found."""
     feedback = feedback or Feedback()
@@ -52,30 +58,48 @@ def import_download(
     if isinstance(source, Table):
         parts, left = [source], list[str]()
     else:
-        parts, left = read_parts(source, encoding, feedback)
+        parts, left = read_parts(source, encoding, feedback, header_line=header_line)
     feedback.progress(0.2)
+    try:
+        return _import(parts, left, source.name, fields, layout, feedback)
+    except ChronoKrigeError as error:
+        if shown := max(parts, key=len).opening:
+            raise ChronoKrigeError(f"{error}\n{shown}\n{_TO_TRY}") from None
+        raise
+
+
+def _import(
+    parts: list[Table],
+    left: list[str],
+    name: str,
+    fields: Fields,
+    layout: str | None,
+    feedback: Feedback,
+) -> Readings:
+    """``left`` names the files that were no tables."""
     fields = fields.without_listed_station(parts)
-    longs, rest = _unfold_all(_alike(parts, source.name), fields, layout, feedback)
-    table = replace(stack([one.table for one in longs], source.name), notes=())
+    longs, rest = _unfold_all(_alike(parts, name), fields, layout, feedback)
+    table = replace(stack([one.table for one in longs], name), notes=())
     stations = fields.stations
     if stations is None and not _is_placed(table, fields):
         headed = [one.fields.stations for one in longs if one.fields.stations is not None]
         listings = [group for group in rest if _is_placed(group, fields)][:1]
         if not headed and not listings:
-            raise no_points(table.name, [name for name in table.columns if name != _TIME])
-        stations = replace(stack(headed, source.name), notes=()) if headed else listings[0]
+            raise no_points(table.name, [one for one in table.columns if one != _TIME])
+        stations = replace(stack(headed, name), notes=()) if headed else listings[0]
         rest = [group for group in rest if group is not stations]
     left += [part.name for part in parts if part.columns and not len(part)]
-    left += [name for group in rest for name in _part_names(group)]
-    report(unread_note(left, source.name), feedback)
+    left += [one for group in rest for one in _part_names(group)]
+    report(unread_note(left, name), feedback)
     feedback.progress(0.4)
     table, fields = _with_station(table, replace(longs[0].fields, stations=stations), feedback)
-    return clean_readings(table, fields, {name for one in longs for name in one.spent}, feedback)
+    return clean_readings(table, fields, {field for one in longs for field in one.spent}, feedback)
 
 
 def _alike(parts: list[Table], name: str) -> list[Table]:
     """The parts stacked by their fields and headings, with the most cells first."""
     groups = defaultdict(list)
+    parts = list(map(_without_serials, parts)) if len(parts) > 1 else parts
     for part in map(with_own_place, [part for part in parts if len(part)] or parts[:1]):
         above = [labelled_row(upper_rows(part), LATITUDE), labelled_row(part.heading[:-1], STATION)]
         by_column = any(len(row) > 1 for row in above) and not coordinate_fields(part.columns, True)
@@ -87,6 +111,12 @@ def _alike(parts: list[Table], name: str) -> list[Table]:
     if len(tables) > 1:
         tables = [_with_file(table) for table in tables]
     return sorted(tables, key=lambda table: -len(table) * len(table.columns))
+
+
+def _without_serials(table: Table) -> Table:
+    """So that the files of several loggers have the same fields."""
+    columns = {without_serial(name): cells for name, cells in table.columns.items()}
+    return replace(table, columns=columns) if len(columns) == len(table.columns) else table
 
 
 def _with_file(table: Table) -> Table:

@@ -71,7 +71,8 @@ MONTH = Role("month mon mo mm monat mes mois mese maand 月 месяц", "obs")
 DAY = Role("day dy da dd tag dia jour giorno dag 日 день", "obs month")
 DAY_OF_YEAR = Role("doy dayofyear yday jday julianday julian")
 HOUR = Role(
-    "hour hr hh hhmm hhmn hrmn stunde uhrzeit zeit hora heure ora uur time tm tijd 时 時 時刻 час",
+    "hour hr hh hhmm hhmn hrmn stunde uhrzeit zeit hora heure ora uur time tm tid tijd "
+    "时 時 時刻 час",
     "obs sample day start local utc",
 )
 MINUTE = Role("minute mi mn min minuto minuut 分")
@@ -99,6 +100,9 @@ FLAG = Role(
     "qualifiers? remark rmk attributes censored cd",
     f"{_RESULT} code identifier notation control q m",
 )
+SPAN = Role("period periode duration days dapr accumulation dauer")
+CRS = Role("epsg srid crs srs", "code")
+DIRECTION = Role("direction dir wd wdir dd drct azimuth bearing windrichtung richtung direccion")
 DETECTION = Role("detection detect detected", f"{_RESULT} condition text flag")
 LIMIT = Role(
     "limit lod loq mdl dl rl nachweisgrenze bestimmungsgrenze",
@@ -113,7 +117,7 @@ LATITUDE = Role(
     "lat latitude latitud latitudine breite breitengrad 纬度 緯度 위도 широта",
     "y decimal dec station site geo geogr dd deg degrees n north s south wgs84 wgs 84 va measure",
 )
-_PLANAR = "point coord coordinate coordenada loc location utm m ft"
+_PLANAR = "point coord coordinate coordenada coordinaat koordinate coordonnee loc location utm m ft"
 EASTING = Role("x east easting rechtswert ostwert", _PLANAR)
 NORTHING = Role("y north northing hochwert nordwert", _PLANAR)
 

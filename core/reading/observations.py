@@ -11,13 +11,10 @@ from ..data.clock import SAME_TIME
 from ..data.observations import Covariate, Observations
 from ..data.tracks import recognise_tracks
 from ..runtime.feedback import Feedback
-from .clocks import align_mid_months, choose_clock
-from .codes import warn_of_codes
-from .covariates import expand, read_covariate
 from .names import station_names
-from .numbers import read_numbers
-from .places import warn_of_no_crs
-from .quantities import check_repeats
+from .places.points import warn_of_no_crs
+from .places.sites import gather_sites
+from .places.strays import misdated, warn_of_strays, without_null_island
 from .readings import (
     Fields,
     Selection,
@@ -26,9 +23,13 @@ from .readings import (
     read_values,
     select_rows,
 )
-from .sites import gather_sites
-from .strays import warn_of_strays, without_null_island
 from .table import Table, counted, quoted
+from .times.clocks import align_mid_months, choose_clock
+from .values.codes import warn_of_codes
+from .values.covariates import expand, read_covariate
+from .values.directions import of_directions
+from .values.numbers import read_numbers
+from .values.quantities import check_repeats
 
 
 def read_observations(
@@ -38,7 +39,8 @@ def read_observations(
     feedback = feedback or Feedback()
     selection = select_rows(table, fields, feedback)
     observations = observe(selection, feedback)
-    return replace(observations, row=selection.rows[observations.row])
+    strays = tuple(selection.rows[list(observations.misdated)].tolist())
+    return replace(observations, row=selection.rows[observations.row], misdated=strays)
 
 
 def observe(selection: Selection, feedback: Feedback) -> Observations:
@@ -62,6 +64,10 @@ def observe(selection: Selection, feedback: Feedback) -> Observations:
     warn_of_no_crs(table, feedback)
     feedback.check()
 
+    strays = rows[:0]
+    if table.find(fields.time) not in fields.settled(table):
+        far = misdated(table, rows, times.instants[rows], feedback, "Left out")
+        rows, strays = rows[~far], rows[far]
     times = align_mid_months(replace(times, instants=times.instants[rows]), feedback)
     clock = choose_clock(times)
     stations = None
@@ -88,7 +94,9 @@ def observe(selection: Selection, feedback: Feedback) -> Observations:
         limit=None if limit is None else limit[rows],
         row_noun=table.place,
         row_numbers=table.lines,
+        misdated=tuple(strays.tolist()),
     )
+    repeated = of_directions(repeated, fields.direction, feedback)
     observations = _average_repeats(repeated, table, fields, feedback)
     _describe(observations, feedback)
     return recognise_tracks(observations, bool(fields.station and stations), feedback)
@@ -122,7 +130,16 @@ def _average_repeats(
     firsts = rows.select(order[starts])
     if len(starts) == len(rows):
         return firsts
-    check_repeats(table, rows.name, rows.row, key, rows.value, fields.used(table), feedback)
+    check_repeats(
+        table,
+        rows.name,
+        rows.row,
+        key,
+        rows.value,
+        fields.used(table),
+        fields.station or next(iter(station_names(table.columns)), None),
+        feedback,
+    )
     counts = np.diff(starts, append=len(rows))
     one, other = rows.row[order[starts[np.argmax(counts > 1)] + np.arange(2)]]
     feedback.warn(

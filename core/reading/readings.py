@@ -11,17 +11,17 @@ import numpy as np
 from ..choices import TIME_UNITS
 from ..errors import ChronoKrigeError
 from ..runtime.feedback import Feedback
-from .censored import read_measurements
-from .filters import filter_fields, matching_rows
-from .flags import flag_fields, invalid_rows, mark_censored, unpack_flags
-from .hours import add_hours
-from .names import LIMIT, QUANTITY, UNIT, ZONE, describing, named, station_names
-from .places import coordinate_fields, locate, no_points
-from .quantities import require_one_quantity
-from .stations import find_station_field, join_stations, locate_stations, warn_of_unlisted
+from .names import CRS, LIMIT, QUANTITY, SPAN, UNIT, ZONE, describing, named, station_names
+from .places.points import coordinate_fields, locate, no_points
+from .places.stations import find_station_field, join_stations, locate_stations, warn_of_unlisted
+from .rows.filters import filter_fields, matching_rows
 from .table import Column, Table, counted, listed, quoted, report
-from .times import Times, parse_times
-from .units import Conversion, find_conversion
+from .times.columns import Times, parse_times
+from .times.hours import add_hours, in_utc
+from .values.censored import read_measurements
+from .values.flags import flag_fields, invalid_rows, long_totals, mark_censored, unpack_flags
+from .values.quantities import require_one_quantity
+from .values.units import Conversion, find_conversion
 
 
 @dataclass(frozen=True)
@@ -42,6 +42,7 @@ class Fields:
     mean: str | None = None
     stations: Table | None = None  # each station's place and covariates
     filter: str | None = None  # the rows to use, in QGIS's expression syntax
+    direction: str | None = None  # what to map of values that are compass directions
 
     @property
     def codes(self) -> tuple[float, ...]:
@@ -77,6 +78,8 @@ class Fields:
             *filter_fields(self.filter),
             *named(names, QUANTITY),
             *filter(_is_zone, names),
+            *filter(SPAN.mentions, names),
+            *named(names, CRS),
             *flag_fields(self.value, names),
             *describing(self.value, names, UNIT),
             *describing(self.value, names, LIMIT),
@@ -166,6 +169,7 @@ def read_values(table: Table, fields: Fields, feedback: Feedback) -> Values:
     usable = np.isfinite(value)
     require_one_quantity(column, usable, settled, feedback)
     value = np.where(invalid_rows(column, usable, settled, feedback), np.nan, value)
+    value = np.where(long_totals(column, usable, settled, feedback), np.nan, value)
     conversion = find_conversion(column, np.isfinite(value), feedback)
     if conversion is not None:
         value, limit = conversion(value), None if limit is None else conversion(limit)
@@ -188,8 +192,9 @@ def read_times(table: Table, fields: Fields, usable: np.ndarray, feedback: Feedb
         times = parse_times(column.only(usable), feedback, fields.time_format, fields.time_unit)
     if times.dated and fields.time_unit:
         feedback.info("The times are dates, so TIME_UNIT was not needed.")
-    if fields.hour:
-        times = add_hours(times, table.column(fields.hour, "HOUR_FIELD"), feedback, usable)
+    hours = [table.column(fields.hour, "HOUR_FIELD")] if fields.hour else []
+    times = add_hours(times, hours[0], feedback, usable) if hours else times
+    times = in_utc(times, [*hours, column], feedback)
     for name in [name for name in table.columns if _is_zone(name)][:1]:
         index, zones = table.column(name, name).labels()
         zones = zones[np.unique(index[usable & (index >= 0)])]

@@ -43,7 +43,7 @@ def with_secondary(
             "SECONDARY_FIELD is the value field itself; choose another field, or give the layer "
             "of the other network in SECONDARY."
         )
-    own = replace(fields, value=name, covariates=(), mean=None)
+    own = replace(fields, value=name, covariates=(), mean=None, direction=None)
     if other is not None:
         places = TargetFields(nodata=fields.codes, x=fields.x, y=fields.y, crs=fields.crs)
         table = locate_targets(table, observations, places, feedback)

@@ -42,6 +42,7 @@ class Table:
     origins: np.ndarray | None = None  # each row's file or sheet, where several were stacked
     filter: str | None = None  # the FILTER that chose these rows, which any advice must keep
     unread: Callable[[], Mapping[str, np.ndarray]] | None = None  # the fields skipped for speed
+    opening: str = ""  # the first lines of the file, numbered, to show with a refusal
 
     def __len__(self) -> int:
         if self.points is not None:
@@ -112,7 +113,7 @@ class Column:
     def example(self, rows: np.ndarray) -> str:
         """The first row of a mask, such as ``'<0.5' in line 7``."""
         row = int(np.argmax(rows))
-        return f"{quoted(as_text(self.values[row]))} in {self.table.where(row)}"
+        return f"{quoted(shortened(as_text(self.values[row])))} in {self.table.where(row)}"
 
 
 def report(notes: Iterable[Note], feedback: Feedback) -> None:
@@ -126,7 +127,8 @@ def as_array(cells: list[object]) -> np.ndarray:
     kinds = set(map(type, cells))
     if kinds and kinds <= {int, bool}:
         return np.array(cells, dtype=np.int64)
-    if kinds & {int, float} and kinds <= {int, bool, float, type(None)}:
+    is_exact = int not in kinds or all(abs(cell) < 2**53 for cell in cells if type(cell) is int)
+    if is_exact and kinds & {int, float} and kinds <= {int, bool, float, type(None)}:
         return np.array(cells, dtype=float)
     return np.array(cells, dtype=object)
 
@@ -141,7 +143,12 @@ def as_text(value: object) -> str:
 
 
 def quoted(text: str) -> str:
-    return f"'{text}'" if len(text) <= 40 else f"'{text[:37]}...'"
+    """Whole, since a name that a message offers must work when it is pasted back."""
+    return f"'{text}'"
+
+
+def shortened(text: str, most: int = 40) -> str:
+    return text if len(text) <= most else f"{text[: most - 3]}..."
 
 
 def counted(count: float, noun: str) -> str:
@@ -161,7 +168,13 @@ def find_name(name: str, names: Iterable[str]) -> str | None:
     # U+FFFD stands for a letter that QGIS showed in the wrong encoding.
     pattern = re.escape(_folded(name)).replace("\ufffd", ".")
     alike = [other for other in names if re.fullmatch(pattern, _folded(other))]
+    alike = alike or [other for other in names if other == without_serial(name)]
     return alike[0] if len(alike) == 1 else None
+
+
+def without_serial(name: str) -> str:
+    """A name less the brackets in which a logger has written its own serial number."""
+    return re.sub(r" ?[(\[][^()\[\]]*\d{5}[^()\[\]]*[)\]]", "", name) or name
 
 
 def require_name(name: str, names: Iterable[str], key: str, owner: str) -> str:
@@ -170,7 +183,7 @@ def require_name(name: str, names: Iterable[str], key: str, owner: str) -> str:
     if found is None:
         raise MissingFieldError(
             f"There is no field {quoted(name)} in {owner}; "
-            f"set {key} to one of its fields ({listed(names) or 'it has none'})."
+            f"set {key} to one of its fields ({listed(names, 30) or 'it has none'})."
         )
     return found
 

@@ -14,14 +14,14 @@ from ..data.observations import Observations, Targets
 from ..errors import ChronoKrigeError
 from ..runtime.feedback import Feedback
 from ..runtime.limits import MAX_POINTS, require_within
-from .covariates import covariates_like
-from .ground import parse_crs
-from .hours import add_hours
-from .numbers import read_numbers
-from .places import coordinate_fields, locate
+from .places.ground import parse_crs
+from .places.points import coordinate_fields, locate
 from .readings import complete_rows, require_rows
 from .table import Table, quoted
-from .times import parse_times
+from .times.columns import parse_times
+from .times.hours import add_hours, in_utc
+from .values.covariates import covariates_like
+from .values.numbers import read_numbers
 
 
 @dataclass(frozen=True)
@@ -123,6 +123,8 @@ def _read_instants(
         )
     if fields.hour and table.find(fields.hour) and not (times.instants % 86_400 > 0).any():
         times = add_hours(times, table.column(fields.hour, "HOUR_FIELD"), feedback)
+    named = [table.column(one, one) for one in (fields.hour, name) if one and table.find(one)]
+    times = in_utc(times, named, feedback)
     return times.instants
 
 

@@ -16,7 +16,7 @@ from ..rasters.covariates import CovariateRasters
 from ..rasters.grid import Grid, Tile
 from ..rasters.period import Period
 from ..rasters.stack import Writable
-from ..reading.ground import choose_frame
+from ..reading.places.ground import choose_frame
 from ..runtime.feedback import Feedback
 from .nodes import Nodes, lattice, nodes_at
 from .options import Options

@@ -8,8 +8,8 @@ from contextlib import suppress
 from ..data.clock import Clock, Duration
 from ..data.durations import parse_duration
 from ..errors import ChronoKrigeError
-from ..reading.instants import parse_instant
 from ..reading.table import quoted
+from ..reading.times.instants import parse_instant
 
 # A comma between two digits may be a decimal comma, as in "1,5 days".
 _DURATION_SEPARATOR = re.compile(r";|(?<!\d),|,(?!\d)")

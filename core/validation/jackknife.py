@@ -23,7 +23,7 @@ from ..prediction.distribution import Distribution
 from ..prediction.effects import Effects
 from ..prediction.idw import InverseDistance, Weighting
 from ..prediction.predictor import Estimator, Predictor, in_chunks, predict_targets
-from ..reading.instants import parse_instant
+from ..reading.times.instants import parse_instant
 from ..runtime.feedback import Feedback
 from ..runtime.parallel import run_chunks
 from ..trend.fit import fit_trend

@@ -15,8 +15,8 @@ from ..data.durations import parse_duration
 from ..data.observations import Observations
 from ..errors import ChronoKrigeError
 from ..model.recipe import Cycle, Transform
-from ..reading.numbers import read_numbers
 from ..reading.table import Table, counted, quoted
+from ..reading.values.numbers import read_numbers
 from ..runtime.feedback import Feedback
 from .cloud import Cloud
 from .estimators import require_estimator

@@ -8,7 +8,7 @@ import time
 import numpy as np
 import pandas as pd
 import pytest
-from chronokrige.core.reading.files import read_table
+from chronokrige.core.reading.formats.files import read_table
 from chronokrige.core.reading.observations import Fields, read_observations
 from layers import convert, frame_of
 from qgis.core import QgsProcessingException

@@ -11,7 +11,7 @@ from chronokrige.core.data.observations import Covariate
 from chronokrige.core.errors import ChronoKrigeError
 from chronokrige.core.rasters.covariates import CovariateRasters
 from chronokrige.core.rasters.source import Raster
-from chronokrige.core.reading.covariates import as_external_drift
+from chronokrige.core.reading.values.covariates import as_external_drift
 from chronokrige.core.runtime.feedback import Feedback
 from raster_samples import NORTH, WEST, grid, noise, save_raster, save_stack, warnings_of
 from rasterio.transform import from_origin

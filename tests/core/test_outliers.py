@@ -3,7 +3,7 @@ import pytest
 import samples
 from chronokrige.core.errors import ChronoKrigeError
 from chronokrige.core.quality.outliers import find_gross_errors, screen
-from chronokrige.core.reading.files import read_table
+from chronokrige.core.reading.formats.files import read_table
 from chronokrige.core.reading.observations import Fields, read_observations
 from chronokrige.core.runtime.feedback import Feedback
 

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from chronokrige.core import ChronoKrigeError, import_readings
-from chronokrige.core.reading import archives, layers, netcdf
+from chronokrige.core.reading.formats import archives, layers, netcdf
 from download_samples import DAILY, LATS, LAYOUTS, LONS, SITES, lines, zipped
 from reading_samples import mutations
 from samples import ROOT

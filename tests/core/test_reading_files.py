@@ -3,9 +3,9 @@ from contextlib import suppress
 import numpy as np
 import pytest
 from chronokrige.core.errors import ChronoKrigeError
-from chronokrige.core.reading.files import read_table
+from chronokrige.core.reading.formats.files import read_table
+from chronokrige.core.reading.layouts.wide import wide_to_long
 from chronokrige.core.reading.observations import Fields, read_observations
-from chronokrige.core.reading.wide import wide_to_long
 from chronokrige.core.runtime.feedback import Feedback
 from reading_samples import Log, labels, mutations, table
 

@@ -4,11 +4,11 @@ import pandas as pd
 import pytest
 import samples
 from chronokrige.core.errors import ChronoKrigeError
-from chronokrige.core.reading.covariates import as_external_drift
-from chronokrige.core.reading.frames import table_from_frame
+from chronokrige.core.reading.formats.frames import table_from_frame
 from chronokrige.core.reading.observations import Fields, read_observations
 from chronokrige.core.reading.table import Table
 from chronokrige.core.reading.targets import TargetFields, read_targets
+from chronokrige.core.reading.values.covariates import as_external_drift
 from chronokrige.core.runtime.feedback import Feedback
 from reading_samples import Log, read, table
 

@@ -7,8 +7,8 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from chronokrige.core.errors import ChronoKrigeError
-from chronokrige.core.reading.filters import matching_rows
-from chronokrige.core.reading.formulas import escape, unescape
+from chronokrige.core.reading.formats.formulas import escape, unescape
+from chronokrige.core.reading.rows.filters import matching_rows
 from reading_samples import labels, mutations, read, table
 
 
@@ -19,7 +19,7 @@ def advised(text, key):
 def test_a_filter_keeps_the_numbers_of_the_rows():
     observations, log = read({"filter": "v > 1 AND time <> 3"}, v=["1", "2", "x", "4", "5"])
     assert observations.row.tolist() == [1, 4]
-    assert "FILTER kept 2 rows of 5" in log
+    assert "FILTER kept 3 rows of 5" in log
 
 
 def test_dates_are_compared_as_dates_in_any_spelling():

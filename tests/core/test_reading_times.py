@@ -9,7 +9,7 @@ import pytest
 from chronokrige.core.data.clock import Clock, Duration
 from chronokrige.core.data.durations import parse_duration
 from chronokrige.core.errors import ChronoKrigeError
-from chronokrige.core.reading.instants import parse_instant
+from chronokrige.core.reading.times.instants import parse_instant
 from reading_samples import labels, mutations, read
 
 SPELLINGS = {

@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 from chronokrige.core import interpolate
 from chronokrige.core.rasters.period import plan_period
-from chronokrige.core.reading.frames import table_from_frame
+from chronokrige.core.reading.formats.frames import table_from_frame
 from chronokrige.core.reading.observations import Fields, read_observations
 from chronokrige.core.runtime.feedback import Feedback
 from scipy.spatial import cKDTree

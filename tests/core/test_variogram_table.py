@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 import samples
 from chronokrige.core.errors import ChronoKrigeError
-from chronokrige.core.reading.files import read_table
+from chronokrige.core.reading.formats.files import read_table
 from chronokrige.core.reading.table import Table
 from chronokrige.core.runtime.feedback import Feedback
 from chronokrige.core.variogram.lags import Lags

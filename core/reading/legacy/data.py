@@ -7,9 +7,9 @@ import re
 import numpy as np
 
 from ...errors import ChronoKrigeError
-from ..header import field_names
-from ..numbers import is_number
+from ..formats.header import field_names
 from ..table import Table
+from ..values.numbers import is_number
 from .lines import Line, ends_early
 
 _EDINBURGH_PLACES = {7: (2, 3), 4: (0, 1)}  # by the number of columns, of a data and a grid file

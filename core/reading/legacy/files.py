@@ -12,11 +12,11 @@ from ...choices import SPACE_UNITS
 from ...errors import ChronoKrigeError
 from ...model.model import Model
 from ...runtime.feedback import Feedback
-from ..codes import warn_of_codes
-from ..numbers import parse_numbers, read_numbers
-from ..places import coordinate_fields
+from ..formats.text import read_text
+from ..places.points import coordinate_fields
 from ..table import Table, counted, quoted, unused_name
-from ..text import read_text
+from ..values.codes import warn_of_codes
+from ..values.numbers import parse_numbers, read_numbers
 from .data import edinburgh_coordinates, read_edinburgh_table, read_gslib
 from .edinburgh import below, heading_index, read_edinburgh
 from .kt3d import find_grid, read_kt3d

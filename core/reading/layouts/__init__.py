@@ -1,0 +1,1 @@
+"""A download's table, long or wide, becomes one row for each reading."""

@@ -1,0 +1,1 @@
+"""Coordinates, stations and sites."""

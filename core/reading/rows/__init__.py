@@ -1,0 +1,1 @@
+"""FILTER, which chooses the rows."""

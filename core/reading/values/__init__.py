@@ -1,0 +1,1 @@
+"""Numbers, and what other fields say about them."""
