@@ -19,8 +19,9 @@ class CheckData(Algorithm):
 
     def summary(self) -> str:
         return tr(
-            "Flags spikes, stuck sensors and level shifts, by comparing each reading with its "
-            "station's own series and with the neighbours. The report shows the worst first.\n\n"
+            "Flags spikes, stuck sensors, level shifts, steady offsets and stray dates, by "
+            "comparing each reading with its station's own series and with the neighbours. The "
+            "report shows the worst first.\n\n"
             "Nothing is changed or removed. To go on without the flagged rows, use the output "
             "with FILTER set to flag IS NULL."
         )
@@ -32,7 +33,7 @@ class CheckData(Algorithm):
             "neighbours, which faulty ones cannot move."
         )
         form.json_input("MODEL", tr("Model file"), help, advanced=True)
-        help = tr("Every row, with flag (empty, spike, stuck or shift) and the expected value.")
+        help = tr("Every row, with its flag if it has one, and the expected value.")
         define_table(form, "OUTPUT", tr("Checked readings"), help, points=True)
         help = tr("A point for each station, with the count of each flag. The worst come first.")
         label = tr("Flags by station")

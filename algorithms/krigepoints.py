@@ -67,7 +67,7 @@ class KrigePoints(Algorithm):
             progress,
             threshold,
             over_step=over_step,
-            step=job.text("STEP"),
+            step=job.text("STEP") if over_step or not job.text("TARGET_TIME_FIELD") else None,
         )
         write_estimates(job, "OUTPUT", estimates, targets, observations)
         if job.given("OUTPUT_WEIGHTS"):

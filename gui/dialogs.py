@@ -4,6 +4,8 @@ from __future__ import annotations
 
 import html
 import re
+from contextlib import suppress
+from importlib import import_module
 from pathlib import Path
 from typing import Any
 
@@ -18,11 +20,9 @@ from .manual import Manual
 
 def make_dialog(algorithm: Any, parent: Any) -> Any:
     """None where Processing has no such class, which leaves the dialog to QGIS."""
-    try:
-        from processing.gui.AlgorithmDialog import AlgorithmDialog
-    except ImportError:
+    if (kind := _dialog_class()) is None:
         return None
-    dialog = AlgorithmDialog(algorithm, parent=parent)
+    dialog = kind(algorithm, parent=parent)
     url, buttons = QUrl(algorithm.helpUrl()), dialog.findChild(QDialogButtonBox, "mButtonBox")
     buttons.helpRequested.disconnect()
     buttons.helpRequested.connect(lambda: Manual(parent, url))
@@ -32,6 +32,14 @@ def make_dialog(algorithm: Any, parent: Any) -> Any:
     if [each and each.type() for each in definitions] == ["source", "field", "field"]:
         _preselect(wrappers)
     return dialog
+
+
+def _dialog_class() -> Any:
+    """QGIS 4.2 has renamed it."""
+    for module, name in (("AlgorithmDialog",) * 2, ("algorithm_widget", "AlgorithmWidget")):
+        with suppress(ImportError):
+            return getattr(import_module(f"processing.gui.{module}"), name)
+    return None
 
 
 def _preselect(wrappers: dict[str, Any]) -> None:

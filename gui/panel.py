@@ -28,7 +28,8 @@ class Panel(QgsDockWidget):
         self.study: Study | None = None
         self.layers = QgsMapLayerComboBox()
         kinds = getattr(Qgis, "LayerFilter", None) or QgsMapLayerProxyModel.Filter  # before 3.34
-        self.layers.setFilters(kinds.RasterLayer | kinds.PointLayer | kinds.NoGeometry)
+        flags = getattr(Qgis, "LayerFilters", None) or QgsMapLayerProxyModel.Filters
+        self.layers.setFilters(flags(kinds.RasterLayer | kinds.PointLayer | kinds.NoGeometry))
         self.fields = {"VALUE_FIELD": QgsFieldComboBox(), "TIME_FIELD": QgsFieldComboBox()}
         self.series, self.variogram = SeriesTab(iface.mapCanvas()), VariogramTab()
         self.tabs = QTabWidget()
@@ -100,12 +101,9 @@ class Panel(QgsDockWidget):
         self.variogram.open(study)
 
     def _let_go(self, removed: list[Any]) -> None:
-        """A worker must not be reading a layer while QGIS deletes it."""
         ids = {layer if isinstance(layer, str) else layer.id() for layer in removed}
         if self.study is not None and ids & self.study.layer_ids():
             self._use(None)
-            for tab in (self.series, self.variogram):
-                tab.worker.cancel(wait=True)
             self._changed.start()
 
 

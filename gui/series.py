@@ -76,7 +76,7 @@ class SeriesTab(Tab):
         self.open(study)
         self._mark(point, QgsVertexMarker.IconType.ICON_X, BLUE)
         self.say(tr("Estimating…"))
-        self.worker.ask(lambda feedback: study.series(place, crs, feedback), self._show)
+        self.ask(lambda feedback: study.series(place, crs, feedback), self._show)
 
     def _show(self, series: Series, warnings: list[str]) -> None:
         self.series = series

@@ -1,6 +1,7 @@
 """The readings, the model and the stack behind the layer that the panel works on.
 
-A study is made on the desktop's thread. The methods that take feedback run on a worker's.
+A study is made, and reads its layers, on the desktop's thread. The methods that take feedback run
+on a worker's, and touch no layer: QGIS crashes if one is opened there while the project changes.
 """
 
 from __future__ import annotations
@@ -13,8 +14,15 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any, NamedTuple
 
-from qgis.core import QgsApplication, QgsProcessingContext, QgsProject, QgsRasterLayer
+from qgis.core import (
+    QgsApplication,
+    QgsProcessingContext,
+    QgsProcessingException,
+    QgsProject,
+    QgsRasterLayer,
+)
 
+from ..algorithms.framework.base import explained
 from ..algorithms.framework.form import tr
 from ..algorithms.framework.job import Job
 from ..algorithms.framework.paths import input_files
@@ -66,7 +74,8 @@ class Study:
         if isinstance(layer, QgsRasterLayer) and layer.providerType() == "gdal":
             self._stack = layer.source().partition("|")[0], layer.name(), crs_text(layer.crs())
         self._lock = threading.RLock()
-        self._inputs: Inputs | None = None
+        self._inputs: Inputs | str = ""  # or why there are none
+        self._is_read = False
         self._kriging: Kriging | None = None
         self._last: _Prepared | None = None
         self._changed = False
@@ -112,7 +121,21 @@ class Study:
         return input_files(self.algorithm, values, _context()) if self.algorithm else []
 
     def forget_readings(self) -> None:
-        self._inputs = None
+        self._is_read = False
+
+    def read(self) -> None:
+        """Read the layers, unless that was done. Call it before asking a worker."""
+        if self._is_read or not self.has_readings:
+            return
+        self._is_read = True
+        job = Job(self.algorithm, self._values, _context(), Feedback(), Staging())
+        try:
+            with explained(), job.resources:
+                self._inputs, rows = read_inputs(job), self.run and self.run.rows
+                self._changed = rows not in (None, len(job.sources["INPUT"].table))
+        except QgsProcessingException as error:
+            self._inputs = str(error)
+        job.sources.clear()  # or a worker's garbage collection would be the one to free them
 
     def series(self, place: Place, crs: str | None, feedback: Feedback) -> Series:
         """Where the readings are gone, a stack still gives the values of its cell."""
@@ -173,13 +196,8 @@ class Study:
         return last.predictor
 
     def _read(self, feedback: Feedback) -> Inputs:
-        with self._lock:
-            inputs = self._inputs
-            if inputs is None:
-                with self._job(feedback.quiet()) as job:
-                    inputs = self._inputs = read_inputs(job)
-                    rows = self.run and self.run.rows
-                    self._changed = rows not in (None, len(job.sources["INPUT"].table))
+        if isinstance(inputs := self._inputs, str):
+            raise ChronoKrigeError(inputs)
         if self._changed:
             feedback.warn(tr("The readings, or their selection, have changed since this result."))
         return inputs
@@ -205,8 +223,8 @@ class Study:
 
     @contextmanager
     def _job(self, feedback: Feedback) -> Iterator[Job]:
-        """The run once more, to read its parameters just as its algorithm did."""
-        job = Job(self.algorithm, self._values, _context(), feedback, Staging())
+        """The run once more, to read its plain parameters just as its algorithm did."""
+        job = Job(self.algorithm, self._values, QgsProcessingContext(), feedback, Staging())
         with self._lock, job.resources:
             yield job
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import html
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -17,6 +17,7 @@ from ..algorithms.framework.base import explained
 from ..algorithms.framework.labels import label_text
 from ..core.reports.figures import DRAWING
 from ..core.runtime.atomic import Staging
+from ..core.runtime.feedback import Feedback
 from .study import Study
 from .worker import Worker
 
@@ -52,6 +53,12 @@ class Tab(QWidget):
         self.study = study
         self.plot.figure.clear()
         self.plot.draw_idle()
+
+    def ask(self, compute: Callable[[Feedback], Any], receive: Callable[..., None]) -> None:
+        """Have the worker compute something from the study."""
+        if self.study is not None:
+            self.study.read()
+        self.worker.ask(compute, receive)
 
     def say(self, text: str, warnings: Sequence[str] = ()) -> None:
         if self.study is not None and self.study.algorithm is not None:

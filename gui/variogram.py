@@ -82,7 +82,7 @@ class VariogramTab(Tab):
         elif self.isVisible():
             known = model is not None or study.has_model
             self.say(tr("Reading…") if known else tr("Choosing a model to start from…"))
-            self.worker.ask(lambda feedback: study.variogram(model, feedback), self._show)
+            self.ask(lambda feedback: study.variogram(model, feedback), self._show)
 
     def _show(self, answer: tuple[Model, SampleVariogram], warnings: list[str]) -> None:
         self._first, self._sample = answer
@@ -123,7 +123,7 @@ class VariogramTab(Tab):
             before = known or study.score(first, feedback if model == first else feedback.quiet())
             return before, before if model == first else study.score(model, feedback)
 
-        self.worker.ask(compute, self._show_scores)
+        self.ask(compute, self._show_scores)
 
     def _show_scores(self, scores: tuple[Scores, Scores], warnings: list[str]) -> None:
         self._first_scores, self.scores = scores

@@ -41,11 +41,9 @@ class Worker(QObject):
         self._cancelled, self.busy = threading.Event(), True
         self._pool.submit(self._work, compute, receive, self._cancelled)
 
-    def cancel(self, wait: bool = False) -> None:
+    def cancel(self) -> None:
         self._cancelled.set()
         self.busy = False
-        if wait:
-            self._pool.submit(int).result()
 
     def close(self) -> None:
         self.cancel()

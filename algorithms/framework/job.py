@@ -35,6 +35,7 @@ class Job:
     looks: dict[str, tuple[str | None, Callable[[Any], Any]]] = field(default_factory=dict)
     resources: ExitStack = field(default_factory=ExitStack)
     shown_first: tuple[str, ...] = ()
+    meaning: str | None = None  # for the layers' names, where they show only the start of a step
 
     def text(self, key: str) -> str | None:
         if self.algorithm.parameterDefinition(key) is None:

@@ -83,6 +83,8 @@ def _layer_name(job: Job, name: str, destination: str) -> str:
     notes = [jobs[job.algorithm.name()]] if job.algorithm.name() in jobs else []
     if job.given("BLOCK_STEP") and job.flag("BLOCK_STEP"):
         notes.append(tr("mean of {step}").format(step=job.text("STEP") or tr("each step")))
+    elif job.meaning:
+        notes.append(job.meaning)
     file = Path(destination)
     if file.is_file() and not file.is_relative_to(QgsProcessingUtils.tempFolder()):
         notes.append(file.name)

@@ -89,19 +89,17 @@ def define_period(form: Form) -> None:
             "Such as 6 hours, 1 month or P1D; with numeric time, a number. Empty: the step of the "
             "data, the dates of the surveys, or a round step for scattered times."
         ),
-        advanced=True,
     )
 
 
 def define_step_mean(form: Form) -> None:
     form.flag(
         "BLOCK_STEP",
-        tr("Estimate the mean over each time step"),
+        tr("Mean over each time step (off: the value at its start)"),
         tr(
             "Such as annual means from daily readings, with a time step of 1 year. The standard "
             "deviation is that of the mean. Off: the value at the step's start."
         ),
-        advanced=True,
     )
 
 

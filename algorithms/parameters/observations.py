@@ -240,6 +240,8 @@ def read_fields(job: Job) -> Fields:
 
 def read_observations(job: Job) -> Observations:
     """The observations of ``INPUT``, with the covariates and the mean that fields give."""
+    from ...core.prediction.means.steps import tell_meaning
+    from ...core.rasters.period import read_step
     from ...core.reading.observations import observe
     from ...core.reading.readings import select_rows
     from ...core.reading.secondary import with_secondary
@@ -270,6 +272,14 @@ def read_observations(job: Job) -> Observations:
         moved=fields.stations is not None,
     )
     observations = observe(selection, job.feedback)
+    if (
+        job.text("STEP")
+        and not job.text("TARGET_TIME_FIELD")
+        and job.algorithm.parameterDefinition("BLOCK_STEP")
+    ):
+        job.meaning = tell_meaning(
+            observations, read_step(job.text("STEP")), False, job.feedback.quiet()
+        )
     other = read_source(job, "SECONDARY").table if job.given("SECONDARY") else None
     return with_secondary(observations, source.table, fields, second, other, job.feedback)
 

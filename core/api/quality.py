@@ -33,8 +33,9 @@ def check_data(
         report: The path of an HTML report, with the worst findings first.
 
     Returns:
-        The columns station, time, value, flag ("", "spike", "stuck" or "shift") and expected,
-        under the index of ``points``, less the rows that could not be read.
+        The columns station, time, value, flag and expected, under the index of ``points``, less
+        the rows that could not be read. A flag is "", "spike", "stuck", "shift" or "offset". A row
+        with a stray date has the flag "date" and nothing else.
     """
     feedback = logged()
     observations = reading.inputs(points, value, time, feedback).observations
@@ -48,7 +49,11 @@ def check_data(
         "flag": check.flag,
         "expected": check.expected,
     }
-    return indexed(columns, points, observations.row)
+    checked = indexed(columns, points, observations.row)
+    if rows := observations.misdated:
+        strays = indexed({"flag": np.full(len(rows), "date", object)}, points, np.array(rows))
+        return pd.concat([checked, strays])
+    return checked
 
 
 @public

@@ -77,7 +77,9 @@ class Observations:
 
     def where(self, index: int) -> str:
         """The input row of an observation, as its user would look it up."""
-        row = self.row[index]
+        return self.name_row(int(self.row[index]))
+
+    def name_row(self, row: int) -> str:
         return f"{self.row_noun} {row + 1 if self.row_numbers is None else self.row_numbers[row]}"
 
     @property

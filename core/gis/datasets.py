@@ -2,15 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
-from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 from osgeo import gdal
 
-from .with_osgeo import _calling, _checked
+from .with_osgeo import _calling, _checked, _configured
 
 _SCALARS_TOO = ["SHOW_ZERO_DIM=YES"]
 _AS_WRITTEN = {
@@ -56,18 +54,6 @@ def variable_sizes(path: Path) -> dict[str, int]:
         group = _checked(dataset.GetRootGroup())
         names = group.GetMDArrayNames(_SCALARS_TOO) or ()
         return {name: _checked(group.OpenMDArray(name)).GetTotalElementsCount() for name in names}
-
-
-@contextmanager
-def _configured(options: dict[str, str]) -> Iterator[None]:
-    before = {key: gdal.GetThreadLocalConfigOption(key, None) for key in options}
-    try:
-        for key, value in options.items():
-            gdal.SetThreadLocalConfigOption(key, value)
-        yield
-    finally:
-        for key, value in before.items():
-            gdal.SetThreadLocalConfigOption(key, value)
 
 
 def _read_layer(layer: Any) -> dict[str, Any]:

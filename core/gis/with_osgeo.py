@@ -18,7 +18,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from osgeo import gdal, ogr, osr
 
-from .common import MOST_BANDS_READ, Crs, GdalError, NoTransformationError, Window
+from .common import Crs, GdalError, NoTransformationError, Window
 
 
 class Affine(NamedTuple):
@@ -157,17 +157,23 @@ def copy_as_netcdf(source: Path, target: Path) -> None:
         _checked(driver.CreateCopy(str(target), image, options=["FORMAT=NC"]))
 
 
+@contextmanager
+def _configured(options: dict[str, str]) -> Iterator[None]:
+    before = {key: gdal.GetThreadLocalConfigOption(key, None) for key in options}
+    try:
+        for key, value in options.items():
+            gdal.SetThreadLocalConfigOption(key, value)
+        yield
+    finally:
+        for key, value in before.items():
+            gdal.SetThreadLocalConfigOption(key, value)
+
+
 class Dataset:
-    def __init__(self, path: str) -> None:
-        key = "GDAL_MAX_BAND_COUNT"
-        before = gdal.GetThreadLocalConfigOption(key, None)
-        gdal.SetThreadLocalConfigOption(key, str(MOST_BANDS_READ))
-        try:
-            with _calling():
-                self._file = _checked(gdal.OpenEx(path, gdal.OF_RASTER | gdal.OF_VERBOSE_ERROR))
-                c, a, b, f, d, e = self._file.GetGeoTransform()
-        finally:
-            gdal.SetThreadLocalConfigOption(key, before)
+    def __init__(self, path: str, options: dict[str, str]) -> None:
+        with _configured(options), _calling():
+            self._file = _checked(gdal.OpenEx(path, gdal.OF_RASTER | gdal.OF_VERBOSE_ERROR))
+            c, a, b, f, d, e = self._file.GetGeoTransform()
         self.driver: str = self._file.GetDriver().ShortName
         self.affine = Affine(a, b, c, d, e, f)
         self.bands: int = self._file.RasterCount

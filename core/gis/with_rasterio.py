@@ -20,7 +20,7 @@ from rasterio.errors import CRSError, NotGeoreferencedWarning, RasterioError, Ra
 from rasterio.io import DatasetReader, MemoryFile
 from rasterio.transform import Affine
 
-from .common import MOST_BANDS_READ, Crs, GdalError, NoTransformationError, Window
+from .common import Crs, GdalError, NoTransformationError, Window
 
 __all__ = ["Affine"]
 
@@ -121,10 +121,10 @@ class _ManyBandReader(DatasetReader):
 class Dataset:
     """An open raster, for one thread. Bands count from 0."""
 
-    def __init__(self, path: str) -> None:
+    def __init__(self, path: str, options: dict[str, str]) -> None:
         with _opening, warnings.catch_warnings():
             warnings.simplefilter("ignore", NotGeoreferencedWarning)  # The transform shows it.
-            with _calling(), rasterio.Env(GDAL_MAX_BAND_COUNT=MOST_BANDS_READ):
+            with _calling(), rasterio.Env(**options):
                 self._file = rasterio.open(path)
         self._file.__class__ = _ManyBandReader
         self.driver: str = self._file.driver

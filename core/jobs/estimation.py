@@ -8,8 +8,10 @@ from ..kriging.estimates import Estimates
 from ..prediction.idw import InverseDistance
 from ..prediction.maps import diagnostic_stacks, write_maps
 from ..prediction.means.blocks import predict_over_steps
+from ..prediction.means.steps import tell_meaning
 from ..prediction.predictor import Predictor, predict_targets
 from ..rasters.grid import Grid
+from ..rasters.period import read_step
 from ..rasters.planning import GridRequest
 from ..rasters.stack import Writable
 from ..runtime.feedback import Feedback
@@ -85,6 +87,7 @@ def krige_points(
 
     With ``over_step``, each is the mean over a ``step`` from the target's time.
     """
+    tell_meaning(inputs.observations, read_step(step), over_step, feedback)
     predictor = kriging.predictor(inputs.observations, feedback, threshold)
     estimates, completed = estimate_at(inputs, predictor, targets, feedback, over_step, step)
     return estimates, predictor, completed

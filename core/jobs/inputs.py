@@ -14,6 +14,7 @@ from ..prediction.bounds import within_bounds
 from ..prediction.chain import Chain
 from ..prediction.effects import effects_at_readings
 from ..prediction.idw import Weighting
+from ..prediction.means.steps import tell_meaning
 from ..prediction.predictor import Predictor
 from ..quality.outliers import screen
 from ..rasters.covariates import CovariateRasters
@@ -124,16 +125,13 @@ def plan_maps(
 ) -> Grid:
     """The grid, with bands that last as long as their values hold."""
     grid = plan_grid(observations, request, feedback)
-    if over_step or observations is None:
+    if observations is None:
         return grid
-    period = snapshots(grid.period, observations, has_given_step=request.step is not None)
-    if period is not grid.period:
-        first, end = period.labels()[0]
-        feedback.warn(
-            f"Each band shows the start of its step alone, and is labelled so ({first} to {end}); "
-            "for means over the steps, use BLOCK_STEP, or map every time and aggregate."
-        )
-    return replace(grid, period=period)
+    if request.step is not None:
+        tell_meaning(observations, grid.period.step, over_step, feedback)
+    if over_step:
+        return grid
+    return replace(grid, period=snapshots(grid.period, observations, request.step is not None))
 
 
 def warn_of_unused_cells(request: GridRequest, feedback: Feedback) -> None:

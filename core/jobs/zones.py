@@ -12,6 +12,7 @@ from ..errors import ChronoKrigeError
 from ..kriging.estimates import Estimates
 from ..model.model import Model
 from ..model.settings import Settings
+from ..prediction.means.steps import tell_meaning
 from ..prediction.means.zones import lay_zones, predict_zones
 from ..rasters.covariates import CovariateRasters
 from ..rasters.extent import Mask, same_crs
@@ -70,9 +71,7 @@ def krige_zones(
     remedy = "use fewer zones, a shorter period or a longer STEP"
     require_within(len(request.polygons) * len(period), MAX_POINTS, "The result", "rows", remedy)
     request = _placed(request, observations.frame.crs, feedback)
-    shortest = np.diff(period.times).min() if len(period) > 1 else 0
-    if shortest > 1.5 * (observations.step or np.inf) and not request.over_step:
-        feedback.info("Each row shows the start of its step; BLOCK_STEP gives the step's mean.")
+    tell_meaning(observations, period.step, request.over_step, feedback)
     chosen = 0.6 * (model is None)
     if model is None:
         inputs.covariates.follow(period, feedback)  # so that a refusal precedes the long selection

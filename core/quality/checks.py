@@ -1,4 +1,4 @@
-"""Flags spikes, stuck sensors and level shifts, and says what was expected instead."""
+"""Flags spikes, stuck sensors, level shifts and offsets, and says what was expected instead."""
 
 from __future__ import annotations
 
@@ -13,12 +13,13 @@ from ..reading.table import counted, quoted
 from ..runtime.feedback import Feedback
 from ..validation.jackknife import jackknife
 from .neighbours import at_other_stations, in_own_series, quantile_among, quantile_within
+from .offsets import find_offsets
 from .outliers import find_gross_errors, has_floor, is_amount
 from .shifts import find_shifts
 from .stuck import find_stuck
 from .surprise import in_long_series, measure_surprise, tail_limit
 
-FLAGS = ("spike", "stuck", "shift")
+FLAGS = ("spike", "stuck", "shift", "offset")
 _SPIKE_DATASETS = 0.1  # a Pareto tail would put about ten sound readings among the spikes
 _LEAST_SPIKE = 3.0  # about seven standard deviations
 
@@ -59,6 +60,7 @@ class Check:
         """The columns for all ``count`` rows of the input. An unread row has no expected value."""
         flag, expected = np.full(count, "", dtype=object), np.full(count, np.nan)
         flag[self.observations.row], expected[self.observations.row] = self.flag, self.expected
+        flag[list(self.observations.misdated)] = "date"
         return {"flag": flag, "expected": expected}
 
     def by_station(self) -> tuple[np.ndarray, dict[str, np.ndarray]]:
@@ -69,24 +71,32 @@ class Check:
         order = np.argsort(-harm, kind="stable")
         order = order[readings[order] > 0]
         counts = {flag: np.bincount(site, self.flag == flag)[order].astype(int) for flag in FLAGS}
+        offsets = counts.pop("offset")
         return order, {
             "station": observations.sites.names[order],
             "readings": readings[order],
             **counts,
             "flagged_percent": 100 * np.bincount(site, flagged)[order] / readings[order],
+            "offset": offsets,
         }
 
     def summary(self) -> str:
         """The outcome in plain words."""
         observations, flagged = self.observations, self.flag != ""
+        dates = ""
+        if rows := observations.misdated:
+            places = ", ".join(map(observations.name_row, rows[:5]))
+            dates = f"The date looks wrong in {counted(len(rows), 'row')}: {places}. "
         if not self.findings:
-            return f"None of the {counted(len(observations), 'reading')} looks wrong."
+            readings = counted(len(observations), "other reading" if dates else "reading")
+            return f"{dates}None of the {readings} looks wrong."
         kinds = ", ".join(f"{np.sum(self.flag == flag):,} as {flag}" for flag in FLAGS)
         worst, gross = self.findings[0], int(self.is_gross.sum())
         name = quoted(str(observations.sites.names[observations.site[worst.rows[0]]]))
         return (
-            f"Flagged {flagged.sum():,} of {counted(len(observations), 'reading')}: {kinds}. The "
-            f"worst is station {name} ({worst.flag}), from {observations.where(worst.rows[0])}. "
+            f"{dates}Flagged {flagged.sum():,} of {counted(len(observations), 'reading')}: "
+            f"{kinds}. The worst is station {name} ({worst.flag}), from "
+            f"{observations.where(worst.rows[0])}. "
             f"Automatic maps leave out gross errors only, of which there {_are(gross)}."
         )
 
@@ -110,8 +120,9 @@ def check_observations(
         flag[find_stuck(observations, expected)] = "stuck"
         feedback.progress(0.1)
         if (flag == "").any():
-            shifted, expected = _shifts(observations, flag == "", model, feedback.part(0.1, 0.8))
-            flag[shifted] = "shift"
+            sound, progress = flag == "", feedback.part(0.1, 0.8)
+            shifted, apart, expected = _levels(observations, sound, model, progress)
+            flag[apart & sound], flag[shifted] = "offset", "shift"
     else:
         feedback.info(
             "No station has a series, so each reading is judged by the nearest others alone, and "
@@ -148,10 +159,10 @@ def _spikes(observations: Observations, guide: np.ndarray) -> tuple[np.ndarray, 
     return is_spike, expected
 
 
-def _shifts(
+def _levels(
     observations: Observations, sound: np.ndarray, model: Model | None, feedback: Feedback
-) -> tuple[np.ndarray, np.ndarray]:
-    """A mask of the shifted readings, and what each station would read at its sound level.
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Masks of the readings with a shift and with an offset, and the sound level of each.
 
     A shifted station drags its neighbours' guide along, so the search is repeated without it.
     """
@@ -179,6 +190,12 @@ def _shifts(
         if not shift.any() or kriged is not None:
             break
     offset = np.nan_to_num(quantile_within(scaled - guide - shift, site, 0.5))
-    expected = np.where(np.isnan(guide), level, guide + offset)
+    own = quantile_within(scaled - shift - np.nan_to_num(guide - nearby), site, 0.5)
+    judged = np.isfinite(own) & in_long_series(observations) & (not has_floor(trusted))
+    sites, first = np.unique(site[judged], return_index=True)
+    steady = np.zeros(len(observations.sites))
+    steady[sites] = find_offsets(own[judged][first], observations.sites.positions[sites])
+    expected = np.where(np.isnan(guide), level, guide + offset) - steady[site]
     expected = expected if added is None else np.exp(expected) - added
-    return shift != 0, np.where(np.isnan(expected), np.median(trusted.value), expected)
+    expected = np.where(np.isnan(expected), np.median(trusted.value), expected)
+    return shift != 0, steady[site] != 0, expected

@@ -116,7 +116,10 @@ def _add_coordinates(file: netcdf_file, grid: Grid) -> tuple[str, str]:
         mapping[:] = 0
         wkt = library.describe_crs(grid.crs).wkt
         _describe(mapping, **_projection(grid), crs_wkt=wkt, spatial_ref=wkt)
-        _describe(mapping, GeoTransform=" ".join(map(repr, grid.affine.to_gdal())))
+        # GDAL 3.13 reads rows from the top if it finds this, so only a grid whose coordinates
+        # cannot give the size of its cells has it.
+        if 1 in (grid.rows, grid.columns):
+            _describe(mapping, GeoTransform=" ".join(map(repr, grid.affine.to_gdal())))
     return axes[0][0], axes[1][0]
 
 

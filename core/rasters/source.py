@@ -17,6 +17,7 @@ from ..gis.common import MOST_BANDS_READ
 from .extent import Extent
 from .grid import extent_of, locate
 
+_OPTIONS = {"GDAL_MAX_BAND_COUNT": str(MOST_BANDS_READ)}
 _CHUNK_SIDE = 512  # cells read at once along each axis: a usual tile size of GeoTIFFs
 _CHUNK_VALUES = 2_000_000  # read in one call: 16 MB
 _EDGE = 1e-5  # cells; a point this near an edge is on it, whatever a transform has rounded
@@ -26,7 +27,12 @@ _EDGE = 1e-5  # cells; a point this near an edge is on it, whatever a transform 
 def open_raster(path: str | Path) -> Iterator[Dataset]:
     """A dataset of the calling thread's own. A fault while reading it names the file."""
     try:
-        with closing(Dataset(str(path))) as dataset:
+        dataset = Dataset(str(path), _OPTIONS)
+        if dataset.driver == "netCDF" and dataset.tags().get("NC_GLOBAL#source") == "ChronoKrige":
+            # Our rows ascend. Older stacks have an attribute that tells GDAL 3.13 otherwise.
+            dataset.close()
+            dataset = Dataset(str(path), {**_OPTIONS, "GDAL_NETCDF_BOTTOMUP": "YES"})
+        with closing(dataset):
             yield dataset
     except GdalError as error:
         raise ChronoKrigeError(

@@ -19,7 +19,8 @@ _CONTEXT = 40  # readings drawn on each side of a finding, at least
 _MEANINGS = (
     "A spike stands out from both the readings around it and the neighbours. A stuck sensor "
     "repeats one value while its neighbours change. In a shift, a station steps up or down "
-    "against its neighbours and stays there. A flag is a suspicion: a local fire or cloudburst "
+    "against its neighbours and stays there. With an offset, it always reads far above or below "
+    "them. A flag is a suspicion: a local fire or cloudburst "
     "is a spike too, and of two levels that last equally long the wrong one may be flagged."
 )
 
@@ -27,7 +28,7 @@ _MEANINGS = (
 def checks_report(check: Check, notes: Iterable[Note] = ()) -> str:
     observations, findings = check.observations, check.findings
     page = Page(f"Check of {observations.name}")
-    page.verdict(check.summary(), warning=bool(findings))
+    page.verdict(check.summary(), warning=bool(findings or observations.misdated))
     counts = {f"Flagged as {flag}": int(np.sum(check.flag == flag)) for flag in FLAGS}
     page.facts({"Readings": len(observations), **counts, "Gross errors": int(check.is_gross.sum())})
     page.paragraph(_MEANINGS)

@@ -12,6 +12,7 @@ from matplotlib.figure import Figure
 from matplotlib.path import Path
 
 from ..data.frame import transform
+from ..prediction.means.steps import is_long
 from ..rasters.extent import Mask, in_degrees
 from ..rasters.style import RAMPS
 from ..runtime.feedback import Note
@@ -41,13 +42,16 @@ def zones_report(means: ZoneMeans, names: Sequence[str], notes: Sequence[Note]) 
         page.notes(notes)
         return page.html()
     basis = f"weighted by {request.weights.name}" if request.weights else "over its area"
-    span = " and over each step" * request.over_step
+    span, step = " and over each step" if request.over_step else "", request.period.step
+    if not span and step and is_long(means.observations, request.period.clock.length(step)):
+        span = " at the start of each step alone, and is no mean over the step"
     extremes = (
         f" On average it is highest in {names[order[0]]} ({format_number(level[order[0]], 3)}) and "
         f"lowest in {names[order[-1]]} ({format_number(level[order[-1]], 3)})."
     )
     page.verdict(
-        f"Each zone's mean is taken {basis}{span}, for {request.period}. Expect an error of about "
+        f"Each zone's mean is taken {basis}{span}. It is given for {request.period}. "
+        "Expect an error of about "
         f"{format_number(float(np.nanmedian(stddev)), 2)} in one such mean."
         + extremes
         * (len(order) > 1)

@@ -164,3 +164,12 @@ def test_mistakes_are_named(run, zones, tmp_path):
     results = run("krigezones", **common, WEIGHTS=north, STEP="1 month", BLOCK_STEP=True)
     for text in ("covers only a part of 1 zone", "outside the observed period"):
         assert any(text in warning for warning in results.warnings)
+
+
+@pytest.mark.parametrize("is_mean, words", [(False, "start of each"), (True, "mean o")])
+def test_log_layer_and_report_say_what_a_long_step_stands_for(run, zones, tmp_path, is_mean, words):
+    outputs = {"OUTPUT": "TEMPORARY_OUTPUT", "OUTPUT_HTML": tmp_path / "a.html", "load": True}
+    results = run("krigezones", **DATA, ZONES=zones, STEP="1 week", BLOCK_STEP=is_mean, **outputs)
+    (layer,) = QgsProject.instance().mapLayers().values()
+    assert words in layer.name() and ("is no mean" in results.log) != is_mean
+    assert ("at the start of each step alone" in (tmp_path / "a.html").read_text()) != is_mean

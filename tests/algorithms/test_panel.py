@@ -1,11 +1,16 @@
 """The panel and the dialogs' guesses, off screen. tests/desktop works them in the desktop."""
 
+import sys
+import threading
 import time
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
 import samples
+from chronokrige.algorithms.layers import sources
 from chronokrige.core.runtime.feedback import Feedback
+from chronokrige.gui import dialogs
 from chronokrige.gui.fields import guess_fields
 from chronokrige.gui.panel import Panel
 from qgis.core import QgsPointXY, QgsProject, QgsRasterLayer, QgsVectorLayer
@@ -105,6 +110,27 @@ def test_the_series_agrees_with_the_map_and_outlives_the_readings(run, open_pane
     wait(lambda: panel.study is not None)
     assert click(panel, place).columns["estimate"].tolist() == values
     assert "Only the map is shown" in panel.series.status.text()
+
+
+def test_layers_are_opened_on_the_desktops_thread_alone(run, open_panel, monkeypatch):
+    """On another thread, that crashes QGIS if a layer is added or filtered at the same moment."""
+    _, maps = kriged(run)
+    threads, read = [], sources.read_source
+
+    def noting(*arguments):
+        threads.append(threading.current_thread())
+        return read(*arguments)
+
+    monkeypatch.setattr(sources, "read_source", noting)
+    assert click(open_panel(), middle_cell(maps)[0]) is not None
+    assert threads == [threading.main_thread()]
+
+
+def test_the_dialog_class_is_found_under_its_name_in_qgis_4(monkeypatch):
+    monkeypatch.setitem(sys.modules, "processing.gui.AlgorithmDialog", None)
+    renamed = SimpleNamespace(AlgorithmWidget=object())
+    monkeypatch.setitem(sys.modules, "processing.gui.algorithm_widget", renamed)
+    assert dialogs._dialog_class() is renamed.AlgorithmWidget
 
 
 def test_any_stack_gives_the_values_of_its_cell(open_panel, tmp_path):

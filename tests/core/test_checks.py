@@ -2,7 +2,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import samples
-from chronokrige.core import check_data
+from chronokrige.core import check_data, fill_gaps
 from chronokrige.core.quality.checks import check_observations
 
 PM10 = samples.pm10()
@@ -65,3 +65,23 @@ def test_one_station_one_time_and_a_constant_are_checked(chosen):
         check = check_observations(data)
         assert np.isfinite(check.expected).all()
         assert np.mean(check.flag != "") < 0.03
+
+
+@pytest.mark.parametrize("factor, added", [(12, 0), (1, -60)])
+def test_a_station_that_is_always_far_from_its_neighbours_has_an_offset(factor, added):
+    sound = PM10.value + added  # below zero, values are compared as they are and not as ratios
+    value = np.where(PM10.site == 20, factor * sound - added, sound)
+    check = check_observations(PM10.with_values(value))
+    assert (check.flag[SERIES] == "offset").mean() > 0.9
+    assert set(PM10.site[check.flag == "offset"]) == {20}
+    assert np.median(np.abs(check.expected - sound)[SERIES]) < 5
+
+
+def test_a_date_typed_in_the_wrong_century_is_named_and_fills_no_gaps(caplog):
+    table = pd.read_csv(samples.PM10_FORTNIGHT)
+    table.loc[100, "date"] = "2105" + table.date[100][4:]
+    assert check_data(table, "pm10", "date", crs=32632).flag[100] == "date"
+    assert "far outside the period of all the others: row 101." in caplog.text
+    assert fill_gaps(table, "pm10", "date", crs=32632).time.max().year == 2005
+    kept = check_data(table, "pm10", "date", crs=32632, filter="date IS NOT NULL")
+    assert kept.flag[100] != "date"

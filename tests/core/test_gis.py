@@ -61,8 +61,11 @@ def test_faults_are_of_the_same_kinds(osgeo, tmp_path):
         with pytest.raises(NoTransformationError):
             library.transform(LOCAL, "EPSG:4326", np.ones(1), np.ones(1))
         with pytest.raises(GdalError, match="absent"):
-            library.Dataset(str(tmp_path / "absent.tif"))
-        with closing(library.Dataset(str(tmp_path / "cut.tif"))) as cut, pytest.raises(GdalError):
+            library.Dataset(str(tmp_path / "absent.tif"), {})
+        with (
+            closing(library.Dataset(str(tmp_path / "cut.tif"), {})) as cut,
+            pytest.raises(GdalError),
+        ):
             cut.read([2], Window(0, 0, 99, 99))
 
 
@@ -101,5 +104,6 @@ def test_netcdf_keeps_its_bands_beyond_gdals_default_limit(tmp_path, monkeypatch
     on = replace(grid(2, 2, "1", "32770", "1"), crs=None)
     path = save_stack(tmp_path / "a.nc", on, np.arange(32_770.0)[:, None, None])
     for library in (with_osgeo, with_rasterio):
-        with closing(library.Dataset(str(path))) as dataset:
+        monkeypatch.setattr(source, "Dataset", library.Dataset)
+        with source.open_raster(path) as dataset:
             assert dataset.read([dataset.bands - 1], Window(0, 0, 1, 1)).item() == 32_769

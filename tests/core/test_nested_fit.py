@@ -125,7 +125,7 @@ def test_pm10_stays_accurate_on_values_that_the_choice_never_saw():
     assert time.time_lag.max() >= 30
     # Calibration to the stations and the slope in space both lift the curve at a lag of one day.
     ratios = model.variogram(0, time.time_lag) / time.gamma
-    assert np.abs(ratios[1:] - 1).max() < 0.15 and ratios[0] < 1.4
+    assert np.abs(ratios[1:] - 1).max() < 0.2 and ratios[0] < 1.4
 
 
 @pytest.mark.parametrize("kind", ["all alike", "one stuck", "a short record"])

@@ -7,7 +7,9 @@ So thin and ragged zones keep their shape, and a zone's nodes do not depend on t
 from __future__ import annotations
 
 import math
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -24,6 +26,7 @@ _FEWEST_NODES, _MOST_NODES = 36, 1_024
 _NODES_FOR_A_STATION = 100  # over the area that each station has to itself
 _FINE = 10  # fine cells along the side of a node's square
 _MOST_FINE_CELLS = 2_000_000  # over the rectangle around a zone
+_ROUGH = 64  # cells along each side, for an estimate of an area
 _LIGHT = 1 / 200  # a node with less of the weight is never split
 
 
@@ -61,7 +64,7 @@ def lay_nodes(
     cell, such as its inhabitants; a cell that the border cuts counts in proportion.
     """
     zone = zone if weights is None else zone.to(weights.crs)
-    area = sum(_area(rings[0]) - sum(map(_area, rings[1:])) for rings in zone.polygons)
+    area = sum(map(_area, zone.polygons))
     if not area > 0:
         return None
     box = zone.extent()
@@ -72,13 +75,57 @@ def lay_nodes(
         return None
     count = min(max(_NODES_FOR_A_STATION * ground / station_area, _FEWEST_NODES), _MOST_NODES)
     side = math.sqrt(area / count)
-    size = max(side / _FINE, math.sqrt(box.width * box.height / _MOST_FINE_CELLS))
-    if weights is None:
+    found = [
+        cells
+        for part, size in _parts(zone, side / _FINE)
+        for affine, amounts in _grids(part, size, weights)
+        if (cells := _fine_cells(part, affine, amounts, side))
+    ]
+    if not found:
+        return None
+    total, nodes = sum(cells.weights.sum() for cells in found), [np.full(1, -1)]
+    for cells in found:
+        heavy = max(2 / count, _LIGHT) * total / cells.weights.sum()
+        nodes.append(_group(cells.squares, cells.weights, heavy) + nodes[-1].max() + 1)
+    coordinates, amounts, _ = map(np.concatenate, zip(*found))
+    return Lattice(coordinates, zone.crs, amounts, np.concatenate(nodes[1:]))
+
+
+class _Cells(NamedTuple):
+    """Fine cells. ``squares`` are their places, counted in the sides of a node's square."""
+
+    coordinates: np.ndarray
+    weights: np.ndarray
+    squares: np.ndarray
+
+
+def _parts(zone: Mask, size: float) -> Iterator[tuple[Mask, float]]:
+    """The zone with the size of its fine cells. Polygons that lie far apart are taken apart."""
+    box = zone.extent()
+    least = math.sqrt(box.width * box.height / _MOST_FINE_CELLS)
+    if least <= size or len(zone.polygons) == 1:
+        yield zone, max(size, least)
+        return
+    corners = np.array([rings[0][0] for rings in zone.polygons])
+    order = np.argsort(box.turned_to(corners[:, 0]) if box.width > box.height else corners[:, 1])
+    for half in np.array_split(order, 2):
+        yield from _parts(Mask([zone.polygons[one] for one in half], zone.crs), size)
+
+
+def _grids(zone: Mask, size: float, weights: Raster | None) -> Iterator[tuple[Affine, np.ndarray]]:
+    """Fine grids over a zone, with each cell's weight. A zone across 180° may meet both ends of
+    the raster of weights."""
+    box = zone.extent()
+    if weights is not None:
+        yield from (_amounts(weights, *span, size) for span in _spans(zone, weights))
+    elif box.width and box.height:
         rows, columns = (math.ceil(length / size - 1e-6) for length in (box.height, box.width))
         affine = Affine(box.width / columns, 0, box.west, 0, -box.height / rows, box.north)
-        amounts = np.ones((rows, columns))
-    else:
-        affine, amounts = _amounts(weights, zone, size)
+        latitude = apply(affine, 0, np.arange(rows) + 0.5)[1] * in_degrees(zone.crs)
+        yield affine, np.outer(np.cos(np.radians(latitude)), [_cell_size(affine) ** 2] * columns)
+
+
+def _fine_cells(zone: Mask, affine: Affine, amounts: np.ndarray, side: float) -> _Cells | None:
     if not amounts.size:
         return None
     row, column = np.nonzero(zone.covers(affine, *amounts.shape) & (amounts > 0))
@@ -88,33 +135,43 @@ def lay_nodes(
     quarters = np.array([[-1, -1], [1, -1], [-1, 1], [1, 1]]) / 4
     while len(places) < 4 * _FEWEST_NODES:  # all the weight lies in a few cells
         places = (places[:, None] + quarters).reshape(-1, 2)
-        amounts, quarters = np.repeat(amounts, 4), quarters / 2
-    coordinates = np.column_stack(apply(affine, *places.T))
-    if weights is None and in_degrees(zone.crs):
-        amounts = amounts * np.cos(np.radians(coordinates[:, 1]))
+        amounts, quarters = np.repeat(amounts, 4) / 4, quarters / 2
     squares = places / max(round(side / _cell_size(affine)), 1)
-    return Lattice(coordinates, zone.crs, amounts, _group(squares, amounts, max(2 / count, _LIGHT)))
+    return _Cells(np.column_stack(apply(affine, *places.T)), amounts, squares)
 
 
 def reaches_beyond(zone: Mask | None, raster: Raster) -> bool:
     """Whether a zone passes the edge of a raster by more than a cell."""
     if zone is None:
         return False
-    column, row = _span(zone.to(raster.crs), raster)
-    beyond = -column.min(), -row.min(), column.max() - raster.columns, row.max() - raster.rows
-    return bool(max(beyond) > 1)
+    spans = _spans(zone.to(raster.crs), raster)
+    (column, row), covered = spans[0], sum(np.ptp(one.clip(0, raster.columns)) for one, _ in spans)
+    return bool(max(np.ptp(column) - covered, -row.min(), row.max() - raster.rows) > 1)
 
 
-def _span(zone: Mask, raster: Raster) -> tuple[np.ndarray, np.ndarray]:
-    """The raster's columns and rows at points all over the rectangle around a zone."""
+def _spans(zone: Mask, raster: Raster) -> list[tuple[np.ndarray, np.ndarray]]:
+    """The raster's columns and rows at points all over the rectangle around a zone, for each turn
+    of the globe by which the rectangle's sides come nearest to it."""
     x, y = zone.extent().lattice()
-    middle = np.array(x.mean())
-    return locate(raster.affine, x + raster.extent.turned_to(middle) - middle, y)
+    sides = np.array([x.min(), x.max()])
+    turns = np.unique(np.round(raster.extent.turned_to(sides) - sides))
+    return [locate(raster.affine, x + turn, y) for turn in turns]
 
 
-def _area(ring: np.ndarray) -> float:
-    x, y = (ring - ring[0]).T
-    return abs(float(x[:-1] @ y[1:] - x[1:] @ y[:-1])) / 2
+def _area(rings: Sequence[np.ndarray]) -> float:
+    """That of a polygon. The loops of a ring that crosses itself cancel in the usual formula, so
+    its cells are counted too."""
+
+    def enclosed(ring: np.ndarray) -> float:
+        x, y = (ring - ring[0]).T
+        return abs(float(x[:-1] @ y[1:] - x[1:] @ y[:-1])) / 2
+
+    area, box = enclosed(rings[0]) - sum(map(enclosed, rings[1:])), Mask([rings]).extent()
+    if area >= box.width * box.height / 4:
+        return area
+    affine = Affine(box.width / _ROUGH, 0, box.west, 0, -box.height / _ROUGH, box.north)
+    counted = Mask([rings]).covers(affine, _ROUGH, _ROUGH).mean() * box.width * box.height
+    return max(area, float(counted) / 1.25)
 
 
 def _cell_size(affine: Affine) -> float:
@@ -135,9 +192,10 @@ def _group(places: np.ndarray, weights: np.ndarray, heavy: float) -> np.ndarray:
     return node
 
 
-def _amounts(raster: Raster, zone: Mask, size: float) -> tuple[Affine, np.ndarray]:
-    """The weights around a zone, on cells of about ``size`` that line up with the raster's."""
-    column, row = _span(zone, raster)
+def _amounts(
+    raster: Raster, column: np.ndarray, row: np.ndarray, size: float
+) -> tuple[Affine, np.ndarray]:
+    """The weights around some places, on cells of about ``size`` that line up with the raster's."""
     left, right = np.clip([column.min(), column.max()], 0, raster.columns)
     top, bottom = np.clip([row.min(), row.max()], 0, raster.rows)
     if right <= left or bottom <= top:
@@ -155,7 +213,7 @@ def _amounts(raster: Raster, zone: Mask, size: float) -> tuple[Affine, np.ndarra
     )
     a, x, y = raster.affine, *map(float, apply(raster.affine, across[0] / parts, down[0] / parts))
     affine = Affine(a.a / parts, a.b / parts, x, a.d / parts, a.e / parts, y)
-    return affine, amounts[np.ix_(down // parts - first[1], across // parts - first[0])]
+    return affine, amounts[np.ix_(down // parts - first[1], across // parts - first[0])] / parts**2
 
 
 def _block_sums(raster: Raster, window: Window, block: int) -> np.ndarray:

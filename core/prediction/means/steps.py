@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from ...data.clock import SAME_TIME
+from ...data.clock import SAME_TIME, Duration
 from ...data.observations import Observations
 from ...runtime.feedback import Feedback
 
@@ -48,6 +48,28 @@ def check_steps(
             "lies outside the observed period, and its mean includes a forecast of that part; "
             "choose START and STEP to fit the readings."
         )
+
+
+def is_long(observations: Observations, length: float) -> bool:
+    """Whether a step of this length spans several readings of a station."""
+    return length >= 1.5 * (observations.step or observations.revisit_interval or np.inf)
+
+
+def tell_meaning(
+    observations: Observations, step: Duration | None, over_step: bool, feedback: Feedback
+) -> str | None:
+    """Say what a result stands for, if its ``step`` is longer than the readings'. It is returned
+    in a few words, for the result's name."""
+    if step is None or not is_long(observations, observations.clock.length(step)):
+        return None
+    if over_step:
+        feedback.info(f"Each result is the mean over its step of {step}.")
+        return f"mean of {step}"
+    feedback.warn(
+        f"Each result shows the start of its step alone, and is no mean over that {step}. "
+        "For means, use BLOCK_STEP, or estimate every time and aggregate."
+    )
+    return f"start of each {step}, not its mean"
 
 
 def evenly(length: float, count: int) -> np.ndarray:
