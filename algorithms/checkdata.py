@@ -50,7 +50,13 @@ class CheckData(Algorithm):
         observations = read_inputs(job).observations
         model = read_model(job) if job.given("MODEL") else None
         check = check_data(observations, model, job.feedback.part(0, 0.6))
-        write_table(job, "OUTPUT", check.by_row(len(job.sources["INPUT"].table)), source="INPUT")
+        write_table(
+            job,
+            "OUTPUT",
+            check.by_row(len(job.sources["INPUT"].table)),
+            source="INPUT",
+            style="flag",
+        )
         sites, columns = check.by_station()
         write_table(
             job,

@@ -16,6 +16,7 @@ from .layers.tables import define_table, named_path, write_table
 from .parameters.observations import (
     define_filter,
     define_input_crs,
+    define_naming,
     define_nodata,
     define_stations,
     define_time_format,
@@ -55,6 +56,7 @@ class ImportReadings(Algorithm):
             tr("Value field"),
             tr("The name of what was measured, where there are several such fields."),
         )
+        define_naming(form, advanced=False)
         define_filter(form)
         form.text(
             "TIME_FIELD",

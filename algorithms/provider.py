@@ -11,6 +11,7 @@ from .animate import Animate
 from .checkdata import CheckData
 from .crossvalidate import CrossValidate
 from .definemodel import DefineModel
+from .designnetwork import DesignNetwork
 from .fillgaps import FillGaps
 from .fitmodel import FitModel
 from .framework.base import ICONS
@@ -21,6 +22,7 @@ from .importlegacy import ImportLegacy
 from .importreadings import ImportReadings
 from .interpolate import Interpolate
 from .krige import Krige
+from .krigechange import KrigeChange
 from .krigepoints import KrigePoints
 from .krigezones import KrigeZones
 from .removetrend import RemoveTrend
@@ -44,9 +46,11 @@ ALGORITHMS = (
     KrigePoints,
     FillGaps,
     KrigeZones,
+    KrigeChange,
     Idw,
     Simulate,
     CrossValidate,
+    DesignNetwork,
     Aggregate,
     Animate,
 )

@@ -18,6 +18,7 @@ JOBS = (
     "quality",
     "bundles",
     "covariates",
+    "questions",
     "release",
     "accuracy",
 )

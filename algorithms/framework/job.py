@@ -35,6 +35,7 @@ class Job:
     looks: dict[str, tuple[str | None, Callable[[Any], Any]]] = field(default_factory=dict)
     resources: ExitStack = field(default_factory=ExitStack)
     shown_first: tuple[str, ...] = ()
+    variable: str | None = None  # the name of the values, once they are read
     meaning: str | None = None  # for the layers' names, where they show only the start of a step
 
     def text(self, key: str) -> str | None:

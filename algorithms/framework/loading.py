@@ -71,7 +71,7 @@ def _kind(job: Job, key: str) -> str:
 
 
 def _with_variable(job: Job, label: str) -> str:
-    variable = job.text("VALUE_FIELD")
+    variable = job.variable or job.text("VALUE_NAME") or job.text("VALUE_FIELD")
     return f"{variable} {label[:1].lower()}{label[1:]}" if variable else label
 
 

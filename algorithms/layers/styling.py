@@ -6,12 +6,14 @@ from typing import TYPE_CHECKING, Any
 
 from qgis.core import (
     Qgis,
+    QgsCategorizedSymbolRenderer,
     QgsExpression,
     QgsFeatureRequest,
     QgsFillSymbol,
     QgsGraduatedSymbolRenderer,
     QgsMarkerSymbol,
     QgsRasterLayer,
+    QgsRendererCategory,
     QgsRendererRange,
     QgsVectorLayer,
     QgsWkbTypes,
@@ -19,6 +21,7 @@ from qgis.core import (
 from qgis.PyQt.QtCore import QDateTime, Qt
 from qgis.PyQt.QtXml import QDomDocument
 
+from ..framework.form import tr
 from ..framework.job import Job
 from . import playback
 
@@ -28,6 +31,15 @@ if TYPE_CHECKING:
 _SAMPLED_FEATURES = 20_000  # enough for steady class breaks, and quick to read
 _CLASSES = 8  # about as many colours as a reader tells apart
 _MOST_UNEVEN_FRAMES = 200  # more times than this, unevenly spaced, are played in round steps
+_KINDS = {
+    "action": {"add": "#1a936f", "remove": "#d1600f"},
+    "flag": dict(
+        zip(
+            ("spike", "stuck", "shift", "offset", "date"),
+            ("#d7191c", "#7b3294", "#e08214", "#2c7bb6", "#222222"),
+        )
+    ),
+}
 _ENDLESS = 1e30  # the outer bound of the first and last class
 
 
@@ -37,10 +49,14 @@ def style_stack(job: Job, destination: str, writer: StackWriter) -> None:
 
 
 def style_points(
-    job: Job, destination: str, value_field: str | None, time_field: str | None
+    job: Job,
+    destination: str,
+    value_field: str | None,
+    time_field: str | None,
+    ramp: str | None = None,
 ) -> None:
     """Colour a layer of points by one field and time it by another, if it is loaded."""
-    job.looks[destination] = None, lambda layer: show_points(layer, value_field, time_field)
+    job.looks[destination] = None, lambda layer: show_points(layer, value_field, time_field, ramp)
 
 
 def _show_stack(layer: QgsRasterLayer, writer: StackWriter) -> QgsRasterLayer:
@@ -67,18 +83,34 @@ def _show_stack(layer: QgsRasterLayer, writer: StackWriter) -> QgsRasterLayer:
 
 
 def show_points(
-    layer: QgsVectorLayer, value_field: str | None, time_field: str | None
+    layer: QgsVectorLayer, value_field: str | None, time_field: str | None, ramp: str | None = None
 ) -> QgsVectorLayer:
     """Colour points in classes that hold for all times, and show each at its own time."""
     if layer.isSpatial() and value_field and layer.fields().lookupField(value_field) >= 0:
-        layer.setRenderer(_graduated(layer, value_field))
+        is_kind = value_field in _KINDS
+        layer.setRenderer(
+            _by_kind(value_field) if is_kind else _graduated(layer, value_field, ramp)
+        )
     if time_field and layer.fields().lookupField(time_field) >= 0:
         _time_points(layer, time_field)
     layer.triggerRepaint()
     return layer
 
 
-def _graduated(layer: QgsVectorLayer, field: str) -> QgsGraduatedSymbolRenderer:
+def _by_kind(field: str) -> QgsCategorizedSymbolRenderer:
+    """Rows of no kind are small and grey, and lie under the others."""
+    categories = []
+    for kind, colour in {**_KINDS[field], **({"": "#b8bfc7"} if field == "flag" else {})}.items():
+        look = {"color": colour, "outline_color": "white", "size": "4" if kind else "1.6"}
+        symbol = QgsMarkerSymbol.createSimple(look)
+        symbol.symbolLayer(0).setRenderingPass(int(bool(kind)))
+        categories.append(QgsRendererCategory(kind, symbol, kind or tr("no flag")))
+    renderer = QgsCategorizedSymbolRenderer(field, categories)
+    renderer.setUsingSymbolLevels(True)
+    return renderer
+
+
+def _graduated(layer: QgsVectorLayer, field: str, ramp: str | None) -> QgsGraduatedSymbolRenderer:
     import numpy as np
 
     from ...core.rasters.rounding import round_outward, round_size
@@ -89,7 +121,7 @@ def _graduated(layer: QgsVectorLayer, field: str) -> QgsGraduatedSymbolRenderer:
     request.setSubsetOfAttributes([field], layer.fields())
     values = [feature[field] for feature in layer.getFeatures(request)]
     numbers = np.array([value for value in values if isinstance(value, (int, float))], dtype=float)
-    ramp = {"error": "error", "residual": "error", "probability": "probability"}.get(field)
+    ramp = ramp or {"error": "error", "residual": "error", "probability": "probability"}.get(field)
     scale = colour_scale(numbers, ramp or "estimate")
     width = round_size((scale.high - scale.low) / _CLASSES)
     low, high = round_outward(scale.low, scale.high, width)

@@ -94,13 +94,15 @@ def write_table(
     times: np.ndarray | None = None,
     clock: Clock | None = None,
     style: str | None = None,
+    ramp: str | None = None,
 ) -> None:
     """Write ``columns`` to the output ``key``, if it was asked for. NaN and None become NULL.
 
     With ``source``, the key of a layer read earlier, each row starts as a copy of its row in
     ``rows``, less the fields in ``omit``; rows in the mask ``added`` copy only its place and
     station. Otherwise (n, 2) ``coordinates`` in ``crs`` make points. ``times`` on the axis of
-    ``clock`` become the field ``time``. Points are coloured by the field ``style`` when loaded.
+    ``clock`` become the field ``time``. Points are coloured by the field ``style`` when loaded,
+    on a ``ramp`` that by default follows its name.
     """
     if not job.given(key):
         return
@@ -118,7 +120,7 @@ def write_table(
     if style and records.geometries is not None:
         from .styling import style_points
 
-        style_points(job, job.results[key], style, "time" if "time" in new else None)
+        style_points(job, job.results[key], style, "time" if "time" in new else None, ramp)
 
 
 def write_estimates(

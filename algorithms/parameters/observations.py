@@ -16,6 +16,8 @@ from ..layers.crs import crs_text
 from ..layers.tables import define_layer
 
 if TYPE_CHECKING:
+    import numpy as np
+
     from ...core.data.observations import Observations, Targets
     from ...core.reading.readings import Fields
     from ...core.reading.table import Table
@@ -41,6 +43,7 @@ def define_observations(form: Form, covariates: bool = False, required: bool = T
         tr("Dates or times in one spelling, such as 2005-01-31 13:00, or years or step numbers."),
         required=required,
     )
+    define_naming(form)
     if covariates:
         form.field(
             "COVARIATE_FIELDS",
@@ -75,6 +78,15 @@ def _define_secondary(form: Form) -> None:
         "PM10 for PM2.5. It belongs to the second network, or without one to the observations."
     )
     form.text("SECONDARY_FIELD", tr("Second variable"), help, advanced=True)
+
+
+def define_naming(form: Form, advanced: bool = True) -> None:
+    help = tr(
+        "For legends, reports and files. Empty: what the layer remembers, or the field's name."
+    )
+    form.text("VALUE_NAME", tr("Name of the values (such as PM10)"), help, advanced=advanced)
+    help = tr("For legends, reports and files. It converts nothing.")
+    form.text("VALUE_UNIT", tr("Unit of the values (such as µg/m³)"), help, advanced=advanced)
 
 
 def define_stations(form: Form) -> None:
@@ -235,6 +247,8 @@ def read_fields(job: Job) -> Fields:
         stations=read_source(job, "STATIONS").table if job.given("STATIONS") else None,
         filter=job.text("FILTER"),
         direction=job.choice("DIRECTION"),
+        name=job.text("VALUE_NAME"),
+        unit=job.text("VALUE_UNIT"),
     )
 
 
@@ -280,14 +294,22 @@ def read_observations(job: Job) -> Observations:
         job.meaning = tell_meaning(
             observations, read_step(job.text("STEP")), False, job.feedback.quiet()
         )
+    job.variable = observations.name
     other = read_source(job, "SECONDARY").table if job.given("SECONDARY") else None
     return with_secondary(observations, source.table, fields, second, other, job.feedback)
 
 
-def read_targets(job: Job, observations: Observations, over_step: bool = False) -> Targets:
+def read_targets(
+    job: Job,
+    observations: Observations,
+    over_step: bool = False,
+    key: str = "TARGETS",
+    instants: np.ndarray | None = None,
+) -> Targets:
     """The rows of ``TARGETS`` at their own times, or else each at every time of the period.
 
-    With ``over_step``, STEP has a use even where the targets have their own times.
+    With ``over_step``, STEP has a use even where the targets have their own times. Any ``instants``
+    take the place of the period.
     """
     from ...core.reading import targets as reading
     from ..layers.sources import read_source
@@ -305,16 +327,15 @@ def read_targets(job: Job, observations: Observations, over_step: bool = False) 
     required = [(fields.time, "TARGET_TIME_FIELD")] if fields.time else []
     optional = [name for name in (fields.hour, fields.x, fields.y, fields.mean) if name]
     optional += [covariate.name for covariate in observations.covariate_columns]
-    source = read_source(job, "TARGETS", required, optional)
+    source = read_source(job, key, required, optional)
     table = reading.locate_targets(source.table, observations, fields, job.feedback)
     time = table.find(fields.time) if fields.time else None
-    job.sources["TARGETS"] = replace(source, table=table, time=time)
-    instants = None
-    if fields.time is None:
+    job.sources[key] = replace(source, table=table, time=time)
+    if fields.time is None and instants is None:
         from .grid import read_period
 
         instants = read_period(job, observations).starts
-    else:
+    elif fields.time is not None:
         step = None if over_step else job.text("STEP")
         reason = tr("the targets have their own times")
         job.feedback.unused(reason, start=job.text("START"), end=job.text("END"), step=step)

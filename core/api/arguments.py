@@ -6,6 +6,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
+import numpy as np
+
 from ..data.observations import Observations, Targets
 from ..errors import ChronoKrigeError
 from ..jobs.inputs import Inputs
@@ -18,6 +20,7 @@ from ..rasters.source import Raster
 from ..reading.formats.frames import crs_text
 from ..reading.observations import Fields, read_observations
 from ..reading.secondary import with_secondary
+from ..reading.table import Table
 from ..reading.targets import TargetFields, read_targets
 from ..runtime.feedback import Feedback
 from .conversion import File, as_table, as_text, listed
@@ -45,6 +48,9 @@ class Reading(Arguments):
         filter: The rows to use, in QGIS's syntax, such as "parameter = 'pm25' AND value >= 0".
         direction: For values that are compass directions, the part to map: "east" or "north".
             "number" says that they only look like directions.
+        value_name: What was measured, such as "PM10", for legends, reports and files. None is what
+            an imported table remembers, or else the field's name.
+        value_unit: Its unit, such as "µg/m³".
     """
 
     station: str | None = None
@@ -58,6 +64,8 @@ class Reading(Arguments):
     stations: Any = None
     filter: str | None = None
     direction: str | None = None
+    value_name: str | None = None
+    value_unit: str | None = None
 
     def observations(
         self, points: Any, value: str, time: str, feedback: Feedback, **more: Any
@@ -81,6 +89,8 @@ class Reading(Arguments):
             stations=None if self.stations is None else as_table(self.stations),
             filter=self.filter,
             direction=self.direction,
+            name=self.value_name,
+            unit=self.value_unit,
             **more,
         )
 
@@ -103,6 +113,18 @@ class Reading(Arguments):
             say = feedback.info if any(times.texts().values()) else feedback.warn
             say(f"The targets have no field '{time}', so each is estimated at every time.")
             instants = plan_period(observations, **times.texts(), feedback=feedback).starts
+        return self.places(table, observations, instants, feedback, mean, time)
+
+    def places(
+        self,
+        table: Table,
+        observations: Observations,
+        instants: np.ndarray | None,
+        feedback: Feedback,
+        mean: str | None = None,
+        time: str | None = None,
+    ) -> Targets:
+        """The rows at each of some ``instants``, or without those at their own ``time``."""
         fields = TargetFields(
             time=time if instants is None else None,
             hour=self.hour,

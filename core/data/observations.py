@@ -13,6 +13,7 @@ from scipy.spatial import cKDTree
 from .clock import SAME_TIME, Clock
 from .design import Design, recognise_design
 from .frame import SAME_PLACE, Frame
+from .labels import Label
 
 
 @dataclass(frozen=True)
@@ -71,9 +72,21 @@ class Observations:
     on_track: bool = False  # logged along a track, whose stretches are the groups of the sites
     secondary: Secondary | None = None
     misdated: tuple[int, ...] = ()  # the input rows that were left out for their stray times
+    unit: str | None = None  # of the values, as text
 
     def __len__(self) -> int:
         return len(self.value)
+
+    @property
+    def label(self) -> Label:
+        return Label(self.name, self.unit)
+
+    def with_unit(self, text: str) -> Label:
+        """The label of something that is in the unit of the values."""
+        return Label(text, self.unit)
+
+    def quantity(self, number: str) -> str:
+        return f"{number} {self.unit}" if self.unit else number
 
     def where(self, index: int) -> str:
         """The input row of an observation, as its user would look it up."""

@@ -162,7 +162,12 @@ def idw(
     if open_stack is not None:
         grid = plan_maps(observations, request, feedback)
         weigher.check_times(grid.period.times, feedback)
-        stack = open_stack("estimate", grid, f"{observations.name} by inverse distance", "estimate")
+        stack = open_stack(
+            "estimate",
+            grid,
+            observations.with_unit(f"{observations.name} by inverse distance"),
+            "estimate",
+        )
         write_maps(weigher, grid, None, {"estimate": stack}, feedback)
     else:
         warn_of_unused_cells(request, feedback)
@@ -191,11 +196,16 @@ def _open_maps(
 ) -> dict[str, Writable | None]:
     name, ramp = observations.name, "decades" if spans_decades(observations) else "estimate"
     stacks = {
-        key: open_stack(key, grid, f"{name} {label}", "spread" if key == "stddev" else ramp)
+        key: open_stack(
+            key,
+            grid,
+            observations.with_unit(f"{name} {label}"),
+            "spread" if key == "stddev" else ramp,
+        )
         for key, label in _MAPS.items()
     }
     if threshold is not None:
-        label = f"Chance of {name} above {threshold:g}"
+        label = f"Chance of {name} above {observations.quantity(f'{threshold:g}')}"
         stacks["exceedance"] = open_stack("exceedance", grid, label, "probability")
         if stacks["exceedance"] is None:
             feedback.unused("OUTPUT_EXCEEDANCE is empty", threshold=threshold)

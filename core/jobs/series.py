@@ -82,7 +82,7 @@ def krige_series(
     columns = {"estimate": estimates["estimate"], "stddev": np.sqrt(estimates["variance"])}
     columns |= {name: estimates[name] for name in ("lower_95", "upper_95")}
     station = _nearest(observations, place, period)
-    return Series(observations.name, place, observations.frame.crs, period, columns, station)
+    return Series(observations.label, place, observations.frame.crs, period, columns, station)
 
 
 def read_series(

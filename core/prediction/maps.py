@@ -23,6 +23,7 @@ from ..reading.formats.formulas import escape
 from ..runtime.feedback import Feedback
 from ..runtime.parallel import run_chunks
 from .means.blocks import BlockMeans
+from .means.contrasts import Contrast
 from .means.steps import check_steps
 from .predictor import Estimator, Predictor
 
@@ -50,14 +51,18 @@ def write_maps(
     over_cell: bool = False,
     over_step: bool = False,
     scheduler: str | None = None,
+    contrast: Contrast | None = None,
 ) -> None:
     """Write each named field, such as `estimate` or `stddev`, to its stack.
 
-    ``over_cell`` and ``over_step`` estimate a mean over each cell or band (block kriging).
+    ``over_cell`` and ``over_step`` estimate a mean over each cell or band (block kriging). With a
+    ``contrast``, the grid's one band is that change.
     """
     wanted = {name: stack for name, stack in stacks.items() if stack is not None}
     times, means = grid.period.times, None
-    if isinstance(estimator, Predictor) and (over_cell or over_step):
+    if isinstance(estimator, Predictor) and contrast:
+        means = BlockMeans.of_contrast(estimator, grid.cell_count, contrast)
+    elif isinstance(estimator, Predictor) and (over_cell or over_step):
         ends = grid.period.clock.to_axis(grid.period.ends) if over_step else None
         means = BlockMeans(estimator, grid.cell_count, times, ends)
         if over_step:

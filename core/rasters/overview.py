@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from .grid import Grid, Tile
-from .stack import Writable
+from .stack import MemoryStack, Writable
 
 _SIDE = 250  # cells at most, along each side; a report's map has about twice as many pixels
 
@@ -16,14 +16,21 @@ _SIDE = 250  # cells at most, along each side; a report's map has about twice as
 class Overview:
     """Passes values on to ``stack``, and keeps the sums of every ``stride``-th row and column."""
 
-    def __init__(self, stack: Writable, grid: Grid, label: str, ramp: str) -> None:
+    def __init__(self, stack: Writable | None, grid: Grid, label: str, ramp: str) -> None:
         self.stack, self.grid, self.label, self.ramp = stack, grid, label, ramp
         self.stride = -(-max(grid.rows, grid.columns) // _SIDE)
         shape = -(-grid.rows // self.stride), -(-grid.columns // self.stride)
         self._sums, self._counts = np.zeros(shape), np.zeros(shape)
 
+    @classmethod
+    def of(cls, held: MemoryStack, ramp: str) -> Overview:
+        overview = cls(None, held.grid, held.name, ramp)
+        held.copy_to(overview)
+        return overview
+
     def write(self, tile: Tile, first_band: int, values: np.ndarray) -> None:
-        self.stack.write(tile, first_band, values)
+        if self.stack is not None:
+            self.stack.write(tile, first_band, values)
         step = self.stride
         part = values[:, -tile.row % step :: step, -tile.column % step :: step]
         row, column = -(-tile.row // step), -(-tile.column // step)

@@ -48,11 +48,14 @@ class GridRequest:
 
 
 def plan_grid(
-    observations: Observations | None, request: GridRequest, feedback: Feedback | None = None
+    observations: Observations | None,
+    request: GridRequest,
+    feedback: Feedback | None = None,
+    period: Period | None = None,
 ) -> Grid:
     """The grid to map on. Every choice goes to the log, and a grid over the limits is refused."""
     feedback = feedback or Feedback()
-    period = plan_period(observations, request.start, request.end, request.step, feedback)
+    period = period or plan_period(observations, request.start, request.end, request.step, feedback)
     request = _with_known_crs(request, observations)
     if observations is not None:
         most = min(request.default_values, observations.design.kind.map_values)

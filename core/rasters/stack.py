@@ -146,8 +146,11 @@ class MemoryStack:
             Staging() as staging,
             StackWriter(staging.path(path), self.grid, self.name, ramp) as out,
         ):
-            for tile in self.grid.tiles():
-                out.write(tile, 0, self.values[(..., *tile.slices)])
+            self.copy_to(out)
+
+    def copy_to(self, other: Writable) -> None:
+        for tile in self.grid.tiles():
+            other.write(tile, 0, self.values[(..., *tile.slices)])
 
 
 @dataclass(frozen=True, eq=False)

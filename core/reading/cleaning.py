@@ -9,10 +9,20 @@ import pandas as pd
 
 from ..runtime.feedback import Feedback
 from .layouts.guessing import find_station
+from .names import QUANTITY, VALUE, named
 from .places.ground import choose_frame
 from .places.points import warn_of_no_crs
 from .places.strays import misdated, warn_of_strays, without_null_island
-from .readings import Fields, Values, complete_rows, read_values, select_rows
+from .readings import (
+    NAME_FIELD,
+    UNIT_FIELD,
+    Fields,
+    Values,
+    complete_rows,
+    label_of,
+    read_values,
+    select_rows,
+)
 from .table import Table, counted, quoted, unused_name
 from .times.clocks import choose_clock
 from .times.columns import Times
@@ -73,12 +83,15 @@ def clean_readings(table: Table, fields: Fields, spent: set[str], feedback: Feed
             f"Kept {counted(repeats, 'row')} at the place and time of another; the other "
             "algorithms average such duplicates."
         )
-    table = table.take(rows)
+    table, label = table.take(rows), label_of(values, fields)
     columns = {"station": _ids(table, fields, places, site, feedback), "time": stamps[rows]}
     columns |= censored_columns(value, None if values.limit is None else values.limit[rows])
     for name, cells in _other_fields(table, values).items():
         if name not in spent and name != table.find(fields.station or fields.value):
             columns[unused_name(name, columns)] = cells
+    for field, text in ((NAME_FIELD, _name(table, label.name)), (UNIT_FIELD, label.unit)):
+        columns.pop(field, None)
+        columns |= {field: np.full(len(rows), text, dtype=object)} if text else {}
     clock = choose_clock(Times(instants, dated, "day" if dated else fields.time_unit))
     feedback.info(
         f"Imported {counted(len(rows), 'reading')} at {counted(len(places), 'site')}, from "
@@ -99,6 +112,16 @@ def _without_codes(values: Values, fields: Fields, feedback: Feedback) -> Values
         values = replace(values, value=value, explained=values.explained | coded)
     warn_of_codes(values.column, values.value, feedback)
     return values
+
+
+def _name(table: Table, name: str) -> str:
+    """A field that is only called something like ``value`` takes its quantity's or file's name."""
+    if not (VALUE.fits(name) or name.startswith("field_")):
+        return name
+    for field in named(table.columns, QUANTITY):
+        if len(labels := table.column(field, field).labels()[1]) == 1:
+            return str(labels[0])
+    return name if table.name.startswith("the ") else table.name.partition(".")[0]
 
 
 def _ids(

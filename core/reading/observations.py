@@ -19,6 +19,7 @@ from .readings import (
     Fields,
     Selection,
     complete_rows,
+    label_of,
     read_times,
     read_values,
     select_rows,
@@ -88,7 +89,8 @@ def observe(selection: Selection, feedback: Feedback) -> Observations:
         row=rows,
         clock=clock,
         frame=frame,
-        name=column.name,
+        name=(label := label_of(values, fields)).name,
+        unit=label.unit,
         covariate_columns=tuple(drift),
         mean=None if mean is None else mean[rows],
         limit=None if limit is None else limit[rows],
@@ -132,7 +134,7 @@ def _average_repeats(
         return firsts
     check_repeats(
         table,
-        rows.name,
+        table.column(fields.value, "VALUE_FIELD").name,
         rows.row,
         key,
         rows.value,

@@ -9,6 +9,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..choices import TIME_UNITS
+from ..data.labels import Label
 from ..errors import ChronoKrigeError
 from ..runtime.feedback import Feedback
 from .names import CRS, LIMIT, QUANTITY, SPAN, UNIT, ZONE, describing, named, station_names
@@ -22,6 +23,8 @@ from .values.censored import read_measurements
 from .values.flags import flag_fields, invalid_rows, long_totals, mark_censored, unpack_flags
 from .values.quantities import require_one_quantity
 from .values.units import Conversion, find_conversion
+
+NAME_FIELD, UNIT_FIELD = "value_name", "value_unit"  # in which an imported layer remembers them
 
 
 @dataclass(frozen=True)
@@ -43,6 +46,8 @@ class Fields:
     stations: Table | None = None  # each station's place and covariates
     filter: str | None = None  # the rows to use, in QGIS's expression syntax
     direction: str | None = None  # what to map of values that are compass directions
+    name: str | None = None  # of the values, for people to read
+    unit: str | None = None
 
     @property
     def codes(self) -> tuple[float, ...]:
@@ -80,6 +85,7 @@ class Fields:
             *filter(_is_zone, names),
             *filter(SPAN.mentions, names),
             *named(names, CRS),
+            *(name for name in names if name.lower() == NAME_FIELD),
             *flag_fields(self.value, names),
             *describing(self.value, names, UNIT),
             *describing(self.value, names, LIMIT),
@@ -174,6 +180,23 @@ def read_values(table: Table, fields: Fields, feedback: Feedback) -> Values:
     if conversion is not None:
         value, limit = conversion(value), None if limit is None else conversion(limit)
     return Values(column, value, limit, usable & np.isnan(value), conversion)
+
+
+def label_of(values: Values, fields: Fields) -> Label:
+    """The name and the unit of the values: as given, or else as the table says them."""
+    table, field = values.column.table, values.column.name
+
+    def only_entry(names: Iterable[str | None]) -> str | None:
+        for name in filter(None, names):
+            index, labels = table.column(name, name).labels()
+            if len(used := np.unique(index[np.isfinite(values.value) & (index >= 0)])) == 1:
+                return str(labels[used[0]])
+        return None
+
+    remembered = only_entry([table.find(NAME_FIELD)]) if field.lower() == "value" else None
+    unit = values.conversion.unit if values.conversion else None
+    unit = fields.unit or unit or only_entry(describing(field, table.columns, UNIT))
+    return Label(fields.name or remembered or field, unit)
 
 
 def read_times(table: Table, fields: Fields, usable: np.ndarray, feedback: Feedback) -> Times:

@@ -43,7 +43,7 @@ def with_secondary(
             "SECONDARY_FIELD is the value field itself; choose another field, or give the layer "
             "of the other network in SECONDARY."
         )
-    own = replace(fields, value=name, covariates=(), mean=None, direction=None)
+    own = replace(fields, value=name, covariates=(), mean=None, direction=None, unit=None)
     if other is not None:
         places = TargetFields(nodata=fields.codes, x=fields.x, y=fields.y, crs=fields.crs)
         table = locate_targets(table, observations, places, feedback)
@@ -51,6 +51,7 @@ def with_secondary(
         time = _time_field(table, fields.time)
         own = Fields(name, time, station, hour, time_unit=fields.time_unit, nodata=fields.nodata)
         own = replace(own, time_format=fields.time_format if table.find(fields.time) else None)
+    own = replace(own, name=table.find(name))  # by which a model knows it
     second = _aligned(read_observations(table, own, feedback), observations, feedback)
     return replace(observations, secondary=Secondary(second, int(observations.row.max()) + 1))
 

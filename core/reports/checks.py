@@ -72,7 +72,7 @@ def _add_plots(page: Page, check: Check) -> None:
         station, flag, start, end, count, mean, expected, _ = _row(check, finding)
         figure, (axes,) = new_figure(height=2.4)
         _draw(axes, check, finding)
-        label(axes, "", observations.name, f"{station}: {flag}")
+        label(axes, "", observations.label, f"{station}: {flag}")
         read, due = (format_number(one) for one in (mean, expected))
         when = start if count == 1 else f"{start} to {end}, {count:,} readings"
         page.figure(figure, f"{when}: {read}, where {due} was expected.")

@@ -87,7 +87,7 @@ def _draw_histogram(axes: Any, observations: Observations) -> None:
         width = np.ceil(bins[1] - bins[0])
         bins = np.arange(values.min() - 0.5, values.max() + width, width)
     axes.stairs(*np.histogram(values, bins), fill=True, color=BLUE)
-    label(axes, observations.name, "Number of values", "Histogram")
+    label(axes, observations.label, "Number of values", "Histogram")
 
 
 def _places(observations: Observations) -> str:
@@ -115,7 +115,7 @@ def _add_coverage(page: Page, observations: Observations, sites: int) -> None:
     means = np.bincount(column, observations.value, len(counts))[filled] / counts[filled]
     marker = "o" if len(times) < 60 else ""
     right.plot(time_axis(right, observations.clock, times), means, marker=marker, linewidth=1)
-    label(right, "Time", observations.name, "Mean of all sites")
+    label(right, "Time", observations.label, "Mean of all sites")
     page.figure(figure, caption)
 
 

@@ -67,7 +67,12 @@ def colour_bar(axes: Any, artist: Any, name: str, beside: bool = False) -> None:
     where = {"ax": axes, "shrink": 0.85, "pad": 0.02}
     if beside:
         where = {"cax": axes.inset_axes([1.03, 0, 0.035, 1])}
-    bar = axes.figure.colorbar(artist, **where)
+    values = np.ma.masked_invalid(np.ma.asarray(artist.get_array(), dtype=float))
+    below, above = (
+        bool(np.ma.any(past)) for past in (values < artist.norm.vmin, values > artist.norm.vmax)
+    )
+    ends = ("neither", "min", "max", "both")[below + 2 * above]  # arrows, where values pass them
+    bar = axes.figure.colorbar(artist, extend=ends, **where)
     bar.set_label(name, color=INK)
     bar.ax.tick_params(colors=INK, labelsize=9)
     bar.outline.set_visible(False)

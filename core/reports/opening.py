@@ -27,7 +27,7 @@ def add_map(
     """Add the job's result under its stations, or without a result the mean of each station."""
     if overview is not None and np.isfinite(overview.mean).any():
         figure, (axes,) = new_figure(height=_HEIGHT)
-        _draw_overview(axes, overview, observations)
+        draw_overview(axes, overview, observations)
         times = len(overview.grid.period)
         caption = f"The mean of the {times:,} maps" if times > 1 else "The map"
         page.figure(figure, caption + (", with the stations." if observations else "."))
@@ -35,23 +35,36 @@ def add_map(
         figure, (axes,) = new_figure(height=_HEIGHT)
         counts = np.maximum(np.bincount(observations.site), 1)
         means = np.bincount(observations.site, observations.value) / counts
-        places = draw_sites(axes, observations, means, f"Mean of {observations.name}")
+        places = draw_sites(axes, observations, means, f"Mean of {observations.label}")
         _name_stations(axes, observations, places)
         page.figure(figure, f"The mean at each {observations.design.kind.place}.")
 
 
-def _draw_overview(axes: Any, overview: Overview, observations: Observations | None) -> None:
-    grid, mean = overview.grid, overview.mean
-    rows, columns = (
-        np.minimum(overview.stride * np.arange(count + 1), most)
-        for count, most in zip(mean.shape, (grid.rows, grid.columns))
-    )
-    x, y = apply(grid.affine, *np.meshgrid(columns, rows))
+def draw_overview(axes: Any, overview: Overview, observations: Observations | None) -> None:
     # A mean chance is far below 1, so the scale follows the values and not the kind of stack.
-    scale = colour_scale(mean, "estimate" if overview.ramp == "probability" else overview.ramp)
+    ramp = overview.ramp if overview.ramp in ("error", "decades") else "estimate"
+    scale, values = colour_scale(overview.mean, ramp), overview.mean
     colours = LinearSegmentedColormap.from_list("", [f"#{c}" for c in RAMPS[overview.ramp].split()])
     norm = (LogNorm if scale.ramp == "decades" else Normalize)(scale.low, scale.high)
-    mesh = axes.pcolormesh(x, y, mean, cmap=colours, norm=norm)
+    mesh = draw_cells(axes, overview, values, observations, cmap=colours, norm=norm)
+    colour_bar(axes, mesh, overview.label, beside=True)
+
+
+def draw_cells(
+    axes: Any,
+    overview: Overview,
+    values: np.ndarray,
+    observations: Observations | None,
+    **look: Any,
+) -> Any:
+    """Draw some values on the cells of an overview, under the stations."""
+    grid = overview.grid
+    rows, columns = (
+        np.minimum(overview.stride * np.arange(count + 1), most)
+        for count, most in zip(values.shape, (grid.rows, grid.columns))
+    )
+    x, y = apply(grid.affine, *np.meshgrid(columns, rows))
+    mesh = axes.pcolormesh(x, y, values, **look)
     axes.set(xlim=(x.min(), x.max()), ylim=(y.min(), y.max()))
     if observations is not None:
         sites = np.unique(observations.site)
@@ -68,7 +81,7 @@ def _draw_overview(axes: Any, overview: Overview, observations: Observations | N
     axes.locator_params(nbins=4)
     axes.grid(False)
     label(axes, *(("Longitude", "Latitude") if degrees else ("Easting", "Northing")))
-    colour_bar(axes, mesh, overview.label, beside=True)
+    return mesh
 
 
 def _name_stations(axes: Any, observations: Observations, places: np.ndarray) -> None:

@@ -174,7 +174,7 @@ def _comparison_figure(selection: Selection) -> Figure:
     axes.invert_yaxis()
     axes.margins(x=0.08)
     axes.grid(axis="y", visible=False)
-    label(axes, f"Error in {selection.validation.observations.name}", "")
+    label(axes, f"Error in {selection.validation.observations.label}", "")
     return figure
 
 

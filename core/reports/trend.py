@@ -89,7 +89,7 @@ def _add_series(page: Page, observations: Observations, trend: Trend, parts: Dec
     axes.plot(x, parts.trend[rows], color=BLUE, linewidth=1.4, label="Trend")
     if filled.any():
         axes.plot(x[filled], parts.value[rows][filled], "x", color=ORANGE, label="Filled")
-    label(axes, "Time", observations.name, f"Station {observations.sites.names[site]}")
+    label(axes, "Time", observations.label, f"Station {observations.sites.names[site]}")
     axes.legend(frameon=False, fontsize=9, ncol=3, loc="lower right", bbox_to_anchor=(1, 0.97))
     page.figure(
         figure, "A stretch of one station's series. Residuals are its departures from the trend."

@@ -38,7 +38,7 @@ def add_cycles(page: Page, observations: Observations, trend: Trend) -> None:
         figure, (axes,) = new_figure(height=3.0)
         x = time_axis(axes, trend.clock, trend.shared.times)
         axes.plot(x, trend.shared.effects, linewidth=0.9)
-        label(axes, "Time", f"Effect on {observations.name}")
+        label(axes, "Time", f"Effect on {observations.label}")
         page.figure(figure, "What all stations have in common at each time.")
     elif trend.table is not None and len(trend.table.segments) > 1:
         figure, (axes,) = new_figure(height=2.8)

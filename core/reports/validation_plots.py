@@ -19,7 +19,7 @@ _LEVELS = np.concatenate([np.linspace(0.02, 0.9, 23), [0.95, 0.99]])
 
 def agreement_figure(validation: Validation) -> Figure:
     """Observed against estimated, and the histogram of the errors."""
-    scored, name = np.isfinite(validation.estimate), validation.observations.name
+    scored, name = np.isfinite(validation.estimate), validation.observations.label
     observed, estimate = validation.observations.value[scored], validation.estimate[scored]
     figure, (left, right) = new_figure(2, height=4.2)
     low, high = min(observed.min(), estimate.min()), max(observed.max(), estimate.max())
@@ -56,13 +56,13 @@ def time_figure(validation: Validation) -> Figure:
     time_axis(bottom, data.clock, times[:1])
     top.plot(x, mean(data.value), color=ORANGE, label="Observed", **look)
     top.plot(x, mean(validation.estimate), color=BLUE, label="Estimated", **look)
-    label(top, "", data.name, "Mean" if size == 1 else f"Mean of every {size} times")
+    label(top, "", data.label, "Mean" if size == 1 else f"Mean of every {size} times")
     bottom.plot(x, np.sqrt(mean(validation.error**2)), color=ORANGE, label="RMSE", **look)
     if np.isfinite(validation.stddev[scored]).all():
         expected = np.sqrt(mean(validation.stddev**2))
         bottom.plot(x, expected, color=BLUE, label="Kriging standard deviation", **look)
     bottom.set_ylim(bottom=0)
-    label(bottom, "Time", data.name, "Error")
+    label(bottom, "Time", data.label, "Error")
     for axes in (top, bottom):
         axes.legend(frameon=False, fontsize=9, ncol=2, loc="lower right", bbox_to_anchor=(1, 0.97))
     return figure
@@ -81,7 +81,7 @@ def coverage_figure(validation: Validation) -> Figure:
     right.axhline(95, color=GREY, linewidth=1)
     right.plot([validation.estimate[part].mean() for part in classes], shares, "o-")
     right.set_ylim(max(min(*shares, 85) - 5, 0), 101)
-    name = f"Estimated {validation.observations.name}"
+    name = f"Estimated {validation.observations.label}"
     label(right, name, "Values inside the 95 % interval (%)", "By estimate")
     return figure
 

@@ -49,12 +49,11 @@ def zones_report(means: ZoneMeans, names: Sequence[str], notes: Sequence[Note]) 
         f" On average it is highest in {names[order[0]]} ({format_number(level[order[0]], 3)}) and "
         f"lowest in {names[order[-1]]} ({format_number(level[order[-1]], 3)})."
     )
+    error_size = format_number(float(np.nanmedian(stddev)), 2)
     page.verdict(
         f"Each zone's mean is taken {basis}{span}. It is given for {request.period}. "
         "Expect an error of about "
-        f"{format_number(float(np.nanmedian(stddev)), 2)} in one such mean."
-        + extremes
-        * (len(order) > 1)
+        f"{means.observations.quantity(error_size)} in one such mean." + extremes * (len(order) > 1)
     )
     page.warnings(notes)
     several = len(request.period) > 1
@@ -92,7 +91,10 @@ def _maps(means: ZoneMeans, level: np.ndarray, error: np.ndarray) -> Figure:
     low, high = points.min(axis=0), points.max(axis=0)
     sites = observations.sites.coordinates[:: len(observations.sites) // MOST_SITES_DRAWN + 1]
     east, north = transform(sites[:, 0], sites[:, 1], observations.frame.crs, crs)
-    titles = {"estimate": observations.name, "spread": "Standard deviation"}
+    titles = {
+        "estimate": observations.label,
+        "spread": observations.with_unit("Standard deviation"),
+    }
     for axes, values, (ramp, title) in zip(panels, (level, error), titles.items()):
         colours = LinearSegmentedColormap.from_list("", [f"#{c}" for c in RAMPS[ramp].split()])
         shapes = PathCollection(paths, cmap=colours, edgecolors="white", linewidths=0.3)
@@ -136,5 +138,5 @@ def _series(means: ZoneMeans, shown: Sequence[int], names: Sequence[str]) -> Fig
         ends = found["lower_95"][:, zone], found["upper_95"][:, zone]
         axes.fill_between(x, *ends, color=colour, alpha=0.2, linewidth=0)
         axes.plot(x, found["estimate"][:, zone], color=colour, linewidth=1, label=names[zone][:40])
-    label(axes, "", means.observations.name)
+    label(axes, "", means.observations.label)
     return figure

@@ -283,6 +283,8 @@ def batch():
         cell = panel.tblParameters.cellWidget(row + 1, column["OUTPUT"])
         cell.setValue(str(FOLDER / f"batch_{size}.tif"))
     window.runAlgorithm()
+    # Newer versions run a batch in the background, and never end its task if its window goes first.
+    wait_until(lambda: not QgsApplication.taskManager().countActiveTasks())
     window.close()
 
 

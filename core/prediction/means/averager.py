@@ -1,4 +1,4 @@
-"""Estimates the mean over regions and steps of time, for any model and transform.
+"""Estimates the mean over regions and steps of time, or a change, for any model and transform.
 
 The estimate is the mean of the point estimates. Each point has its own variance, on the scale of
 the values. The engine gives the correlations between the points' errors, and `hermite` turns the
@@ -13,11 +13,13 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import fft
 
+from ...data.clock import SAME_TIME
 from ...kriging.averages.errors import MeanErrors, errors_of
 from ...kriging.averages.regions import Places, Regions
 from ...kriging.averages.window_errors import WindowErrors
 from ...kriging.estimates import Estimates, Query
 from ...kriging.series.engine import WholeSeries
+from ...model.recipe import Transform
 from ...runtime.blas import matmul
 from ...runtime.parallel import checkpoint
 from ..bounds import clip
@@ -73,10 +75,11 @@ class Averager:
     """Means of a predictor's estimates, in a job of about ``size`` regions times steps.
 
     The size decides how the correlations are found, once for the whole job; see `plan_route`.
+    With a ``contrast``, the offsets have those weights, and the result is a change.
     """
 
-    def __init__(self, predictor: Predictor, size: int) -> None:
-        self.predictor, self._size = predictor, size
+    def __init__(self, predictor: Predictor, size: int, contrast: np.ndarray | None = None) -> None:
+        self.predictor, self._size, self._contrast = predictor, size, contrast
 
     def predict(
         self, regions: Regions, starts: np.ndarray, offsets: np.ndarray, with_intervals: bool
@@ -85,7 +88,7 @@ class Averager:
 
         Each step is the mean over the ``offsets`` from one of the ``starts``.
         """
-        route = plan_route(self.predictor, starts, offsets, self._size)
+        route = plan_route(self.predictor, starts, offsets, self._size, self._contrast)
         estimates = Estimates((len(starts), len(regions)))
         steps, count = chunk_shape(route, len(starts), regions.shares.shape[1])
         errors = errors_of(engine := self.predictor.engine)
@@ -99,7 +102,10 @@ class Averager:
         if with_intervals:
             moments = estimates["estimate"], estimates["variance"]
             threshold = self.predictor.threshold
-            estimates.fields |= intervals.describe(self.predictor.model, *moments, threshold)
+            model = self.predictor.model
+            if self._contrast is not None:  # a change has no bounds, and is taken as Gaussian
+                model = replace(model, transform=Transform(), minimum=None, maximum=None)
+            estimates.fields |= intervals.describe(model, *moments, threshold)
         return estimates
 
 
@@ -117,10 +123,10 @@ class _Chunk:
         times = (starts[:, None] + offsets).ravel()
         places, mean = self.regions.sample(times)
         points = self._points(places, times, mean)
-        shares = self.regions.shares[:, None, None, :] / len(offsets)
+        shares = self.regions.shares[:, None, None, :] * self.route.weights[:, None]
 
         def total(values: np.ndarray) -> np.ndarray:
-            return np.einsum("rson,rn->rs", values, shares[:, 0, 0])
+            return np.einsum("rson,ron->rs", values, shares[:, 0])
 
         estimate, of_trend = total(points["estimate"]), 0.0
         if "trend_variance" in points.fields:
@@ -185,15 +191,29 @@ class _Chunk:
                 uniform = correlations.variance(slopes[..., None] * plain, 1)
                 variance = variance * _ratio(correlations.variance(first, 1), uniform)
         else:
-            correlations = self._shared(places, starts)
-            if self.route.shares_sums:
+            correlations, factor = self._shared(places, starts), np.ones(1)
+            if self.route.shares_sums and self.route.contrast is None:
                 ones = np.ones((1, len(starts) * len(self.route.offsets)))
                 correlations = correlations.matched(plain, self._of_sums(places, starts, ones))
-            variance = correlations.variance(first, 1)
+            elif self.route.shares_sums:
+                # Times cancel in a change, so its variance is matched as a whole.
+                weights = self.route.weights * self._usual_slopes(starts[0] + self.route.offsets)
+                exact = self._of_sums(places, starts, weights[None])
+                factor = _ratio(exact, correlations.variance(plain * weights[:, None], 1))
+            variance = factor * correlations.variance(first, 1)
         for order, values in enumerate(orders, start=2):
             checkpoint()
             variance += correlations.variance(shares * values, order)
         return variance
+
+    def _usual_slopes(self, times: np.ndarray) -> np.ndarray:
+        """In proportion, what the transform multiplies an error by at each time, at the stations."""
+        observations, transform = self.predictor.observations, self.predictor.model.transform
+        if not observations.design.shares_times:
+            return np.ones(len(times))
+        slopes = np.abs(observations.value + transform.shift) ** (1 - transform.exponent)
+        means = np.bincount(observations.time_index, slopes) / np.bincount(observations.time_index)
+        return np.asarray(np.interp(times, observations.times, means + 0.01 * means.mean()))
 
     def _exact(
         self, places: Places, starts: np.ndarray, slopes: np.ndarray
@@ -220,6 +240,11 @@ class _Chunk:
     def _shared(self, places: Places, starts: np.ndarray) -> _Correlations:
         """Correlations that serve many steps."""
         space, route = self._in_space(places, starts), self.route
+        if not route.is_dense and np.ptp(np.diff(route.offsets)) > SAME_TIME:
+            apart = np.abs(route.offsets[:, None] - route.offsets)
+            lags, index = np.unique(apart, return_inverse=True)
+            by_lag = self.errors.by_lag(self.regions, places, lags, len(lags))
+            return _Correlations(space, by_lag[None][..., index.reshape(apart.shape)])
         if not route.is_dense:
             return _Correlations(space, by_lag=self._by_lag(places, starts))
         step, count = self._central(starts), len(route.offsets)

@@ -16,6 +16,7 @@ from ...runtime.feedback import Feedback
 from ...runtime.parallel import run_chunks
 from ..predictor import Predictor
 from .averager import Averager
+from .contrasts import Contrast
 from .sizes import fits_block_kriging
 from .steps import by_length, check_steps
 
@@ -39,6 +40,14 @@ class BlockMeans:
         self.is_direct = all(
             fits_block_kriging(predictor, starts[steps], offsets) for steps, offsets in self.spans
         )
+
+    @classmethod
+    def of_contrast(cls, predictor: Predictor, places: int, contrast: Contrast) -> BlockMeans:
+        """One step, whose times have the weights of a change."""
+        means = cls(predictor, places, np.array([contrast.start]), None)
+        means.spans, means.is_direct = [(np.zeros(1, dtype=int), contrast.offsets)], False
+        means._averager = Averager(predictor, places, contrast.weights)
+        return means
 
     def predict(
         self,
@@ -94,6 +103,18 @@ def predict_over_steps(
     ends = step_ends(predictor, starts, step)
     means = BlockMeans(predictor, len(targets) // len(starts), starts, ends)
     check_steps(predictor.observations, starts, means.spans, feedback)
+    return predict_at_targets(means, targets, start, rasters, True, feedback)
+
+
+def predict_at_targets(
+    means: BlockMeans,
+    targets: Targets,
+    start: np.ndarray,
+    rasters: tuple[CovariateRasters, CovariateRasters],
+    diagnose: bool,
+    feedback: Feedback,
+) -> Estimates:
+    """``start`` holds the number of each target's step."""
     at_start = np.split(np.argsort(start, kind="stable"), np.cumsum(np.bincount(start))[:-1])
     blocks = []
     for steps, offsets in means.spans:
@@ -111,7 +132,7 @@ def predict_over_steps(
         rows, steps, offsets = block
         sampler = _at_targets(_select(targets, rows[0]), *rasters)
         positions, support = targets.positions[rows[0]], Support(times=offsets)
-        return means.predict(positions, sampler, steps, support, True, True)
+        return means.predict(positions, sampler, steps, support, True, diagnose)
 
     estimates = Estimates(targets.time.shape)
     for (rows, _, _), part in run_chunks(task, blocks, feedback):

@@ -19,7 +19,7 @@ _DENSE_READINGS, _DENSE_TIMES = 2_000, 400
 _DENSE_WORK = 1e10  # multiplications, or about a second
 # Regions times instants, for whose weights there is time: in a regular series, and otherwise.
 _EXACT_VALUES = {True: 200_000, False: 50_000}
-_SCATTERED_TIMES = 32  # of one step, where the data are no regular series at stations
+SCATTERED_TIMES = 32  # of one step, where the data are no regular series at stations
 _SMOOTHED_VALUES = 20_000  # regions times instants that the smoother takes one by one, in seconds
 _SMOOTHED_NODES = 256  # at least, at once: fewer would each take a pass of the smoother
 _FEW_MEANS = 200  # which take the correlations in space of each step, and not one for all
@@ -44,23 +44,36 @@ class Route:
     is_exact: bool
     is_small: bool
     is_fast: bool
-    shares_sums: bool = False  # one exact sum with equal weights serves all regions
+    shares_sums: bool = False  # one exact sum serves all regions
+    contrast: np.ndarray | None = None  # the weight of each offset, for a change and not a mean
+
+    @property
+    def weights(self) -> np.ndarray:
+        count = len(self.offsets)
+        return np.full(count, 1 / count) if self.contrast is None else self.contrast
 
 
-def plan_route(predictor: Predictor, starts: np.ndarray, offsets: np.ndarray, size: int) -> Route:
+def plan_route(
+    predictor: Predictor,
+    starts: np.ndarray,
+    offsets: np.ndarray,
+    size: int,
+    contrast: np.ndarray | None = None,
+) -> Route:
     """``size`` is the number of regions times the number of steps, in the whole job."""
     observations, plan = predictor.observations, predictor.plan
     if plan.whole_series:
         count = len(offsets)
-        is_dense = count == 1 or (count <= _SCATTERED_TIMES and size * count <= _SMOOTHED_VALUES)
+        is_dense = count == 1 or (count <= SCATTERED_TIMES and size * count <= _SMOOTHED_VALUES)
         return Route(
             offsets,
             in_one_system=False,
             is_dense=is_dense,
-            is_exact=is_dense,
+            is_exact=is_dense or (contrast is not None and size <= _FEW_MEANS),
             is_small=False,
             is_fast=True,
             shares_sums=True,
+            contrast=contrast,
         )
     readings, count = most_readings(predictor.windowed, starts, offsets), len(offsets)
     shared = plan.neighbourhood.is_global and not plan.in_patches
@@ -68,9 +81,10 @@ def plan_route(predictor: Predictor, starts: np.ndarray, offsets: np.ndarray, si
     in_one_system = (
         _suits_one_system(predictor, offsets) and shared and readings <= most and 1 < count <= most
     )
+    in_one_system = in_one_system and contrast is None
     is_series = bool(observations.step) and observations.design.shares_times
-    if not is_series and not in_one_system and count > _SCATTERED_TIMES:
-        offsets = offsets[evenly(count, _SCATTERED_TIMES).astype(int)]
+    if not is_series and not in_one_system and count > SCATTERED_TIMES:
+        offsets = offsets[evenly(count, SCATTERED_TIMES).astype(int)]
     is_light = readings <= _DENSE_READINGS and count <= _DENSE_TIMES
     is_light = is_light and size * count * readings**2 <= _DENSE_WORK
     return Route(
@@ -80,6 +94,7 @@ def plan_route(predictor: Predictor, starts: np.ndarray, offsets: np.ndarray, si
         is_exact=count == 1 or is_light or size * count <= _EXACT_VALUES[is_series],
         is_small=size <= _FEW_MEANS,
         is_fast=predictor.plan.neighbourhood.is_global,
+        contrast=contrast,
     )
 
 

@@ -9,7 +9,7 @@ from ...data.observations import Observations
 from ...runtime.feedback import Feedback
 
 _UNSEEN = 0.05  # the share of a step that may lie outside the observed period without a warning
-_STEP_POINTS = 8  # times within a step, where the data have no step of their own
+STEP_POINTS = 8  # times within a step, where the data have no step of their own
 
 Spans = list[tuple[np.ndarray, np.ndarray]]  # the numbers of some steps, and their offsets
 
@@ -24,7 +24,7 @@ def by_length(observations: Observations, starts: np.ndarray, ends: np.ndarray |
         return [(np.arange(len(starts)), np.zeros(1))]
     lengths, step, groups = np.round(ends - starts, 9), observations.step, []
     for length in np.unique(lengths):
-        offsets = np.arange(0, length - SAME_TIME, step) if step else evenly(length, _STEP_POINTS)
+        offsets = np.arange(0, length - SAME_TIME, step) if step else evenly(length, STEP_POINTS)
         groups.append((np.flatnonzero(lengths == length), offsets))
     return groups
 

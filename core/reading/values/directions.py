@@ -34,7 +34,7 @@ def of_directions(readings: Observations, wanted: str | None, feedback: Feedback
     part = np.sin if wanted == "east" else np.cos
     feedback.info(f"The values are the {wanted} part of the directions in {name}, from −1 to 1.")
     values, renamed = part(np.radians(readings.value)), f"{readings.name} ({wanted})"
-    return replace(readings, value=values, name=renamed, limit=None)
+    return replace(readings, value=values, name=renamed, unit=None, limit=None)
 
 
 def _are_directions(readings: Observations) -> bool:
