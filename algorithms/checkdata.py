@@ -13,6 +13,7 @@ from .parameters.observations import define_observations
 class CheckData(Algorithm):
     ID = "checkdata"
     GROUP = "prepare"
+    USUAL = ("STATION_FIELD", "OUTPUT_STATIONS")
 
     def title(self) -> str:
         return tr("Check data")

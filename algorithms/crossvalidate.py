@@ -16,6 +16,7 @@ from .parameters.scores import define_scores, set_scores
 class CrossValidate(Algorithm):
     ID = "crossvalidate"
     GROUP = "assess"
+    USUAL = ("MODEL", "SCHEME", "METHOD")
 
     def title(self) -> str:
         return tr("Cross-validate")

@@ -22,7 +22,7 @@ from .parameters.observations import define_observations, read_targets
 class DesignNetwork(Algorithm):
     ID = "designnetwork"
     GROUP = "assess"
-    USUAL = ("ADD", "REMOVE", "CANDIDATES", "WEIGHTS", "MODEL", "MASK")
+    USUAL = ("ADD", "REMOVE", "CANDIDATES", "WEIGHTS", "MASK")
 
     def title(self) -> str:
         return tr("Design the network")

@@ -14,6 +14,7 @@ from .parameters.observations import define_observations
 class FillGaps(Algorithm):
     ID = "fillgaps"
     GROUP = "estimate"
+    USUAL = ("STATION_FIELD", "MODEL", "STEP", "MAX_GAP")
 
     def title(self) -> str:
         return tr("Fill gaps")

@@ -25,6 +25,7 @@ from .parameters.trend import define_trend
 class Idw(Algorithm):
     ID = "idw"
     GROUP = "estimate"
+    USUAL = ("POWER", "MASK", "PIXEL_SIZE", "START", "END", "STEP")
 
     def title(self) -> str:
         return tr("Inverse distance weighting")

@@ -30,6 +30,7 @@ from .parameters.selection import (
 class Interpolate(Algorithm):
     ID = "interpolate"
     GROUP = "start"
+    USUAL = ("MASK", "PIXEL_SIZE", "STEP", "BLOCK_STEP", "OUTPUT_STDDEV")
 
     def title(self) -> str:
         return tr("Interpolate in space and time")

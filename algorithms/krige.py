@@ -25,6 +25,7 @@ from .parameters.observations import define_observations
 class Krige(Algorithm):
     ID = "krige"
     GROUP = "estimate"
+    USUAL = ("MODEL", "MASK", "PIXEL_SIZE", "STEP", "BLOCK_STEP", "OUTPUT_STDDEV")
 
     def title(self) -> str:
         return tr("Krige to maps")

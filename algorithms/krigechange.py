@@ -22,7 +22,7 @@ _MAPS = ("OUTPUT", "OUTPUT_STDDEV", "OUTPUT_EXCEEDANCE")
 class KrigeChange(Algorithm):
     ID = "krigechange"
     GROUP = "estimate"
-    USUAL = ("BEFORE", "AFTER", "MODEL", "MASK", "PIXEL_SIZE")
+    USUAL = ("BEFORE", "AFTER", "MODEL", "MASK", "OUTPUT_STDDEV")
 
     def title(self) -> str:
         return tr("Map a change")

@@ -16,6 +16,7 @@ from .parameters.observations import define_observations, define_targets, read_t
 class KrigePoints(Algorithm):
     ID = "krigepoints"
     GROUP = "estimate"
+    USUAL = ("MODEL", "TARGETS", "TARGET_TIME_FIELD", "STEP", "BLOCK_STEP")
 
     def title(self) -> str:
         return tr("Krige at points")

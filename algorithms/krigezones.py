@@ -30,6 +30,7 @@ from .parameters.trend import read_trend
 class KrigeZones(Algorithm):
     ID = "krigezones"
     GROUP = "estimate"
+    USUAL = ("ZONES", "WEIGHTS", "MODEL", "STEP", "BLOCK_STEP")
 
     def title(self) -> str:
         return tr("Krige means over zones")

@@ -9,6 +9,7 @@ from ..core.runtime.packages import numba_trials
 from .aggregate import Aggregate
 from .animate import Animate
 from .checkdata import CheckData
+from .contours import Contours
 from .crossvalidate import CrossValidate
 from .definemodel import DefineModel
 from .designnetwork import DesignNetwork
@@ -52,6 +53,7 @@ ALGORITHMS = (
     CrossValidate,
     DesignNetwork,
     Aggregate,
+    Contours,
     Animate,
 )
 

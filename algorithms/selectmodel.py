@@ -21,6 +21,7 @@ from .parameters.selection import (
 class SelectModel(Algorithm):
     ID = "selectmodel"
     GROUP = "model"
+    USUAL = ("COVARIATE_FIELDS", "COVARIATE_RASTERS", "FILTER", "OUTPUT_MODEL")
 
     def title(self) -> str:
         return tr("Select model")

@@ -46,6 +46,7 @@ if TYPE_CHECKING:
 class Simulate(Algorithm):
     ID = "simulate"
     GROUP = "estimate"
+    USUAL = ("REALISATIONS", "THRESHOLD", "MAX_COUNT", "MASK", "OUTPUT_MEAN", "OUTPUT_EXCEEDANCE")
 
     def title(self) -> str:
         return tr("Simulate fields and map risk")
@@ -94,8 +95,9 @@ class Simulate(Algorithm):
         check_outputs(job)
 
     def execute(self, job: Job) -> None:
-        from ..core.jobs.simulation import simulate_grid, simulate_points
+        from ..core.jobs.simulation import HEADLINES, simulate_grid, simulate_points
         from ..core.model.files import model_to_json
+        from ..core.rasters.overview import Watched
 
         job.shown_first = ("OUTPUT_COUNT_RISK", "OUTPUT_EXCEEDANCE", "OUTPUT_COUNT")
         inputs = read_inputs(job) if job.given("INPUT") else None
@@ -104,6 +106,7 @@ class Simulate(Algorithm):
             job.feedback.unused(tr("there is no INPUT"), **reading, input_crs=read_input_crs(job))
         request, area = _read_request(job), read_grid(job)
         how = job.feedback, job.text("SCHEDULER")
+        stacks = Watched(partial(open_summary, job), HEADLINES if job.given("OUTPUT_HTML") else ())
         if inputs is not None and job.given("TARGETS"):
             targets, clock = read_targets(job, inputs.observations), inputs.observations.clock
             receive = partial(receive_points, job, request.options.realisations, clock)
@@ -119,14 +122,16 @@ class Simulate(Algorithm):
                 style="mean" if request.options.threshold is None else "exceedance",
             )
         else:
-            name = inputs.observations.name if inputs else "value"
+            name = inputs.observations.label if inputs else "value"
             grids = partial(receive_grids, job, request.options.realisations, name)
-            result = simulate_grid(inputs, request, area, partial(open_summary, job), grids, *how)
+            result = simulate_grid(inputs, request, area, stacks, grids, *how)
         job.write_text("OUTPUT_MODEL", lambda: model_to_json(result.simulation.model))
         if job.given("OUTPUT_HTML"):
             from ..core.reports.simulation import simulation_report
 
-            job.write_text("OUTPUT_HTML", lambda: simulation_report(result, job.feedback))
+            job.write_text(
+                "OUTPUT_HTML", lambda: simulation_report(result, job.feedback, stacks.overview)
+            )
         job.feedback.progress(1)
 
 

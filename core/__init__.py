@@ -17,6 +17,7 @@ _MODULES = {
     "aggregate": "assessment",
     "animate": "animation",
     "check_data": "quality",
+    "contours": "contours",
     "cross_validate": "assessment",
     "define_model": "models",
     "design_network": "questions",

@@ -9,10 +9,16 @@ from importlib import import_module
 from pathlib import Path
 from typing import Any
 
-from qgis.core import QgsProcessingContext, QgsProcessingParameters, QgsProject
+from qgis.core import (
+    QgsProcessingContext,
+    QgsProcessingParameterDefinition,
+    QgsProcessingParameters,
+    QgsProject,
+)
 from qgis.PyQt.QtCore import QUrl
-from qgis.PyQt.QtWidgets import QDialogButtonBox
+from qgis.PyQt.QtWidgets import QAbstractSpinBox, QComboBox, QDialogButtonBox
 
+from ..algorithms.framework.form import tr
 from ..algorithms.framework.runs import Run
 from .fields import guess_fields, holds_readings
 from .manual import Manual
@@ -28,6 +34,7 @@ def make_dialog(algorithm: Any, parent: Any) -> Any:
     buttons.helpRequested.connect(lambda: Manual(parent, url))
     dialog.algorithmFinished.connect(_name_report)
     wrappers = dialog.mainWidget().wrappers
+    _tidy(dialog.mainWidget(), algorithm)
     definitions = map(algorithm.parameterDefinition, ("INPUT", "VALUE_FIELD", "TIME_FIELD"))
     if [each and each.type() for each in definitions] == ["source", "field", "field"]:
         _preselect(wrappers)
@@ -40,6 +47,26 @@ def _dialog_class() -> Any:
         with suppress(ImportError):
             return getattr(import_module(f"processing.gui.{module}"), name)
     return None
+
+
+def _tidy(panel: Any, algorithm: Any) -> None:
+    """Put the advanced outputs under Advanced too, and say what an empty choice means."""
+    for definition in algorithm.parameterDefinitions():
+        wrapper = panel.wrappers.get(definition.name())
+        if wrapper is None:
+            continue
+        widget, flags = wrapper.wrappedWidget(), definition.flags()
+        if (
+            definition.isDestination()
+            and flags & QgsProcessingParameterDefinition.Flag.FlagAdvanced
+        ):
+            panel.addParameterLabel(definition, wrapper.wrappedLabel())
+            panel.addParameterWidget(definition, widget)
+        elif flags & QgsProcessingParameterDefinition.Flag.FlagOptional:
+            if definition.type() == "enum" and isinstance(widget, QComboBox):
+                widget.setItemText(0, tr("Automatic"))
+            elif isinstance(widget, QAbstractSpinBox) and "Empty:" in definition.help():
+                widget.setSpecialValueText(tr("Automatic"))
 
 
 def _preselect(wrappers: dict[str, Any]) -> None:

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 from qgis.core import QgsFillSymbol, QgsMarkerSymbol, QgsProject, QgsVectorLayer
 from qgis.PyQt import sip
 from qgis.PyQt.QtCore import Qt, QUrl
-from qgis.PyQt.QtWidgets import QMenu
+from qgis.PyQt.QtWidgets import QDockWidget, QMenu
 
 from ..algorithms.framework.base import MANUAL, Algorithm
 from ..algorithms.framework.form import tr
@@ -19,6 +19,7 @@ from ..core.errors import ChronoKrigeError
 from ..core.runtime.feedback import Feedback
 from .dialogs import make_dialog
 from .manual import Manual
+from .printing import export_times, open_layout, warn_of_timeless_maps
 
 if TYPE_CHECKING:
     from .panel import Panel
@@ -42,6 +43,10 @@ class Menu:
         self.menu.addAction(tr("Series at a click"), partial(self.show_panel, "series"))
         self.menu.addAction(tr("Adjust the variogram"), partial(self.show_panel, "variogram"))
         self.menu.addSeparator()
+        self.menu.addAction(tr("Print layout of this time"), partial(open_layout, iface))
+        self.menu.addAction(tr("Export a page for each time…"), partial(export_times, iface))
+        iface.layoutDesignerOpened.connect(warn_of_timeless_maps)
+        self.menu.addSeparator()
         self.menu.addAction(tr("Add the example layers"), _add_examples)
         pages = {
             tr("Tutorial"): MANUAL / "tutorial.md",
@@ -62,17 +67,27 @@ class Menu:
             from .panel import Panel
 
             self.panel = Panel(self.iface)
-            area = Qt.DockWidgetArea.RightDockWidgetArea
-            self.iface.addTabifiedDockWidget(area, self.panel, raiseTab=True)
-            wide = Qt.Orientation.Horizontal
-            self.iface.mainWindow().resizeDocks([self.panel], [_PANEL_WIDTH], wide)
+            self._dock(self.panel)
         self.panel.tabs.setCurrentWidget(getattr(self.panel, tab))
         self.panel.setUserVisible(True)
         if tab == "series":
             self.panel.series.pick()
 
+    def _dock(self, panel: Panel) -> None:
+        """On the right, with a third of the window at most. The room is taken from the map."""
+        window, areas = self.iface.mainWindow(), Qt.DockWidgetArea
+        left = [
+            dock
+            for dock in window.findChildren(QDockWidget)
+            if dock.isVisible() and window.dockWidgetArea(dock) == areas.LeftDockWidgetArea
+        ]
+        widths = [min(_PANEL_WIDTH, window.width() // 3), *(dock.width() for dock in left)]
+        self.iface.addTabifiedDockWidget(areas.RightDockWidgetArea, panel, raiseTab=True)
+        window.resizeDocks([panel, *left], widths, Qt.Orientation.Horizontal)
+
     def remove(self) -> None:
         Algorithm.make_dialog = None
+        self.iface.layoutDesignerOpened.disconnect(warn_of_timeless_maps)
         if self.panel is not None:
             self.panel.shut()
             self.iface.removeDockWidget(self.panel)

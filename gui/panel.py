@@ -7,7 +7,7 @@ from typing import Any
 from qgis.core import Qgis, QgsMapLayerProxyModel, QgsProject, QgsRasterLayer, QgsVectorLayer
 from qgis.gui import QgsDockWidget, QgsFieldComboBox, QgsMapLayerComboBox
 from qgis.PyQt.QtCore import QTimer
-from qgis.PyQt.QtWidgets import QFormLayout, QTabWidget, QWidget
+from qgis.PyQt.QtWidgets import QFormLayout, QFrame, QScrollArea, QTabWidget, QWidget
 
 from ..algorithms.framework.form import tr
 from ..algorithms.framework.runs import Run
@@ -35,8 +35,14 @@ class Panel(QgsDockWidget):
         self.tabs = QTabWidget()
         self.tabs.addTab(self.series, tr("Series"))
         self.tabs.addTab(self.variogram, tr("Variogram"))
-        self.setWidget(QWidget())
-        self._form = QFormLayout(self.widget())
+        # On a small screen the panel scrolls, and so never makes the window larger.
+        content, scroll = (
+            QWidget(),
+            QScrollArea(widgetResizable=True, frameShape=QFrame.Shape.NoFrame),
+        )
+        scroll.setWidget(content)
+        self.setWidget(scroll)
+        self._form = QFormLayout(content)
         self._form.addRow(tr("Layer"), self.layers)
         self._form.addRow(tr("Value field"), self.fields["VALUE_FIELD"])
         self._form.addRow(tr("Time field"), self.fields["TIME_FIELD"])

@@ -13,6 +13,7 @@ from ..core.model.model import Model
 from ..core.reports.figures import (
     BLUE,
     COLOURS,
+    INK,
     ORANGE,
     add_axes,
     distance_unit,
@@ -30,7 +31,28 @@ _SMALL = 8  # points
 def draw_series(figure: Figure, series: Series) -> None:
     figure.clear()
     (axes,), clock, columns = add_axes(figure), series.period.clock, series.columns
-    x, few = time_axis(axes, clock, series.period.times), len(series.period) <= _FEW_TIMES
+    few = len((series.detail or series).period) <= _FEW_TIMES
+    if series.detail is not None or len(series.period) == 1:
+        ends = (
+            time_axis(axes, clock, clock.to_axis(t))
+            for t in (series.period.starts, series.period.ends)
+        )
+        name = "Mean of the step" if series.detail else "Value of the map"
+        axes.hlines(columns["estimate"], *ends, color=INK, lw=2, label=name, zorder=5)
+    if series.detail is not None or len(series.period) > 1 or "lower_95" in columns:
+        _draw_estimates(axes, series.detail or series, few)
+    if (station := series.station) is not None:
+        x = time_axis(axes, clock, clock.to_axis(station.instants))
+        name = f"{_plain(station.name[:24])}, {_length(station.distance)} away"
+        axes.plot(x, station.values, "o", color=ORANGE, ms=4 if few else 2, label=name, zorder=4)
+    axes.set_ylabel(_plain(series.name))
+    axes.set_xlabel("" if clock.dated else f"Time ({time_unit_name(clock.unit)})")
+    axes.margins(x=0.02)
+    _add_legend(axes, 2)
+
+
+def _draw_estimates(axes: Any, series: Series, few: bool) -> None:
+    x, columns = time_axis(axes, series.period.clock, series.period.times), series.columns
     kriged = "lower_95" in columns
     name = "Estimate" if kriged else "Value of the cell"
     axes.plot(x, columns["estimate"], color=BLUE, lw=1, marker="." * few, label=name, zorder=3)
@@ -41,14 +63,6 @@ def draw_series(figure: Figure, series: Series) -> None:
             axes.fill_between(x, *limits, linewidth=0, **look)
         else:
             axes.vlines(x, *limits, linewidth=8, **look)
-    if (station := series.station) is not None:
-        x = time_axis(axes, clock, clock.to_axis(station.instants))
-        name = f"{_plain(station.name[:24])}, {_length(station.distance)} away"
-        axes.plot(x, station.values, "o", color=ORANGE, ms=4 if few else 2, label=name, zorder=4)
-    axes.set_ylabel(_plain(series.name))
-    axes.set_xlabel("" if clock.dated else f"Time ({time_unit_name(clock.unit)})")
-    axes.margins(x=0.02)
-    _add_legend(axes)
 
 
 class VariogramPlot:
@@ -127,7 +141,7 @@ def _plain(text: str) -> str:
     return text.replace("$", r"\$")
 
 
-def _add_legend(axes: Any) -> None:
+def _add_legend(axes: Any, columns: int = 3) -> None:
     look = {
         "frameon": False,
         "fontsize": _SMALL,
@@ -135,4 +149,4 @@ def _add_legend(axes: Any) -> None:
         "handletextpad": 0.3,
         "handlelength": 1.2,
     }
-    axes.legend(ncol=3, loc="lower left", bbox_to_anchor=(0, 1), borderaxespad=0, **look)
+    axes.legend(ncol=columns, loc="lower left", bbox_to_anchor=(0, 1), borderaxespad=0, **look)

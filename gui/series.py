@@ -15,6 +15,7 @@ from ..algorithms.framework.form import tr
 from ..algorithms.layers.crs import crs_text
 from ..core.jobs.series import Series
 from ..core.reports.figures import BLUE, ORANGE
+from ..core.reports.page import format_number
 from .plots import draw_series
 from .study import Study
 from .tab import Tab
@@ -101,6 +102,13 @@ class SeriesTab(Tab):
             return ""
         x, y = self.series.place
         text = tr("At {x:.7g}, {y:.7g}.").format(x=x, y=y)
+        columns = self.series.columns
+        if len(self.series.period) == 1:
+            text += f" {self.series.name}: {format_number(columns['estimate'][0], 3)}"
+            if "lower_95" in columns:
+                low, high = (format_number(columns[end][0], 3) for end in ("lower_95", "upper_95"))
+                text += tr(", with a 95 % interval from {low} to {high}").format(low=low, high=high)
+            text += "."
         return f"{text} " + tr("A ring marks the nearest station.") * bool(self.series.station)
 
     def _mark(self, point: QgsPointXY, icon: Any, colour: str) -> None:

@@ -6,11 +6,19 @@ from functools import partial
 from itertools import groupby
 
 from qgis.PyQt.QtCore import QLocale, QSignalBlocker, Qt, pyqtSignal
-from qgis.PyQt.QtWidgets import QGridLayout, QLabel, QLineEdit, QSlider, QWidget
+from qgis.PyQt.QtWidgets import (
+    QCheckBox,
+    QGridLayout,
+    QLabel,
+    QLineEdit,
+    QSlider,
+    QVBoxLayout,
+    QWidget,
+)
 
 from ..algorithms.framework.form import tr
 from ..core.errors import ChronoKrigeError
-from ..core.fitting.by_eye import Dial
+from ..core.fitting.by_eye import WHOLE, Dial
 from ..core.model.model import Model
 from ..core.reports.figures import distance_unit, time_unit_name
 
@@ -33,15 +41,28 @@ class Sliders(QWidget):
         super().__init__()
         self.model = model
         self._rows: list[tuple[Dial, QSlider, QLineEdit, float]] = []
-        grid = QGridLayout(self)
+        layout, first = QVBoxLayout(self), [dial for dial in dials if dial.group == WHOLE]
+        layout.addWidget(self._table(first or dials))
+        if first:
+            rest = self._table([dial for dial in dials if dial.group != WHOLE])
+            fold = QCheckBox(tr("Show each term"), objectName="fold", toggled=rest.setVisible)
+            layout.addWidget(fold)
+            layout.addWidget(rest)
+            rest.hide()
+        layout.addStretch(1)
+        self._show_values()
+
+    def _table(self, dials: list[Dial]) -> QWidget:
+        table = QWidget()
+        grid = QGridLayout(table)
+        grid.setContentsMargins(0, 0, 0, 0)
         grid.setVerticalSpacing(2)
         grid.setColumnStretch(1, 1)
         for group, members in groupby(dials, lambda dial: dial.group):
             grid.addWidget(QLabel(f"<b>{group}</b>", wordWrap=True), grid.rowCount(), 0, 1, 4)
             for dial in members:
                 self._add(grid, dial)
-        grid.setRowStretch(grid.rowCount(), 1)
-        self._show_values()
+        return table
 
     def _add(self, grid: QGridLayout, dial: Dial) -> None:
         size, unit = self._unit(dial)

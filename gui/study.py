@@ -143,7 +143,8 @@ class Study:
         try:
             if self.kriges:
                 return self._krige(place, crs, feedback)
-            if self.has_readings and self.run and self.run.output in _LIKE_READINGS:
+            run = self.run if self.has_readings else None
+            if run and run.output in _LIKE_READINGS and run.algorithm != "krigechange":
                 observations = self._read(feedback).observations
         except ChronoKrigeError as error:
             if self._stack is None:

@@ -5,7 +5,7 @@ from __future__ import annotations
 from pathlib import Path
 from typing import Any
 
-from qgis.core import QgsProcessingException
+from qgis.core import QgsProcessingException, QgsProcessingUtils
 from qgis.PyQt.QtCore import Qt, QTimer
 from qgis.PyQt.QtWidgets import (
     QFileDialog,
@@ -47,7 +47,7 @@ class VariogramTab(Tab):
         self._reset = self.button(tr("Reset"), "reset", self._start_again)
         self._save = self.button(tr("Save model…"), "save", self._save_file)
         self._map = self.button(tr("Map with it…"), "map", self._krige)
-        self._map.setToolTip(tr("Opens Krige to maps with the model that was saved."))
+        self._map.setToolTip(tr("Opens Krige to maps with the model on the sliders."))
         buttons, layout = QHBoxLayout(), QVBoxLayout(self)
         for button in (self._load, self._reset, self._save, self._map):
             buttons.addWidget(button)
@@ -146,7 +146,7 @@ class VariogramTab(Tab):
         self._load.setEnabled(self.study is not None and self.study.has_readings)
         self._reset.setEnabled(self.sliders is not None)
         self._save.setEnabled(self.sliders is not None)
-        self._map.setEnabled(self._saved is not None)
+        self._map.setEnabled(self.sliders is not None)
 
     def _open_file(self) -> None:
         file, _ = QFileDialog.getOpenFileName(self, tr("Model file"), "", tr("JSON files (*.json)"))
@@ -173,6 +173,9 @@ class VariogramTab(Tab):
     def _krige(self) -> None:
         import processing
 
-        if self.study is not None and self.study.run is not None:
-            values = {**self.study.run.values(), "MODEL": str(self._saved)}
+        if self.study is not None and self.study.run is not None and self.sliders is not None:
+            file = self._saved or Path(QgsProcessingUtils.generateTempFilename("model.json"))
+            if self._saved is None:
+                file.write_text(model_to_json(self.sliders.model), encoding="utf-8")
+            values = {**self.study.run.values(), "MODEL": str(file)}
             processing.execAlgorithmDialog("chronokrige:krige", values)

@@ -49,6 +49,7 @@ class Algorithm(QgsProcessingAlgorithm):
 
     ID: str
     GROUP: str  # a key of `group_names`
+    USUAL: tuple[str, ...] | None = None  # see `Form`
 
     # Makes the dialog. Only the desktop sets it, so nothing else imports a widget.
     make_dialog: ClassVar[Callable[[Algorithm, Any], Any] | None] = None
@@ -102,7 +103,7 @@ class Algorithm(QgsProcessingAlgorithm):
         return type(self)()
 
     def initAlgorithm(self, configuration: Any = None) -> None:
-        self.define(Form(self))
+        self.define(Form(self, self.USUAL))
 
     def validateInputCrs(self, parameters: dict[str, Any], context: Any) -> bool:
         """Every input is transformed, so QGIS need not ask about unmatching CRSs."""

@@ -19,6 +19,8 @@ from qgis.core import (
 )
 from qgis.PyQt.QtCore import QCoreApplication
 
+_ALWAYS_SHOWN = ("INPUT", "VALUE_FIELD", "TIME_FIELD", "OUTPUT", "OUTPUT_HTML")
+
 
 def tr(text: str) -> str:
     """Mark text for translation."""
@@ -26,13 +28,21 @@ def tr(text: str) -> str:
 
 
 class Form:
-    """Adds parameters to an algorithm. Those without a default may be left empty."""
+    """Adds parameters to an algorithm. Those without a default may be left empty.
 
-    def __init__(self, algorithm: QgsProcessingAlgorithm) -> None:
-        self.algorithm = algorithm
+    Given the ``usual`` keys, a dialog shows just those, the readings, the main result and the
+    report. The rest go under Advanced.
+    """
+
+    def __init__(
+        self, algorithm: QgsProcessingAlgorithm, usual: Sequence[str] | None = None
+    ) -> None:
+        self.algorithm, self._usual = algorithm, usual
 
     def add(self, parameter: Any, help: str, advanced: bool = False) -> None:
         parameter.setHelp(help)
+        if self._usual is not None:
+            advanced = parameter.name() not in (*_ALWAYS_SHOWN, *self._usual)
         if advanced:
             flag = QgsProcessingParameterDefinition.Flag.FlagAdvanced
             parameter.setFlags(parameter.flags() | flag)

@@ -12,6 +12,7 @@ from qgis.core import QgsProcessingAlgorithm, QgsProcessingContext
 
 from ...core.runtime.atomic import Staging
 from ...core.runtime.feedback import Feedback
+from .commands import command, input_name
 from .labels import label_report
 
 
@@ -87,6 +88,7 @@ class Job:
         """Write a model, trend or report, if that output was asked for."""
         destination = self.algorithm.parameterAsFileOutput(self.parameters, key, self.context)
         if destination:
+            from ...core.reports.provenance import signed
             from ...core.runtime.parallel import single_threaded_blas
 
             with single_threaded_blas():  # matplotlib's tiny inversions keep its threads spinning
@@ -94,5 +96,6 @@ class Job:
             if key == "OUTPUT_HTML":
                 names = {name for source in self.sources.values() for name in source.table.columns}
                 text = label_report(text, self.algorithm, names)
+                text = signed(text, input_name(self), command(self))
             self.staging.write_text(destination, text)
             self.results[key] = destination

@@ -18,6 +18,8 @@ from qgis.core import (
 )
 from qgis.PyQt import sip
 
+from ...core.data.labels import Label
+from ..layers.playback import TITLE
 from .form import tr
 from .job import Job
 from .runs import Run
@@ -60,10 +62,11 @@ def prepare_layers(job: Job) -> None:
         name, style = job.looks.get(destination, (None, None))
         details = job.context.layerToLoadOnCompletionDetails(destination)
         label = job.algorithm.parameterDefinition(key).description()
+        name = name or _with_variable(job, label)
         if details.name in ("", key, label):  # else the user or a graphical model has named it
-            details.name = _layer_name(job, name or _with_variable(job, label), destination)
+            details.name = _layer_name(job, name, destination)
             details.forceName = True
-        details.setPostProcessor(_PostProcessor(partial(arrival.receive, key, style)))
+        details.setPostProcessor(_PostProcessor(partial(arrival.receive, key, style, name)))
 
 
 def _kind(job: Job, key: str) -> str:
@@ -88,7 +91,9 @@ def _layer_name(job: Job, name: str, destination: str) -> str:
     file = Path(destination)
     if file.is_file() and not file.is_relative_to(QgsProcessingUtils.tempFolder()):
         notes.append(file.name)
-    return f"{name} ({', '.join(notes)})" if notes else name
+    if unit := Label.of(name).unit:
+        name, notes = Label.of(name).name, [unit, *notes]
+    return f"{name} ({', '.join(notes)})" if notes else str(name)
 
 
 class _Arrival:
@@ -98,10 +103,15 @@ class _Arrival:
         self.run, self.stacks = run, stacks
         self.ids: dict[str, str] = {}
 
-    def receive(self, key: str, style: Callable[[Any], Any] | None, layer: QgsMapLayer) -> None:
+    def receive(
+        self, key: str, style: Callable[[Any], Any] | None, title: str, layer: QgsMapLayer
+    ) -> None:
         layer = layer if style is None else style(layer)
         self.run.record_on(layer, key)
+        layer.setCustomProperty(TITLE, str(title))
         project = layer.project()
+        if project is not None and self.run.algorithm in ("krigezones", "contours"):
+            self._show_stations(project, layer.id())
         if key not in self.stacks or project is None:
             return
         self.ids[key] = layer.id()
@@ -129,10 +139,16 @@ class _Arrival:
             if layer_id != floor:
                 _put_above(root, layer_id, floor)
             floor = layer_id
-        order = root.findLayerIds()
-        stations = self.run.layer_id("STATIONS") or self.run.layer_id("INPUT")
+        self._show_stations(project, floor)
+
+    def _show_stations(self, project: QgsProject, floor: str) -> None:
+        """Put them above a result. Those of contours are the stations of their stack."""
+        root, run = project.layerTreeRoot(), self.run
+        if run.algorithm == "contours":
+            run = Run.on(project.mapLayer(run.layer_id("INPUT") or "")) or run
+        order, stations = root.findLayerIds(), run.layer_id("STATIONS") or run.layer_id("INPUT")
         points = stations in order and not isinstance(project.mapLayer(stations), QgsRasterLayer)
-        if points and order.index(stations) > order.index(floor):
+        if points and floor in order and order.index(stations) > order.index(floor):
             _put_above(root, stations, floor)
 
 

@@ -31,6 +31,7 @@ from ...core.choices import BAND_EDGES
 if TYPE_CHECKING:
     from ...core.rasters.period import Period
 
+TITLE = "chronokrige/title"  # what a result shows, without the remarks in its name
 _ADOPTED = "chronokrige/adopted"  # from then on, the layer's time settings are the user's
 # The controller's widget saves its mode here, but only when one of its buttons is clicked.
 _SAVED_MODE = ("TemporalControllerWidget", "/NavigationMode")
@@ -52,6 +53,10 @@ class _SwitchingLayer(QgsRasterLayer):
 
 def has_ranges_per_band() -> bool:
     return hasattr(QgsRasterLayerTemporalProperties, "setFixedRangePerBand")
+
+
+def is_stack(layer: QgsMapLayer) -> bool:
+    return bool(_band_edges(layer))
 
 
 def start(iface: Any) -> None:

@@ -74,6 +74,9 @@ def write_zones(job: Job, key: str, source: str, means: ZoneMeans) -> None:
     job.results[key] = write_records(job, key, records)
     if records.geometries is not None:
         style_points(job, job.results[key], "estimate", "time")
+        observations = means.observations
+        name = observations.with_unit(tr("{name} by zone").format(name=observations.name))
+        job.looks[job.results[key]] = name, job.looks[job.results[key]][1]
 
 
 def _open(job: Job, key: str) -> Any:

@@ -92,7 +92,7 @@ def show_points(
             _by_kind(value_field) if is_kind else _graduated(layer, value_field, ramp)
         )
     if time_field and layer.fields().lookupField(time_field) >= 0:
-        _time_points(layer, time_field)
+        time_features(layer, time_field)
     layer.triggerRepaint()
     return layer
 
@@ -140,7 +140,8 @@ def _graduated(layer: QgsVectorLayer, field: str, ramp: str | None) -> QgsGradua
     return QgsGraduatedSymbolRenderer(field, ranges)
 
 
-def _time_points(layer: QgsVectorLayer, field: str) -> None:
+def time_features(layer: QgsVectorLayer, field: str, end_field: str | None = None) -> None:
+    """Show each feature at its own time, or from then until its ``end_field``."""
     import numpy as np
 
     from ...core.rasters.dates import stamped_period
@@ -157,6 +158,10 @@ def _time_points(layer: QgsVectorLayer, field: str) -> None:
         properties.setMode(Qgis.VectorTemporalMode.FeatureDateTimeStartAndEndFromExpressions)
         properties.setStartExpression(start)
         properties.setEndExpression(f"{start} + make_interval(seconds:=1)")
+    elif end_field:
+        properties.setMode(Qgis.VectorTemporalMode.FeatureDateTimeStartAndEndFromFields)
+        properties.setStartField(field)
+        properties.setEndField(end_field)
     else:
         properties.setMode(Qgis.VectorTemporalMode.FeatureDateTimeInstantFromField)
         properties.setStartField(field)

@@ -12,6 +12,7 @@ from qgis.core import (
     QgsProcessingParameterFolderDestination,
 )
 
+from ...core.data.labels import Label
 from ...core.errors import ChronoKrigeError
 from ..framework.form import Form, tr
 from ..framework.job import Job
@@ -146,7 +147,8 @@ def receive_grids(job: Job, count: int, name: str, layout: GridLayout) -> Receiv
         return None
 
     def write(number: int, values: np.ndarray) -> None:
-        with StackWriter(path_of(number), grid, f"{name} realisation {number}") as stack:
+        label = Label(f"{Label.of(name).name} realisation {number}", Label.of(name).unit)
+        with StackWriter(path_of(number), grid, label) as stack:
             layout.write(stack, values, job.feedback)
 
     return write

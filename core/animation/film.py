@@ -13,7 +13,7 @@ from ..errors import ChronoKrigeError
 from ..rasters.extent import in_degrees
 from ..rasters.grid import apply, locate
 from ..rasters.stack import StoredStack
-from ..rasters.style import ValueSample, colour_scale
+from ..rasters.style import ColourScale, ValueSample, colour_scale
 from ..reading.times.instants import parse_instant
 from ..runtime.feedback import Feedback
 from .gif import write_gif
@@ -64,12 +64,13 @@ def write_film(
         feedback.warn(f"The bands of {stack.raster.name} have no dates, so they are numbered.")
     bands, grid = _bands(stack, film), stack.grid
     dates = _dates(stack, bands)
-    stops = film.stops or _fit_colours(stack, bands, film.size, feedback.part(0, 0.2))
+    sample = _sample(stack, bands, film.size, feedback.part(0, 0.2))
+    stops = film.stops or _fit_colours(stack, sample)
     extent, stretch = grid.extent, 1.0
     if in_degrees(grid.crs):
         stretch = math.cos(math.radians((extent.south + extent.north) / 2))
-    limits = stops[0][0], stops[-1][0]
-    sheet = Sheet(extent, stretch, film.size, film.title or stack.name, limits, dates)
+    scale = ColourScale("estimate", stops[0][0], stops[-1][0]).against(sample.ends)
+    sheet = Sheet(extent, stretch, film.size, film.title or stack.name, scale, dates)
     for overlay in overlays:
         if not sheet.draw(overlay.to(grid.crs)):
             feedback.warn(f"The overlay {overlay.name} adds nothing to the map; check its CRS.")
@@ -109,15 +110,17 @@ def _dates(stack: StoredStack, bands: np.ndarray) -> list[str]:
     return [start.removesuffix(tail).replace("T", " ") + " UTC" for start in starts]
 
 
-def _fit_colours(
-    stack: StoredStack, bands: np.ndarray, size: int, feedback: Feedback
-) -> list[tuple[float, str]]:
+def _sample(stack: StoredStack, bands: np.ndarray, size: int, feedback: Feedback) -> ValueSample:
     grid = stack.grid
     stride = -(-max(grid.rows, grid.columns) // size)
     column, row = np.meshgrid(np.arange(0, grid.columns, stride), np.arange(0, grid.rows, stride))
     sample = ValueSample(row.size * len(bands))
     for values in _read(stack, bands, *apply(grid.affine, column + 0.5, row + 0.5), feedback):
         sample.add(values)
+    return sample
+
+
+def _fit_colours(stack: StoredStack, sample: ValueSample) -> list[tuple[float, str]]:
     ramp = next((ramp for word, ramp in _RAMPS.items() if word in stack.name), "estimate")
     if ramp == "probability" and sample.values.max(initial=0) > 1:
         ramp = "count"

@@ -16,6 +16,7 @@ from matplotlib.ticker import MaxNLocator
 from PIL import Image, ImageDraw, ImageFont
 
 from ..rasters.extent import Extent
+from ..rasters.style import ColourScale
 from .overlays import Overlay
 
 COLOURS = 224  # of the scale; the other 32 places of the palette are greys, from white to black
@@ -28,8 +29,8 @@ _TICKS = 8  # at most
 class Sheet:
     """A page for a map of ``extent`` whose longer side has ``size`` pixels.
 
-    ``stretch`` is the ground length of a unit of x over that of y. The legend runs from ``low``
-    to ``high``, and ``dates`` are all the texts that frames will show.
+    ``stretch`` is the ground length of a unit of x over that of y. The legend spans the
+    ``scale``, and ``dates`` are all the texts that frames will show.
     """
 
     def __init__(
@@ -38,10 +39,10 @@ class Sheet:
         stretch: float,
         size: int,
         title: str,
-        limits: tuple[float, float],
+        scale: ColourScale,
         dates: Sequence[str],
     ) -> None:
-        self.extent, (self.low, self.high) = extent, limits
+        self.extent, self.low, self.high = extent, scale.low, scale.high
         sides = np.array([(extent.east - extent.west) * stretch, extent.north - extent.south])
         self.width, self.height = (max(round(side), 1) for side in size * sides / sides.max())
         self._em = em = max(size // 40, 11)
@@ -49,6 +50,10 @@ class Sheet:
         self._top = 5 * em
         self._map = np.s_[self._top : self._top + self.height, em : em + self.width]
         ticks = self._ticks()
+        for end, text in zip((self.low, self.high), scale.end_labels()):
+            if text:  # it takes the place of any number that it would touch
+                room = (self.high - self.low) / _SHORTEST_LEGEND
+                ticks = {at: own for at, own in ticks.items() if abs(at - end) > room} | {end: text}
         legend = max(self.height, _SHORTEST_LEGEND * em)
         right = self.width + 4 * em + max(self._font.getlength(text) for text in ticks.values())
         longest = max(map(self._large.getlength, (title, max(dates, key=len))))

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import logging
 from collections.abc import Iterable, Mapping, Sequence
-from datetime import timedelta
+from datetime import date, timedelta
 from importlib import import_module
 from os import PathLike
 from pathlib import Path
@@ -19,10 +19,12 @@ from ..model.model import Model
 from ..reading.formats.files import read_table
 from ..reading.formats.frames import table_from_frame
 from ..reading.table import Table
+from ..reports.provenance import signed
 from ..runtime.atomic import Staging
 from ..runtime.feedback import Feedback, Note
 from ..trend.files import read_trend
 from ..trend.trend import Trend
+from .signatures import running
 
 File = Union[str, Path]
 
@@ -88,7 +90,24 @@ def write_report(path: File | None, kind: str, *subjects: Any) -> None:
     """Write the report of the module ``reports.<kind>``. Only that loads matplotlib."""
     if path is not None:
         module = import_module(f"..reports.{kind}", __package__)
-        write_text(path, getattr(module, f"{kind}_report")(*subjects))
+        name, arguments = running.get()
+        source = next(iter(arguments.values()), None)
+        named = Path(source).name if isinstance(source, (str, PathLike)) else _spelt(source)
+        call = "".join(f"    {key}={_spelt(value)},\n" for key, value in arguments.items())
+        html = getattr(module, f"{kind}_report")(*subjects)
+        write_text(path, signed(html, None if source is None else named, f"core.{name}(\n{call})"))
+
+
+def _spelt(value: Any) -> str:
+    """An argument as it would be typed, or else what it is."""
+    if isinstance(value, pd.DataFrame):
+        return f"<a table of {len(value):,} rows>"
+    if isinstance(value, (list, tuple)):
+        return f"[{', '.join(map(_spelt, value))}]"
+    if isinstance(value, (PathLike, date, timedelta)):
+        return repr(as_text(value))
+    is_plain = value is None or isinstance(value, (str, int, float))
+    return repr(value) if is_plain else f"<a {type(value).__name__}>"
 
 
 def _duration(length: pd.Timedelta) -> str:

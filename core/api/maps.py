@@ -12,6 +12,7 @@ from typing import Any
 
 import numpy as np
 
+from ..data.labels import Label
 from ..errors import ChronoKrigeError
 from ..model.model import Model
 from ..rasters.grid import Grid, apply
@@ -92,7 +93,9 @@ class Maps:
         for name, (stack, _) in self._stacks.items():
             timed = stack.grid.period is grid.period
             axes, values = (("time",), stack.values) if timed else ((), stack.values[0])
-            variables[name] = ((*axes, "y", "x"), values, {"long_name": stack.name})
+            label = Label.of(stack.name)
+            attributes = {"long_name": label.name} | ({"units": label.unit} if label.unit else {})
+            variables[name] = ((*axes, "y", "x"), values, attributes)
         times, ends = self.times, stamps(grid.period.clock, grid.period.ends)
         if grid.period.clock.dated:  # older releases of xarray take no other unit
             times, ends = times.astype("datetime64[ns]"), ends.astype("datetime64[ns]")

@@ -11,9 +11,13 @@ import functools
 import inspect
 import re
 from collections.abc import Callable
+from contextvars import ContextVar
 from typing import Any, TypeVar
 
 Result = TypeVar("Result")
+
+# The public function that is running, with its arguments, for a report to name.
+running: ContextVar[tuple[str, dict[str, Any]]] = ContextVar("running")
 
 # The usual keywords lead a signature, as they lead the dialogs.
 _USUAL = (
@@ -55,9 +59,13 @@ def public(function: Callable[..., Result]) -> Callable[..., Result]:
                 f"There is no option '{key}'; use {', '.join(near or signature.parameters)}."
             )
         given = signature.bind(*positional, **keywords).arguments
+        token = running.set((function.__name__, dict(given)))
         for name, (group, fields) in groups.items():
             given[name] = group(**{key: given.pop(key) for key in fields if key in given})
-        return function(**given)
+        try:
+            return function(**given)
+        finally:
+            running.reset(token)
 
     sources = [base for group, _ in groups.values() for base in reversed(group.__mro__)]
     call.__doc__ = _document(function, sources, list(signature.parameters))

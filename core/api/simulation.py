@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ..data.labels import Label
 from ..errors import ChronoKrigeError
 from ..jobs.simulation import HEADLINES, simulate_grid, simulate_points
 from ..model.model import Model
@@ -103,11 +104,14 @@ def simulate(
     about_data = reading != ReadingWithCovariates() or method.mean_field or method.mean_raster
     if inputs is None and (about_data or targets is not None):
         raise ChronoKrigeError("Targets, fields and rasters need points; give those too.")
-    name = value or "value"
+    name = inputs.observations.label if inputs else Label("value")
 
     def on_grid(layout: GridLayout) -> Receiver | None:
         def keep(number: int, values: np.ndarray) -> None:
-            key, label = f"realisation_{number:04d}", f"{name} realisation {number}"
+            key, label = (
+                f"realisation_{number:04d}",
+                Label(f"{name.name} realisation {number}", name.unit),
+            )
             if stack := stacks(key, layout.grid, label, "estimate"):
                 layout.write(stack, values, feedback)
 

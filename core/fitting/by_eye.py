@@ -7,6 +7,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from typing import Any, Union
 
+from ..errors import ChronoKrigeError
 from ..model.correlations import SHAPES
 from ..model.model import Model
 from ..model.structures import Marginal, Structure, Term
@@ -15,6 +16,8 @@ from ..variogram.sample import SampleVariogram
 
 Path = tuple[Union[str, int], ...]
 
+WHOLE = "The whole model"
+_WHOLE_SPAN = 20.0  # the factor by which its dials go down and up
 _HEADROOM = 2.0  # a sill may go to this multiple of the model's or the sample's, the larger
 _RANGE_SPAN = 100.0, 10.0  # a range may be this many times below and above the longest lag
 _OPEN_END = 1e-3  # the share of an interval that keeps a dial off an end that is excluded
@@ -39,10 +42,7 @@ class Dial:
     unit: str | None = None
 
     def read(self, model: Model) -> float:
-        part: Any = model
-        for step in self.path:
-            part = part[step] if isinstance(step, int) else getattr(part, step)
-        return float(part)
+        return float(_at(model, self.path))
 
     def interval(self, model: Model) -> tuple[float, float]:
         """Only that of a product-sum's global sill moves with the other dials."""
@@ -53,7 +53,7 @@ class Dial:
     def position(self, model: Model) -> float:
         (low, high), value = self.interval(model), self.read(model)
         if self.scale == "log":
-            return math.log(value / low) / math.log(high / low)
+            return math.log(max(value / low, 1)) / math.log(high / low)
         return max((value - low) / (high - low), 0.0) ** (0.5 if self.scale == "square" else 1)
 
     def value_at(self, model: Model, position: float) -> float:
@@ -75,8 +75,52 @@ class Dial:
         return replace(model, **changes, fit={"method": "by eye"})
 
 
+@dataclass(frozen=True)
+class WholeDial(Dial):
+    """Multiplies all the numbers at ``paths`` alike. It reads their largest."""
+
+    paths: tuple[Path, ...] = ()
+
+    def read(self, model: Model) -> float:
+        return max(_at(model, path) for path in self.paths)
+
+    def turn(self, model: Model, value: float) -> Model:
+        if not 0 < value < math.inf or not (now := self.read(model)):
+            raise ChronoKrigeError(f"{self.label} multiplies several numbers; keep it above zero.")
+        for path in self.paths:
+            model = Dial.turn(replace(self, path=path), model, _at(model, path) * value / now)
+        return model
+
+
+def _whole_dials(model: Model, own: list[Dial]) -> list[Dial]:
+    """A few dials that each act on all the terms of a nested model, from its ``own`` dials."""
+
+    def dial(label: str, unit: str | None, paths: list[Path]) -> Iterator[Dial]:
+        if now := max((_at(model, path) for path in paths), default=0):
+            ends = now / _WHOLE_SPAN, now * _WHOLE_SPAN
+            yield WholeDial(WHOLE, label, (label,), *ends, "log", unit, tuple(paths))
+
+    def ending(*steps: str) -> list[Path]:
+        return [one.path for one in own if one.path[2:3] + one.path[-1:] == steps]
+
+    sills = [one.path for one in own if one.path[-1] == "variance"]
+    lasting = [path for path in sills if _at(model, path[:2]).time is None]
+    cycles = [path for path in ending("time", "range") if "hole" in _at(model, path[:-1]).type]
+    return [
+        *dial("Sill of the changes", None, [path for path in sills if path not in lasting]),
+        *dial("Sill of the lasting pattern", None, lasting),
+        *dial("Range in space", "metre", ending("space", "range")),
+        *dial("Range in time", "time", [p for p in ending("time", "range") if p not in cycles]),
+        *dial("Nugget in space", None, ending("space", "nugget")),
+        replace(own[-1], group=WHOLE),
+    ]
+
+
 def dials(model: Model, sample: SampleVariogram) -> list[Dial]:
-    """Every number of a model, for fitting it to a sample in the same time unit."""
+    """Every number of a model, for fitting it to a sample in the same time unit.
+
+    A nested model has dozens, so those of the group `WHOLE` come first.
+    """
     sample = sample.filled()
     top = _HEADROOM * max(sample.gamma.max(initial=0), model.sill if model.is_bounded else 0) or 1
     longest = {"metre": sample.distance.max(initial=0), "time": sample.duration.max(initial=0)}
@@ -96,7 +140,8 @@ def dials(model: Model, sample: SampleVariogram) -> list[Dial]:
         found.append(Dial(group, "Space per time", ("space_per_time",), low, high, "log", "speed"))
     if model.interaction is not None:
         found.append(Dial(group, "Interaction", ("interaction",), 0, 1))
-    return [*found, Dial(group, "Noise", ("noise",), 0, top, "square")]
+    found.append(Dial(group, "Noise", ("noise",), 0, top, "square"))
+    return [*_whole_dials(model, found), *found[:-1]] if model.nested else found
 
 
 def _term_dials(term: Term, number: int, top: float, longest: dict[str, float]) -> Iterator[Dial]:
@@ -161,6 +206,12 @@ def _valid_global_sills(space: Marginal, time: Marginal) -> tuple[float, float]:
     """From the larger marginal sill to just short of their sum (De Iaco, Myers and Posa 2001)."""
     low = max(space.sill, time.sill)
     return low, low + (1 - _OPEN_END) * min(space.sill, time.sill)
+
+
+def _at(part: Any, path: Path) -> Any:
+    for step in path:
+        part = part[step] if isinstance(step, int) else getattr(part, step)
+    return part
 
 
 def _with(part: Any, path: Path, value: float) -> Any:

@@ -12,13 +12,15 @@ from ..data.frame import transform
 from ..data.observations import Observations, Targets
 from ..errors import ChronoKrigeError
 from ..prediction.predictor import Predictor
-from ..rasters.period import Period
+from ..rasters.period import Period, plan_period
 from ..rasters.stack import StoredStack
 from ..runtime.feedback import Feedback
 from .estimation import estimate_at
 from .inputs import Inputs
 
 Place = tuple[float, float]
+_FEW_MEANS = 24  # more steps than this make a series of their own
+_FAR = 0.3  # of the network's extent
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,7 +37,8 @@ class Station:
 @dataclass(frozen=True, eq=False)
 class Series:
     """``columns`` hold a value for each time of ``period``: `estimate`, and where it was kriged
-    `stddev`, `lower_95` and `upper_95`. Places are in ``crs``."""
+    `stddev`, `lower_95` and `upper_95`. Places are in ``crs``. Where the values are means over
+    long steps, ``detail`` is the series at the readings' own step."""
 
     name: str
     place: Place
@@ -43,6 +46,7 @@ class Series:
     period: Period
     columns: Mapping[str, np.ndarray]
     station: Station | None
+    detail: Series | None = None
 
     def to_csv(self) -> str:
         """A row for each time that has an estimate or a reading."""
@@ -82,7 +86,26 @@ def krige_series(
     columns = {"estimate": estimates["estimate"], "stddev": np.sqrt(estimates["variance"])}
     columns |= {name: estimates[name] for name in ("lower_95", "upper_95")}
     station = _nearest(observations, place, period)
-    return Series(observations.label, place, observations.frame.crs, period, columns, station)
+    crs, detail = observations.frame.crs, None
+    if over_step and len(period) <= _FEW_MEANS:
+        first, last = np.clip(
+            [period.starts[0], period.ends[-1]],
+            *period.clock.to_instants(observations.times[[0, -1]]),
+        )
+        steps = plan_period(observations, float(first), float(last))
+        detail = krige_series(inputs, predictor, steps, place, crs, feedback.quiet())
+    _warn_if_outside(observations, targets.positions[0], feedback)
+    return Series(observations.label, place, crs, period, columns, station, detail)
+
+
+def _warn_if_outside(observations: Observations, position: np.ndarray, feedback: Feedback) -> None:
+    sites = observations.sites.positions
+    nearest = np.linalg.norm(sites - position, axis=1).min()
+    if nearest > _FAR * np.ptp(sites, axis=0).max() > 0:
+        feedback.warn(
+            f"This place is far outside the network, {nearest / 1000:,.1f} km from the nearest "
+            "station. The estimate is little more than the mean of all the stations."
+        )
 
 
 def read_series(

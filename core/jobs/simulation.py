@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable
 from dataclasses import replace
 
+from ..data.labels import Label
 from ..data.observations import Observations, Targets
 from ..errors import ChronoKrigeError
 from ..model.recipe import NORMAL_SCORE
@@ -50,7 +51,7 @@ def simulate_grid(
             rasters.cover(grid, feedback)
     frame = frame_of(grid, feedback) if observations is None else observations.frame
     layout = lay_over_grid(grid, frame, options, feedback, drift, mean)
-    receiver, name = receive(layout), "value" if observations is None else observations.name
+    receiver, name = receive(layout), Label("value") if observations is None else observations.label
     stacks = _open_summaries(open_stack, layout, name, options)
     simulation = plan_simulation(request, layout.nodes, grid.period.clock, feedback)
     result = run_simulation(simulation, feedback.part(0.03, 0.95), receiver, scheduler)
@@ -123,20 +124,24 @@ def _with_found_bounds(request: Request, observations: Observations, feedback: F
 
 
 def _open_summaries(
-    open_stack: OpenStack, layout: GridLayout, name: str, options: Options
+    open_stack: OpenStack, layout: GridLayout, values: Label, options: Options
 ) -> dict[str, Writable]:
-    grid, whole = layout.grid, layout.whole_period
-    offers = {
-        "mean": (grid, f"{name} mean", "estimate"),
-        "stddev": (grid, f"{name} standard deviation", "spread"),
+    grid, whole, name, unit = layout.grid, layout.whole_period, values.name, values.unit
+    offers: dict[str, tuple[Grid, str, str]] = {
+        "mean": (grid, Label(f"{name} mean", unit), "estimate"),
+        "stddev": (grid, Label(f"{name} standard deviation", unit), "spread"),
     }
     if options.threshold is not None:
-        above = f"{name} above {options.threshold:g}"
+        above = f"{name} above {options.threshold:g} {unit or ''}".strip()
         offers["exceedance"] = grid, f"probability of {above}", "probability"
         offers["count"] = whole, f"time steps with {above}", "count"
         if options.max_count is not None:
             label = f"probability of {above} over {options.max_count} times"
             offers["count_risk"] = whole, label, "probability"
     for share in options.quantiles:
-        offers[quantile_name(share)] = grid, f"{name} {100 * share:g} % quantile", "estimate"
+        offers[quantile_name(share)] = (
+            grid,
+            Label(f"{name} {100 * share:g} % quantile", unit),
+            "estimate",
+        )
     return {key: stack for key, offer in offers.items() if (stack := open_stack(key, *offer))}

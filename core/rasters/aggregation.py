@@ -12,6 +12,7 @@ import numpy as np
 
 from ..choices import STATISTICS
 from ..data.clock import Duration
+from ..data.labels import Label
 from ..errors import ChronoKrigeError
 from ..gis import Window
 from ..runtime.feedback import Feedback
@@ -43,10 +44,12 @@ class Summary:
         if self.statistic == "count-above" and self.threshold is None:
             raise ChronoKrigeError("Counting needs a limit to count above; give THRESHOLD.")
 
-    def label(self, name: str) -> str:
+    def label(self, values: Label) -> Label:
         if self.statistic == "count-above":
-            return f"times with {name} above {self.threshold:g}"
-        return f"{self.statistic} of {name}"
+            return Label(
+                f"times with {values.name} above {self.threshold:g} {values.unit or ''}".strip()
+            )
+        return Label(f"{self.statistic} of {values.name}", values.unit)
 
 
 def warn_of_uncertainties(stack: StoredStack, summary: Summary, feedback: Feedback) -> None:

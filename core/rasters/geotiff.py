@@ -8,10 +8,12 @@ a write that failed when they left it would raise nothing.
 from __future__ import annotations
 
 from functools import partial
+from html import escape
 from pathlib import Path
 
 import numpy as np
 
+from ..data.labels import Label
 from ..gis import library
 from ..runtime.feedback import Feedback
 from ..runtime.parallel import run_chunks
@@ -33,7 +35,7 @@ class GeoTiffFile:
         self._shape = height, width = grid.tile_shape
         tiles = (len(grid.period), -(-grid.rows // height), -(-grid.columns // width))
         large = 4 * height * width * np.prod(tiles, dtype=float) > _CLASSIC_BYTES
-        self._header = _with_times(_header(grid, name, large), grid.period)
+        self._header = _with_times(_header(grid, name, large), grid.period, Label.of(name).unit)
         self._offsets = _table(self._header, _TILE_OFFSETS).reshape(tiles)
         self._sizes = _table(self._header, _TILE_SIZES).reshape(tiles)
         self._path, self._end = path, len(self._header)
@@ -62,7 +64,9 @@ class GeoTiffFile:
 def _header(grid: Grid, name: str, large: bool) -> bytes:
     """A GeoTIFF with no tiles, whose bands are not yet dated."""
     height, width = grid.tile_shape
-    tags, clock = {VERSION: str(FORMAT_VERSION), "name": name}, grid.period.clock
+    tags, clock = {VERSION: str(FORMAT_VERSION), "name": Label.of(name).name}, grid.period.clock
+    if unit := Label.of(name).unit:
+        tags["units"] = unit
     if not clock.dated and clock.unit:
         tags[TIME_UNIT] = clock.unit
     return library.empty_geotiff(
@@ -82,7 +86,7 @@ def _header(grid: Grid, name: str, large: bool) -> bytes:
     )
 
 
-def _with_times(header: bytes, period: Period) -> bytearray:
+def _with_times(header: bytes, period: Period, unit: str | None) -> bytearray:
     """The header with each band's times added to GDAL's metadata, which moves to its end.
 
     GDAL before 3.4.2 reads any amount of metadata, but writes only 32,000 bytes: 170 bands.
@@ -93,6 +97,12 @@ def _with_times(header: bytes, period: Period) -> bytearray:
         f'  <Item name="DESCRIPTION" sample="{band}" role="description">{start}</Item>\n'
         for band, (start, end) in enumerate(period.labels())
     ]
+    if unit:  # GDAL unescapes this text twice
+        spelt = escape(escape(unit))
+        items += [
+            f'  <Item name="UNITTYPE" sample="{band}" role="unittype">{spelt}</Item>\n'
+            for band in range(len(period))
+        ]
     before, close, after = _table(header, _GDAL_METADATA).tobytes().rpartition(b"</GDALMetadata>")
     text = before + "".join(items).encode() + close + after
     dated = bytearray(header + bytes(len(header) % 2) + text)  # TIFF wants even offsets

@@ -16,6 +16,7 @@ from typing import Any
 import numpy as np
 from scipy.io import netcdf_file
 
+from ..data.labels import Label
 from ..errors import ChronoKrigeError
 from ..gis import GdalError, library
 from .dates import FORMAT_VERSION, TIME_UNIT, VERSION
@@ -82,6 +83,7 @@ def _epoch(period: Period) -> float:
 
 def _write_header(path: Path, grid: Grid, name: str) -> None:
     """The file with its coordinates and one record, whose variables are in the order made."""
+    name, unit = Label.of(name).name, Label.of(name).unit
     with netcdf_file(str(path), "w", version=2) as file:
         _describe(file, Conventions="CF-1.8", title=name, source="ChronoKrige")
         _describe(file, **{VERSION: str(FORMAT_VERSION)})
@@ -90,6 +92,8 @@ def _write_header(path: Path, grid: Grid, name: str) -> None:
         x, y = _add_coordinates(file, grid)
         maps = file.createVariable(variable_name(name), "f4", ("time", y, x))
         _describe(maps, long_name=name, _FillValue=np.float32(np.nan))
+        if unit:
+            _describe(maps, units=unit)
         maps[0] = np.nan
         if grid.crs is not None:
             _describe(maps, grid_mapping="crs")

@@ -47,7 +47,7 @@ class Overview:
 @dataclass
 class Watched:
     """Opens a job's stacks through ``open_stack``, and keeps an overview of one: the first of
-    ``keys`` that is written."""
+    ``keys`` that the job offers, whether or not it is written."""
 
     open_stack: Callable[[str, Grid, str, str], Writable | None]
     keys: Sequence[str] = ("estimate",)
@@ -57,7 +57,7 @@ class Watched:
 
     def __call__(self, key: str, grid: Grid, label: str, ramp: str) -> Writable | None:
         stack = self.open_stack(key, grid, label, ramp)
-        if stack is None or key not in self.keys:
+        if key not in self.keys:
             return stack
         self._overviews[key] = Overview(stack, grid, label, ramp)
         return self._overviews[key]

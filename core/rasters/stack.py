@@ -15,6 +15,7 @@ from weakref import WeakSet
 import numpy as np
 
 from ..data.clock import Clock
+from ..data.labels import Label
 from ..errors import ChronoKrigeError
 from ..gis import GdalError
 from ..runtime.atomic import Staging
@@ -94,7 +95,7 @@ class StackWriter:
                 raise RuntimeError(f"{self._unwritten:,} values of {self.name} were not written.")
             self._file.finish()
             self._release()
-            self.scale = colour_scale(self._sample.values, self.ramp)
+            self.scale = colour_scale(self._sample.values, self.ramp).against(self._sample.ends)
             if self.saves_style:
                 style = stack_style(self.scale, self.grid.period)
                 self.path.with_suffix(".qml").write_text(style, encoding="utf-8")
@@ -159,7 +160,7 @@ class StoredStack:
 
     raster: Raster
     grid: Grid
-    name: str
+    name: Label
     timed: bool
 
     def read(self) -> np.ndarray:
@@ -174,6 +175,7 @@ def read_stack(source: Raster | str | Path) -> StoredStack:
     with open_raster(raster.path) as dataset:
         period = read_period(dataset, raster.name)
         name = dataset.tags().get("name") or dataset.tags(0).get("long_name") or raster.name
+        name = Label(name, dataset.tags().get("units") or dataset.tags(0).get("units"))
     numbered = uneven_period(Clock(None, 1.0, dated=False), np.arange(raster.bands) + 1.0)
     grid = Grid(raster.crs, raster.affine, raster.rows, raster.columns, None, period or numbered)
     return StoredStack(raster, grid, name, period is not None)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from html import escape
 
 import numpy as np
@@ -37,6 +37,17 @@ class ColourScale:
     ramp: str
     low: float
     high: float
+    is_passed: tuple[bool, bool] = (False, False)  # whether values lie below it, and above it
+
+    def end_labels(self) -> list[str]:
+        """Such as ``≥ 60`` for an end that values pass, and else nothing."""
+        texts = f"≤ {self.low:g}", f"≥ {self.high:g}"
+        return [text if is_passed else "" for text, is_passed in zip(texts, self.is_passed)]
+
+    def against(self, values: np.ndarray) -> ColourScale:
+        return replace(
+            self, is_passed=(bool((values < self.low).any()), bool((values > self.high).any()))
+        )
 
     def stops(self, count: int) -> list[tuple[float, str]]:
         """Values that are evenly spaced on the scale, and their colours as ``#rrggbb``."""
@@ -86,10 +97,16 @@ class ValueSample:
         self._stride = max(total // _SAMPLE, 1)
         while math.gcd(self._stride, 2 * 3 * 5 * 7) > 1:  # in step with no tile's width
             self._stride += 1
-        self._next = 0
+        self._next, self.ends = 0, np.full(2, np.nan)  # the lowest and the highest of them all
         self._parts = [np.empty(0, np.float32)]
 
     def add(self, values: np.ndarray) -> None:
+        self.ends = np.array(
+            [
+                np.fmin.reduce(values, None, initial=self.ends[0]),
+                np.fmax.reduce(values, None, initial=self.ends[1]),
+            ]
+        )
         part = values.flat[self._next :: self._stride]
         self._parts.append(part[np.isfinite(part)])
         self._next = (self._next - values.size) % self._stride
@@ -107,9 +124,12 @@ def stack_style(scale: ColourScale, period: Period) -> str:
     if not is_linear:  # QGIS draws a continuous legend on a linear axis, so it lists 1, 3, 10, …
         stops = scale.stops(2 * round(math.log10(scale.high / scale.low)) + 1)
         stops = [(float(f"{value:.1g}"), colour) for value, colour in stops]
+    lowest, highest = scale.end_labels()
+    labels = [lowest, *[""] * (len(stops) - 2), highest]
     items = "\n".join(
-        f'          <item value="{value!r}" color="{colour}" alpha="255" label="{value:.6g}"/>'
-        for value, colour in stops
+        f'          <item value="{value!r}" color="{colour}" alpha="255"'
+        f' label="{label or format(value, ".6g")}"/>'
+        for (value, colour), label in zip(stops, labels)
     )
     decimals = max(0, 2 - math.floor(math.log10(scale.high - scale.low)))
     return f"""<!DOCTYPE qgis PUBLIC 'http://mrcc.com/qgis.dtd' 'SYSTEM'>
@@ -122,7 +142,8 @@ def stack_style(scale: ColourScale, period: Period) -> str:
         <colorrampshader colorRampType="INTERPOLATED" classificationMode="1" clip="0"
             minimumValue="{scale.low!r}" maximumValue="{scale.high!r}" labelPrecision="{decimals}">
 {items}
-          <rampLegendSettings useContinuousLegend="{is_linear:d}" orientation="2"/>
+          <rampLegendSettings useContinuousLegend="{is_linear:d}" orientation="2"
+              minimumLabel="{lowest}" maximumLabel="{highest}"/>
         </colorrampshader>
       </rastershader>
     </rasterrenderer>

@@ -19,7 +19,8 @@ body { margin: 0; background: #f3f5f7; color: #1f2933;
 main { max-width: 960px; margin: 0 auto; padding: 28px 40px 48px; background: #fff;
   overflow-wrap: anywhere; }
 .brand { margin: 0; color: #1b6ca8; font-size: 13px; font-weight: 600; letter-spacing: .08em; }
-h1 { margin: 2px 0 18px; font-size: 28px; line-height: 1.2; }
+.origin { margin: 0 0 16px; color: #52606d; font-size: 14px; }
+h1 { margin: 2px 0 6px; font-size: 28px; line-height: 1.2; }
 h2 { margin: 36px 0 12px; padding-bottom: 4px; border-bottom: 1px solid #d9e0e6; font-size: 20px; }
 .verdict { padding: 12px 16px; border-left: 4px solid #1b6ca8; background: #eaf3fa; }
 .verdict.warning { border-color: #d1600f; background: #fdf2e7; }
@@ -39,7 +40,17 @@ tr.chosen { background: #eaf3fa; font-weight: 600; }
 pre { padding: 12px 16px; background: #f3f5f7; font-size: 13px; white-space: pre-wrap; }
 li.warning { color: #9a4508; }
 @media (max-width: 700px) { main { padding: 16px; } }
-@media print { body { background: #fff; } .scroll { max-height: none; } }
+@page { size: A4; margin: 16mm; }
+@media print {
+  body { background: #fff; font-size: 10pt; print-color-adjust: exact; }
+  main { padding: 0; }
+  h2, caption { break-after: avoid; }
+  tr, dl, .verdict { break-inside: avoid; }
+  table, pre, dt, figcaption, caption, .origin { font-size: 8.5pt; }
+  th { position: static; }
+  th, td { padding: 2px 5px; }
+  .scroll { max-height: none; overflow: visible; }
+}
 """
 
 
@@ -96,7 +107,10 @@ class Page:
             inner = "".join(f"{start}{_text(cell)}</{tag}>" for start, cell in zip(opening, cells))
             return f'<tr class="chosen">{inner}</tr>' if marked else f"<tr>{inner}</tr>"
 
-        lines = [f"<caption>{escape(caption)}</caption>" if caption else "", line("th", header)]
+        lines = [
+            f"<caption>{escape(caption)}</caption>" if caption else "",
+            f"<thead>{line('th', header)}</thead>",
+        ]
         lines += [line("td", row, index == chosen) for index, row in enumerate(body)]
         self._parts.append('<div class="scroll"><table>' + "\n".join(lines) + "</table></div>")
 

@@ -75,8 +75,9 @@ def verdict(selection: Selection) -> tuple[str, bool]:
     elif is_poor:
         sentences.append("Away from the readings, the map is hardly better than their plain mean.")
     sentences += [
-        f"Expect an error of about {_figure(scores.rmse)} (RMSE) at {place}, where the values "
-        f"themselves have a standard deviation of {_figure(spread)}.",
+        f"Expect an error of about {observations.quantity(_figure(scores.rmse))} (RMSE) at "
+        f"{place}, where the values themselves have a standard deviation of "
+        f"{_figure(spread)}.",
         _factor(selection) if selection.choice.ranking.scale.kind != "none" else "",
         intervals,
         _comparison(selection),

@@ -29,7 +29,7 @@ def simulation_report(result: Result, feedback: Feedback, overview: Overview | N
     name = "value" if simulation.observations is None else simulation.observations.name
     variograms = measure_variograms(result, feedback)
     page = Page("Simulation" if simulation.observations is None else f"Simulation of {name}")
-    page.verdict(_verdict(result, variograms))
+    page.verdict(_risk(result, name) or _verdict(result, variograms))
     page.warnings(feedback.notes)
     add_map(page, simulation.observations, overview)
     page.facts(
@@ -41,8 +41,9 @@ def simulation_report(result: Result, feedback: Feedback, overview: Overview | N
             "Seed": str(options.seed),
         }
     )
-    _add_risk(page, result, name)
-    _add_histogram(page, result, name)
+    if options.threshold is not None:
+        page.paragraph(_verdict(result, variograms))
+    _add_histogram(page, result, simulation.observations.label if simulation.observations else name)
     feedback.check()
     if variograms is not None:
         _add_variograms(page, result, variograms)
@@ -92,24 +93,28 @@ def _describe(values: np.ndarray, weights: np.ndarray) -> list[float]:
     return [mean, stddev, *np.interp([0, *_SHARES, 1], cumulative, values[order])]
 
 
-def _add_risk(page: Page, result: Result, name: str) -> None:
-    options = result.simulation.options
+def _risk(result: Result, name: str) -> str | None:
+    options, observations = result.simulation.options, result.simulation.observations
     if options.threshold is None:
-        return
-    page.heading("Risk")
+        return None
     share, count = np.nanmean(result.by_node["exceedance"]), result.by_place["count"]
+    limit = (
+        observations.quantity(f"{options.threshold:g}")
+        if observations
+        else f"{options.threshold:g}"
+    )
     text = (
-        f"{name} is above {options.threshold:g} in {100 * share:.3g} % of all simulated values. A "
-        f"place is above it at {format_number(np.nanmean(count), 3)} of the times on average, and "
-        f"the worst at {format_number(np.nanmax(count), 3)}."
+        f"On average, {name} exceeds {limit} at a place in {format_number(np.nanmean(count), 3)} "
+        f"of the {len(result.simulation.nodes.times):,} time steps ({100 * share:.3g} %), and "
+        f"at the worst place in {format_number(np.nanmax(count), 3)}."
     )
     if options.max_count is not None:
         risk = result.by_place["count_risk"]
         text += (
-            f" The chance of more than {options.max_count} such times reaches "
+            f" The chance of more than {options.max_count} such steps reaches "
             f"{100 * np.nanmax(risk):.3g} %, and is over a half at {np.sum(risk > 0.5):,} places."
         )
-    page.paragraph(text)
+    return text
 
 
 def _add_histogram(page: Page, result: Result, name: str) -> None:

@@ -110,8 +110,9 @@ def _add_verdict(page: Page, validation: Validation, scheme: str) -> None:
     spread = float(values[np.isfinite(validation.estimate)].std())
     useless = scores.rmse >= spread > 0
     intervals, doubtful = judge_intervals(validation)
+    error = validation.observations.quantity(format_number(scores.rmse, 3))
     sentences = [
-        f"Expect an error of about {format_number(scores.rmse, 3)} (RMSE) {_SCHEMES[scheme][0]}, "
+        f"Expect an error of about {error} (RMSE) {_SCHEMES[scheme][0]}, "
         f"where the values themselves have a standard deviation of {format_number(spread, 3)}.",
         "The estimates are thus no closer than the mean of these values would be." * useless,
         _judge_bias(scores.bias, scores.rmse),

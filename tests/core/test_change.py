@@ -9,6 +9,7 @@ import pytest
 import samples
 from chronokrige.core import ChronoKrigeError, krige_change
 from chronokrige.core.model.recipe import Transform
+from chronokrige.core.model.structures import Marginal, Structure, Term
 from chronokrige.core.prediction.means import sizes
 from chronokrige.core.reading.times.instants import parse_span
 from models import MODELS, network, wells
@@ -112,6 +113,23 @@ def test_with_a_transform_it_has_the_moments_of_many_draws(
     draws = back(np.random.default_rng(0).multivariate_normal(*law, 200_000)) @ weights
     assert found.estimate[0] == pytest.approx(draws.mean(), abs=0.01 * draws.std())
     assert found.stddev[0] == pytest.approx(draws.std(), rel=0.05 if is_map else 0.015)
+
+
+@pytest.mark.parametrize("kind", ["short", "long"])
+def test_a_lasting_error_cancels_even_where_one_period_is_rougher_than_the_other(data, kind):
+    rough = data.value + np.random.default_rng(0).normal(0, 3, len(data)) * (data.time > 20)
+    readings, lasting = (
+        table(data).assign(v=rough),
+        Term(Marginal(0, (Structure("exponential", 1e4, 5e4),))),
+    )
+    plain = replace(MODELS["nested"], nested=(*MODELS["nested"].nested, lasting))
+    found, known = (
+        krige_change(
+            readings, "v", "t", model=model, targets=places(data)[:1], **question(kind)[0]
+        ).stddev[0]
+        for model in (replace(plain, adapts=True), plain)
+    )
+    assert 0.7 * known < found < 2 * known
 
 
 def test_wells_are_compared_at_eight_times_of_each_period():

@@ -11,7 +11,6 @@ from driver import (
     pause,
     photograph,
     play,
-    press_for_file,
     show_day,
     wait_until,
 )
@@ -60,7 +59,7 @@ def run_dialog(open_it, entries, picture=None):
                 )
                 wrapper.setParameterValue(value, panel.processing_context)
             if picture:
-                dialog.setGeometry(0, 0, 820, 980)
+                dialog.setGeometry(0, 0, 820, 780)
                 photograph(FOLDER / picture, dialog)
             dialog.algorithmFinished.connect(lambda succeeded, results: outcome.append(succeeded))
             dialog.runButton().click()
@@ -121,12 +120,11 @@ def adjust_the_model():
     wait_until(lambda: tab.scores is not None)
     photograph_window("variogram.png")
     tab.findChild(QPushButton, "reset").click()
-    press_for_file(tab, "save", FOLDER / "pm10_model.json")
 
 
 def map_the_annual_mean():
     panel = dock("ChronoKrigePanel")
-    entries = {"Time step": "1 year", "Estimate the mean over each time step": True}
+    entries = {"Time step": "1 year", "Mean over each time step": True}
     run_dialog(panel.findChild(QPushButton, "map").click, entries)
     panel.close()
     photograph_window("annual.png")

@@ -40,5 +40,7 @@ class MeanErrors(Protocol):
         """The variance of a sum of each region's errors, with (1 or regions, times) ``factors``."""
 
 
-def errors_of(engine: Engine) -> MeanErrors:
-    return SeriesErrors(engine) if isinstance(engine, WholeSeries) else WindowErrors(engine)
+def errors_of(engine: Engine, is_change: bool = False) -> MeanErrors:
+    return (
+        SeriesErrors(engine, is_change) if isinstance(engine, WholeSeries) else WindowErrors(engine)
+    )

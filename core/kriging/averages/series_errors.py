@@ -38,10 +38,13 @@ class SeriesErrors:
 
     In a large network, each patch gives the covariance of its own part of a region with the part
     that its stations cover. That is close to exact, since errors at far places are independent.
+
+    In a change, all times take their mean factor on the variance. With a factor each, an error that
+    never changes would fail to cancel.
     """
 
-    def __init__(self, engine: WholeSeries) -> None:
-        self._series = engine.series
+    def __init__(self, engine: WholeSeries, is_change: bool) -> None:
+        self._series, self._is_change = engine.series, is_change
 
     def across_nodes(self, regions: Regions, places: Places, time: float) -> np.ndarray:
         total = np.zeros((*regions.shares.shape, regions.shares.shape[1]))
@@ -78,7 +81,14 @@ class SeriesErrors:
         )
         if not isinstance(series, Patches):
             whole = np.ones(shape)
-            return [_Patch(np.arange(len(regions)), _Means(series, regions, known), whole, whole)]
+            return [
+                _Patch(
+                    np.arange(len(regions)),
+                    _Means(series, regions, known, self._is_change),
+                    whole,
+                    whole,
+                )
+            ]
         sites, found = np.unique(series.observations.site), []
         tree = cKDTree(series.observations.sites.positions[sites])
         nearest = sites[tree.query(regions.nodes)[1]]
@@ -86,7 +96,7 @@ class SeriesErrors:
             smoother, rows = series.networks[patch], np.unique(nodes // shape[1])
             blend = np.bincount(nodes, weights, regions.shares.size).reshape(shape)[rows]
             covered = np.isin(nearest[rows], smoother.features.site_numbers) | (blend > 0)
-            means = _Means(smoother, regions.select(rows), known[:, rows])
+            means = _Means(smoother, regions.select(rows), known[:, rows], self._is_change)
             found.append(_Patch(rows, means, blend, covered.astype(float)))
         return found
 
@@ -117,6 +127,7 @@ class _Means:
     smoother: Smoother
     regions: Regions
     covariates: np.ndarray  # (1 or times, regions, nodes, columns)
+    is_change: bool
 
     def weighted(self, factors: np.ndarray) -> _Means:
         return replace(self, regions=replace(self.regions, shares=self.regions.shares * factors))
@@ -154,8 +165,10 @@ class _Means:
         at_stations = np.array(smoother.posterior.sums(spans, count))
         in_time = smoother.features.system.correlations(offsets[:, None] - offsets)
         elsewhere = np.einsum("cr,cop->rop", remainders, in_time)
-        total = at_stations * _paired(smoother.station_factors, times)
-        return (total + elsewhere * _paired(smoother.remainder_factors, times)).swapaxes(0, 1)  # type: ignore[no-any-return]
+        total = at_stations * _paired(self._roots(smoother.station_factors, times))
+        return (
+            total + elsewhere * _paired(self._roots(smoother.remainder_factors, times))
+        ).swapaxes(0, 1)  # type: ignore[no-any-return]
 
     def autocovariance(self, lags: np.ndarray) -> np.ndarray:
         """(regions, lags) of the remainder. A point at a station takes that of its surroundings."""
@@ -166,10 +179,25 @@ class _Means:
     def of_sum(self, times: np.ndarray, weights: np.ndarray) -> np.ndarray:
         """With (times, 1 or regions) weights."""
         smoother, (features, remainders) = self.smoother, self._located()
-        own = weights * np.sqrt(smoother.remainder_factors(times))[:, None]
+        used = weights.any(axis=1)
+        own = weights * self._roots(smoother.remainder_factors, times, used)[:, None]
         in_time = (own * smoother.features.system.correlate(times, own)).sum(axis=1)
-        weights = weights * np.sqrt(smoother.station_factors(times))[:, None]
+        weights = weights * self._roots(smoother.station_factors, times, used)[:, None]
         return (remainders * in_time).sum(axis=0) + self._at_stations(features, times, weights)  # type: ignore[no-any-return]
+
+    def _roots(
+        self,
+        factors: Callable[[np.ndarray], np.ndarray],
+        times: np.ndarray,
+        used: np.ndarray | None = None,
+    ) -> np.ndarray:
+        """What factors on the variances do to the errors at some times, of which some are used."""
+        found = factors(times.ravel()).reshape(times.shape)
+        if self.is_change:
+            found = np.full(
+                times.shape, found.mean() if used is None or not used.any() else found[used].mean()
+            )
+        return np.sqrt(found)  # type: ignore[no-any-return]
 
     def _at_stations(
         self, features: np.ndarray, times: np.ndarray, weights: np.ndarray
@@ -215,7 +243,6 @@ class _Means:
         return features.reshape(-1, *self.regions.shares.shape).swapaxes(0, 1)
 
 
-def _paired(factors: Callable[[np.ndarray], np.ndarray], times: np.ndarray) -> np.ndarray:
-    """(steps, 1, offsets, offsets): what factors on the variances do to the covariances."""
-    roots = np.sqrt(factors(times.ravel())).reshape(times.shape)
+def _paired(roots: np.ndarray) -> np.ndarray:
+    """(steps, 1, offsets, offsets): what factors on the errors do to the covariances."""
     return roots[:, None, :, None] * roots[:, None, None]  # type: ignore[no-any-return]

@@ -91,7 +91,7 @@ class Averager:
         route = plan_route(self.predictor, starts, offsets, self._size, self._contrast)
         estimates = Estimates((len(starts), len(regions)))
         steps, count = chunk_shape(route, len(starts), regions.shares.shape[1])
-        errors = errors_of(engine := self.predictor.engine)
+        errors = errors_of(engine := self.predictor.engine, self._contrast is not None)
         if isinstance(engine, WholeSeries):
             engine.keep_forms(steps * len(route.offsets))
         for step in range(0, len(starts), steps):
@@ -207,7 +207,7 @@ class _Chunk:
         return variance
 
     def _usual_slopes(self, times: np.ndarray) -> np.ndarray:
-        """In proportion, what the transform multiplies an error by at each time, at the stations."""
+        """In proportion, what the transform multiplies the stations' errors by at each time."""
         observations, transform = self.predictor.observations, self.predictor.model.transform
         if not observations.design.shares_times:
             return np.ones(len(times))
