@@ -19,6 +19,8 @@ from qgis.core import (
     QgsLayoutItemScaleBar,
     QgsLegendStyle,
     QgsMapLayerLegendUtils,
+    QgsMapLayerStyle,
+    QgsMarkerSymbol,
     QgsPrintLayout,
     QgsProject,
     QgsRasterLayer,
@@ -26,7 +28,7 @@ from qgis.core import (
     QgsVectorLayer,
     QgsWkbTypes,
 )
-from qgis.PyQt.QtCore import QLocale, QRectF, QTime
+from qgis.PyQt.QtCore import QLocale, QRectF, QSizeF, Qt, QTime
 from qgis.PyQt.QtGui import QFont
 
 from ..algorithms.framework.form import tr
@@ -36,6 +38,7 @@ from ..core.errors import ChronoKrigeError
 
 _MARK = "chronokrige/means"  # on our layouts: whether their maps are means over each step
 _MARGIN, _HEAD, _LEGEND, _FOOT = 12, 24, 52, 16  # millimetres
+_RAMP = 6, 50  # the width and height of a colour ramp
 _DPI = 200
 
 
@@ -48,13 +51,11 @@ def make_layout(canvas: Any) -> QgsPrintLayout:
     if not results:
         raise ChronoKrigeError(tr("No result is shown; tick one in the Layers list first."))
     runs = _runs_behind(results[0])
-    stations = (
-        project.mapLayer(runs[-1].layer_id("STATIONS") or runs[-1].layer_id("INPUT") or "")
-        if runs
-        else None
-    )
-    if isinstance(stations, QgsVectorLayer) and stations.isSpatial() and stations not in layers:
-        layers.insert(0, stations)
+    stations = _stations(runs[-1]) if runs else None
+    layers = [
+        *([] if stations is None else [stations]),
+        *(layer for layer in layers if layer is not stations),
+    ]
     layout, extent = QgsPrintLayout(project), _extent(canvas, results[0])
     layout.initializeDefaults()
     layout.setName(_unused(results[0].name(), project))
@@ -63,18 +64,27 @@ def make_layout(canvas: Any) -> QgsPrintLayout:
     ways = QgsLayoutItemPage.Orientation
     page.setPageSize("A4", ways.Landscape if is_wide else ways.Portrait)
     width, height = page.pageSize().width() - 2 * _MARGIN, page.pageSize().height() - 2 * _MARGIN
-    title = results[0].customProperty(playback.TITLE) or results[0].name()
-    _add_label(layout, "title", title[:1].upper() + title[1:], 16, QRectF(0, 0, width, 11))
+    _add_label(layout, "title", _title(results[0]), 16, QRectF(0, 0, width, 11))
     _add_label(layout, "date", "", 13, QRectF(0, 11, width, 9))
     frame = QRectF(0, _HEAD, width - _LEGEND, height - _HEAD - _FOOT)
-    frame.setHeight(min(frame.height(), 1.1 * frame.width() * extent.height() / extent.width()))
+    frame.setSize(
+        QSizeF(extent.width(), extent.height()).scaled(
+            frame.size(), Qt.AspectRatioMode.KeepAspectRatio
+        )
+    )
     item = _place(layout, QgsLayoutItemMap(layout), "map", frame)
     item.setCrs(canvas.mapSettings().destinationCrs())
     item.setLayers(layers)
     item.setKeepLayerSet(True)
+    if stations is not None:
+        item.setLayerStyleOverrides({stations.id(): _plain_dots()})
+        item.setKeepLayerStyles(True)
     item.zoomToExtent(extent)
     item.setFrameEnabled(True)
-    _add_legend(layout, item, QRectF(frame.right() + 2, _HEAD, _LEGEND - 2, frame.height()))
+    # What lies under the main result, such as a mask or a base map, needs no key.
+    titles = {one: _title(one) for one in layers[: layers.index(results[0]) + 1]}
+    titles |= {} if stations is None else {stations: tr("Stations")}
+    _add_legend(item, titles, QRectF(frame.right() + 2, _HEAD, _LEGEND - 2, frame.height()))
     bar = _place(
         layout, QgsLayoutItemScaleBar(layout), "scale", QRectF(0, frame.bottom() + 3, 60, 10)
     )
@@ -165,6 +175,23 @@ def _runs_behind(layer: Any) -> list[Run]:
     return runs
 
 
+def _stations(run: Run) -> QgsVectorLayer | None:
+    layer = QgsProject.instance().mapLayer(run.layer_id("STATIONS") or run.layer_id("INPUT") or "")
+    return layer if isinstance(layer, QgsVectorLayer) and layer.isSpatial() else None
+
+
+def _plain_dots() -> str:
+    """A style for the stations. The colours of single readings would be taken for the map's."""
+    plain, style = QgsVectorLayer("Point", "", "memory"), QgsMapLayerStyle()
+    plain.renderer().setSymbol(QgsMarkerSymbol.createSimple({"color": "white", "size": "1.6"}))
+    style.readFromLayer(plain)
+    return str(style.xmlData())
+
+
+def _title(layer: Any) -> str:
+    return str(layer.customProperty(playback.TITLE) or layer.name())
+
+
 def _gives_means(run: Run) -> bool:
     return run.algorithm == "aggregate" or str(run.parameters.get("BLOCK_STEP")).lower() == "true"
 
@@ -209,20 +236,20 @@ def _add_label(layout: QgsPrintLayout, name: str, text: str, size: int, frame: Q
     label.setText(text)
 
 
-def _add_legend(layout: QgsPrintLayout, item: QgsLayoutItemMap, frame: QRectF) -> None:
-    legend = _place(layout, QgsLayoutItemLegend(layout), "legend", frame)
+def _add_legend(item: QgsLayoutItemMap, titles: dict[Any, str], frame: QRectF) -> None:
+    legend = _place(item.layout(), QgsLayoutItemLegend(item.layout()), "legend", frame)
     legend.setLinkedMap(item)
     legend.setAutoUpdateModel(False)
     root = legend.model().rootGroup()
     root.clear()
-    for layer in item.layers():
+    for layer, title in titles.items():
         node = root.addLayer(layer)
-        title = layer.customProperty(playback.TITLE) or layer.name()
         node.setCustomProperty("legend/title-label", "\n".join(textwrap.wrap(title, 26)))
         if isinstance(layer, QgsRasterLayer):  # its first entry names the first band
             QgsMapLayerLegendUtils.setLegendNodeOrder(
                 node, list(range(1, len(legend.model().layerOriginalLegendNodes(node))))
             )
+            QgsMapLayerLegendUtils.setLegendNodeSymbolSize(node, 1, QSizeF(*_RAMP))
             legend.model().refreshLayerLegend(node)
     for part in (QgsLegendStyle.Style.Subgroup, QgsLegendStyle.Style.SymbolLabel):
         style = legend.rstyle(part)

@@ -26,6 +26,7 @@ from ..core.variogram.sample import SampleVariogram
 _CURVE = np.linspace(1e-3, 1.02, 80)  # where a curve is drawn, in shares of the longest lag
 _FEW_TIMES = 60  # up to here each estimate gets a dot
 _SMALL = 8  # points
+_LEGEND = {"frameon": False, "fontsize": _SMALL, "handletextpad": 0.3, "handlelength": 1.2}
 
 
 def draw_series(figure: Figure, series: Series) -> None:
@@ -48,7 +49,7 @@ def draw_series(figure: Figure, series: Series) -> None:
     axes.set_ylabel(_plain(series.name))
     axes.set_xlabel("" if clock.dated else f"Time ({time_unit_name(clock.unit)})")
     axes.margins(x=0.02)
-    _add_legend(axes, 2)
+    axes.legend(ncol=2, loc="lower left", bbox_to_anchor=(0, 1), borderaxespad=0, **_LEGEND)
 
 
 def _draw_estimates(axes: Any, series: Series, few: bool) -> None:
@@ -83,9 +84,10 @@ class VariogramPlot:
         for draw, axes in zip(sides, self._panels):
             draw(axes, sample)
             axes.set_xlim(left=0)
-            _add_legend(axes)
-        scale = "" if model.transform.kind == "none" else f"\n({model.transform.kind} scale)"
-        self._panels[0].set_ylabel(f"Semivariance{scale}")
+            axes.legend(loc="lower right", labelspacing=0.1, borderaxespad=0, **_LEGEND)
+            axes.xaxis.label.set_size(_SMALL)
+        scale = "" if model.transform.kind == "none" else f" ({model.transform.kind})"
+        self._panels[0].set_ylabel(f"Semivariance{scale}", size=_SMALL)
         for axes in self._panels[1:]:
             axes.tick_params(labelleft=False)
 
@@ -122,9 +124,7 @@ class VariogramPlot:
 
 
 def _apart(lags: np.ndarray, unit: str) -> list[str]:
-    """Labels that read as one line: 0, 2, 6 days apart."""
-    *first, last = (format_number(lag, 3) for lag in lags)
-    return [*first, " ".join(filter(None, (last, unit, "apart")))]
+    return [f"{format_number(lag, 3)} {unit}".strip() for lag in lags]
 
 
 def _some(lags: np.ndarray) -> np.ndarray:
@@ -139,14 +139,3 @@ def _length(metres: float) -> str:
 
 def _plain(text: str) -> str:
     return text.replace("$", r"\$")
-
-
-def _add_legend(axes: Any, columns: int = 3) -> None:
-    look = {
-        "frameon": False,
-        "fontsize": _SMALL,
-        "columnspacing": 1,
-        "handletextpad": 0.3,
-        "handlelength": 1.2,
-    }
-    axes.legend(ncol=columns, loc="lower left", bbox_to_anchor=(0, 1), borderaxespad=0, **look)

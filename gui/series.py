@@ -5,7 +5,7 @@ from __future__ import annotations
 from typing import Any
 
 from matplotlib.backends.backend_qtagg import NavigationToolbar2QT
-from qgis.core import QgsCoordinateTransform, QgsCsException, QgsPointXY, QgsProject
+from qgis.core import QgsApplication, QgsCoordinateTransform, QgsCsException, QgsPointXY, QgsProject
 from qgis.gui import QgsMapToolEmitPoint, QgsVertexMarker
 from qgis.PyQt.QtCore import QSize
 from qgis.PyQt.QtGui import QColor
@@ -20,11 +20,12 @@ from .plots import draw_series
 from .study import Study
 from .tab import Tab
 
+# QGIS's own icons, which show on its dark theme too.
+_ICONS = {"Home": "ZoomFullExtent", "Pan": "Pan", "Zoom": "ZoomIn", "Save": "SaveMapAsImage"}
+
 
 class _Tools(NavigationToolbar2QT):
-    toolitems = [
-        t for t in NavigationToolbar2QT.toolitems if t[0] in ("Home", "Pan", "Zoom", "Save")
-    ]
+    toolitems = [tool for tool in NavigationToolbar2QT.toolitems if tool[0] in _ICONS]
 
 
 class SeriesTab(Tab):
@@ -41,6 +42,8 @@ class SeriesTab(Tab):
         self._export = self.button(tr("Export…"), "export", self._save_file)
         self._tools = _Tools(self.plot, self, coordinates=False)
         self._tools.setIconSize(QSize(18, 18))
+        for action in self._tools.actions():
+            action.setIcon(QgsApplication.getThemeIcon(f"/mAction{_ICONS[action.text()]}.svg"))
         buttons, layout = QHBoxLayout(), QVBoxLayout(self)
         buttons.addWidget(self._pick)
         buttons.addWidget(self._export)

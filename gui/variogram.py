@@ -54,7 +54,7 @@ class VariogramTab(Tab):
         splitter = QSplitter(Qt.Orientation.Vertical, childrenCollapsible=False)
         splitter.addWidget(self.plot)
         splitter.addWidget(self._scroll)
-        splitter.setSizes([300, 400])
+        splitter.setSizes([400, 350])
         layout.addWidget(splitter, 1)
         # Room for the verdict, or the sliders would shift under the pointer as the text changes.
         self.status.setMinimumHeight(2 * self.fontMetrics().lineSpacing() + 4)

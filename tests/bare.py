@@ -33,6 +33,9 @@ aggregate INPUT=errors.nc STEP=1week OUTPUT=weeks.tif
 checkdata DATA MODEL=model.json OUTPUT=checked.csv
 fillgaps DATA MODEL=model.json OUTPUT=filled.csv
 krigezones DATA MODEL=model.json ZONES=../zones.geojson WEIGHTS=whole.tif END=2005-01-25 OUTPUT=zones.csv
+krigechange DATA MODEL=model.json PIXEL_SIZE=50000 OUTPUT=change.tif
+designnetwork DATA MODEL=model.json PIXEL_SIZE=50000 WEIGHTS=whole.tif OUTPUT=design.csv
+contours INPUT=weeks.tif OUTPUT=lines.csv
 animate INPUT=weeks.tif SIZE=300 OUTPUT=film.gif
 """  # noqa: E501
 

@@ -124,8 +124,11 @@ def follow(project: QgsProject, shown: QgsDateTimeRange) -> None:
             layer.triggerRepaint()
 
 
-def set_controller(project: QgsProject | None, period: Period) -> None:
-    """Set the animation to a period, unless the user is already looking at a time within it."""
+def set_controller(project: QgsProject | None, period: Period, is_new: bool = False) -> None:
+    """Set the animation to a period, unless the user is already looking at a time within it.
+
+    Even then, a result that ``is_new`` brings its step, so that monthly means do not play by hours.
+    """
     whole = _range(period.starts[0], period.ends[-1])
     if project is not None and not project.timeSettings().temporalRange().begin().isValid():
         project.timeSettings().setTemporalRange(whole)
@@ -134,7 +137,9 @@ def set_controller(project: QgsProject | None, period: Period) -> None:
         return
     canvas = iface.mapCanvas()
     controller = sip.cast(canvas.temporalController(), QgsTemporalNavigationObject)
-    if canvas.mapSettings().isTemporal() and canvas.temporalRange().overlaps(whole):
+    shown, step = canvas.temporalRange(), _interval(period)
+    is_within = canvas.mapSettings().isTemporal() and shown.overlaps(whole)
+    if is_within and not (is_new and step != controller.frameDuration()):
         return
     _show_controller()
     project.writeEntry(*_SAVED_MODE, _ANIMATED)
@@ -142,9 +147,11 @@ def set_controller(project: QgsProject | None, period: Period) -> None:
     controller.setTemporalExtents(whole)
     if period.step is None:
         controller.setAvailableTemporalRanges(list(map(_range, period.starts, period.ends)))
-    step = _interval(period)
     controller.setFrameDuration(step)
     controller.rewindToStart()
+    if is_within:
+        band = period.starts.searchsorted(shown.begin().toMSecsSinceEpoch() / 1000, "right") - 1
+        controller.setCurrentFrameNumber(max(int(band), 0))
     settings = project.timeSettings()
     settings.setTimeStep(step.originalDuration())
     settings.setTimeStepUnit(step.originalUnit())

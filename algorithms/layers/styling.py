@@ -73,10 +73,10 @@ def _show_stack(layer: QgsRasterLayer, writer: StackWriter) -> QgsRasterLayer:
         layer.importNamedStyle(document)
         playback.adopt([layer])
     if period.plays:
-        playback.set_controller(project, period)
+        playback.set_controller(project, period, is_new=True)
     node = None if project is None else project.layerTreeRoot().findLayer(layer)
     if node is not None:  # The legend would name the first band, whichever is drawn.
-        node.setCustomProperty("legend/label-0", writer.name)
+        node.setCustomProperty("legend/label-0", str(writer.name))
         layer.legendChanged.emit()
     layer.triggerRepaint()
     return layer
@@ -169,7 +169,7 @@ def time_features(layer: QgsVectorLayer, field: str, end_field: str | None = Non
     period = stamped_period(np.unique([stamp.toMSecsSinceEpoch() / 1000 for stamp in stamps]))
     if period.step is None and len(period) > _MOST_UNEVEN_FRAMES:
         period = covering_period(period.clock, period.starts[0], period.starts[-1])
-    playback.set_controller(layer.project(), period)
+    playback.set_controller(layer.project(), period, is_new=True)
 
 
 def _as_utc(cell: Any) -> QDateTime:

@@ -11,6 +11,7 @@ from ..errors import ChronoKrigeError
 from ..model.recipe import NORMAL_SCORE
 from ..model.settings import Settings
 from ..prediction.bounds import within_bounds
+from ..rasters.grid import Grid
 from ..rasters.planning import GridRequest
 from ..rasters.stack import Writable
 from ..reading.values.covariates import as_external_drift

@@ -67,6 +67,7 @@ def colour_bar(axes: Any, artist: Any, name: str, beside: bool = False) -> None:
     where = {"ax": axes, "shrink": 0.85, "pad": 0.02}
     if beside:
         where = {"cax": axes.inset_axes([1.03, 0, 0.035, 1])}
+    artist.autoscale_None()
     values = np.ma.masked_invalid(np.ma.asarray(artist.get_array(), dtype=float))
     below, above = (
         bool(np.ma.any(past)) for past in (values < artist.norm.vmin, values > artist.norm.vmax)

@@ -131,7 +131,7 @@ def drag(slider, share):
 
 
 def press_for_file(parent, button, path):
-    """Press a button, and type a path into the file dialog that it opens."""
+    """Press a button, or without a parent pick a menu item, and type a path into its file dialog."""
 
     def answer():
         dialog = QApplication.activeModalWidget()
@@ -141,7 +141,10 @@ def press_for_file(parent, button, path):
 
     typist = QTimer(interval=100, timeout=answer)
     typist.start()
-    QTest.mouseClick(parent.findChild(QPushButton, button), Qt.MouseButton.LeftButton)
+    if parent is None:
+        choose(button)
+    else:
+        QTest.mouseClick(parent.findChild(QPushButton, button), Qt.MouseButton.LeftButton)
     typist.stop()
 
 

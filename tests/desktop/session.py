@@ -1,6 +1,7 @@
 """An analyst's first session, run inside the desktop. test_desktop.py judges what it records."""
 
 import os
+import re
 import shutil
 import sys
 import time
@@ -27,13 +28,14 @@ from osgeo import gdal
 from qgis.core import (
     QgsApplication,
     QgsCoordinateTransform,
+    QgsLayoutExporter,
     QgsPointXY,
     QgsProcessingContext,
     QgsProcessingModelAlgorithm,
     QgsProject,
     QgsRasterLayer,
 )
-from qgis.PyQt.QtCore import QPoint
+from qgis.PyQt.QtCore import QPoint, QSize
 from qgis.PyQt.QtWidgets import QDialogButtonBox, QDockWidget, QProgressBar, QSlider, QTextBrowser
 from qgis.utils import iface
 
@@ -217,6 +219,32 @@ def two_dates():
     return {"bands": bands, "screens": screens}
 
 
+def layout_and_pages():
+    """The colour at the middle of the map, on the canvas and in the layout, and the pages."""
+    layer = next(each for each in rasters() if Path(each.source()).stem == "OUTPUT")
+    traced = Dialog("contours", INPUT=layer.id(), LEVELS="15, 30").start().finish()
+    (lines,) = [each for each in PROJECT.mapLayers().values() if "Contours" in each.name()]
+    is_timed = lines.temporalProperties().isActive() and lines.labelsEnabled()
+    PROJECT.removeMapLayer(lines.id())
+    day = gdal.Open(layer.source()).GetRasterBand(9).GetDescription()[:10]
+    screen = show_day(day)
+    choose("Print layout of this time")
+    (designer,) = iface.openLayoutDesigners()
+    layout = designer.layout()
+    designer.close()
+    frame = layout.itemById("map").sceneBoundingRect()
+    paper = QgsLayoutExporter(layout).renderRegionToImage(frame, QSize(), 50)
+    press_for_file(None, "Export a page for each time…", FOLDER / "pages")
+    return {
+        "traced": traced["succeeded"] and is_timed,
+        "date": [layout.itemById("date").text(), day],
+        "colours": [
+            image.pixelColor(image.rect().center()).getRgb()[:3] for image in (screen, paper)
+        ],
+        "pages": len(re.findall(rb"/Type /Page\b", (FOLDER / "pages.pdf").read_bytes())),
+    }
+
+
 def five_in_a_row():
     remove_rasters()
     outputs = [str(FOLDER / f"row_{number}.tif") for number in range(5)]
@@ -300,6 +328,6 @@ def modules():
 
 
 STEPS = [install, disable_and_enable, untouched_dialogs, graphical_model, help_button]
-STEPS += [first_run, reopen, series_at_a_click, slide_and_save, two_dates]
+STEPS += [first_run, reopen, series_at_a_click, slide_and_save, two_dates, layout_and_pages]
 STEPS += [five_in_a_row, two_at_once, cancel, mistake, batch, modules, leave_while_the_panel_works]
 play(STEPS, FOLDER / "record.json")

@@ -153,3 +153,10 @@ def test_batch_mode_runs_each_row_with_its_own_values(session):
     for size in 20_000, 40_000:
         with rasterio.open(session.folder / f"batch_{size}.tif") as dataset:
             assert (dataset.res, dataset.count) == ((size, size), 14)
+
+
+def test_a_layout_shows_the_time_of_the_canvas_and_exports_a_page_for_each(session):
+    seen = session["layout_and_pages"]
+    assert seen["traced"] and seen["pages"] == 14
+    assert pd.Timestamp(seen["date"][0]) == pd.Timestamp(seen["date"][1])
+    np.testing.assert_allclose(*seen["colours"], atol=6)
