@@ -18,6 +18,7 @@ if TYPE_CHECKING:
 class RemoveTrend(Algorithm):
     ID = "removetrend"
     GROUP = "prepare"
+    USUAL = ("STATION_FIELD", "METHOD", "PERIOD", "SEGMENT", "OUTPUT_TREND")
 
     def title(self) -> str:
         return tr("Remove trend")

@@ -24,6 +24,7 @@ _CLOUD_SIZE = 5000  # pairs that fill a plot, in a table that still opens at onc
 class SampleVariogram(Algorithm):
     ID = "samplevariogram"
     GROUP = "model"
+    USUAL = ("TREND", "SPACE_LAG", "SPACE_LAGS", "TIME_LAG", "TIME_LAGS")
 
     def title(self) -> str:
         return tr("Sample variogram")

@@ -42,13 +42,13 @@ def test_an_imported_layer_remembers_its_name_and_unit_for_every_result(run, tmp
     assert f"PM₁₀ estimate ({UNIT}, kriging, a.tif)" in [
         one.name() for one in QgsProject.instance().mapLayers().values()
     ]
-    run("aggregate", INPUT=tmp_path / "b.nc", STATISTIC="max", OUTPUT=tmp_path / "c.tif")
-    for file, name in (("a.tif", "PM₁₀ estimate"), ("c.tif", "max of PM₁₀ standard deviation")):
+    run("aggregate", INPUT=tmp_path / "b.nc", STATISTIC="maximum", OUTPUT=tmp_path / "c.tif")
+    for file, name in (("a.tif", "PM₁₀ estimate"), ("c.tif", "maximum of PM₁₀ standard deviation")):
         with rasterio.open(tmp_path / file) as stack:
             assert (stack.tags()["name"], set(stack.units)) == (name, {UNIT})
     with netCDF4.Dataset(tmp_path / "b.nc") as file:
         assert file["PM10_standard_deviation"].units == UNIT
-    run("crossvalidate", **data, OUTPUT_HTML=tmp_path / "a.html")
+    run("crossvalidate", **data, OUTPUT=tmp_path / "a.csv", OUTPUT_HTML=tmp_path / "a.html")
     report = (tmp_path / "a.html").read_text()
     assert "<title>Cross-validation of PM₁₀" in report and "µg/m³ &lt;dry&gt; (RMSE)" in report
 

@@ -40,7 +40,8 @@ def test_the_stacks_summarise_the_dated_realisations(run, tmp_path):
     assert fields.min() >= 0 and 0.85 < np.mean((low < fields) & (fields < high)) < 1
     assert json.loads(outputs["OUTPUT_MODEL"].read_text())["transform"]["kind"] == "normal-score"
     report = outputs["OUTPUT_HTML"].read_text()
-    assert all(text in report for text in ("Histogram", "Variograms", "normal scores", "Risk"))
+    assert all(text in report for text in ("Histogram", "Variograms", "normal scores"))
+    assert f"exceeds 25 at a place in {counts.mean():.3g} of the 14 time steps" in report
 
     again = tmp_path / "again.tif"
     run("simulate", **COARSE, MODEL=outputs["OUTPUT_MODEL"], REALISATIONS=6, OUTPUT_MEAN=again)

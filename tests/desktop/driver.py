@@ -131,7 +131,7 @@ def drag(slider, share):
 
 
 def press_for_file(parent, button, path):
-    """Press a button, or without a parent pick a menu item, and type a path into its file dialog."""
+    """Press a button, or a menu item if there is no parent, and answer its file dialog."""
 
     def answer():
         dialog = QApplication.activeModalWidget()

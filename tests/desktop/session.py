@@ -226,7 +226,8 @@ def layout_and_pages():
     (lines,) = [each for each in PROJECT.mapLayers().values() if "Contours" in each.name()]
     is_timed = lines.temporalProperties().isActive() and lines.labelsEnabled()
     PROJECT.removeMapLayer(lines.id())
-    day = gdal.Open(layer.source()).GetRasterBand(9).GetDescription()[:10]
+    stack = gdal.Open(layer.source())  # a band does not keep its dataset alive
+    day = stack.GetRasterBand(9).GetDescription()[:10]
     screen = show_day(day)
     choose("Print layout of this time")
     (designer,) = iface.openLayoutDesigners()
