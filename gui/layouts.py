@@ -17,6 +17,7 @@ from qgis.core import (
     QgsLayoutItemMap,
     QgsLayoutItemPage,
     QgsLayoutItemScaleBar,
+    QgsLegendRenderer,
     QgsLegendStyle,
     QgsMapLayerLegendUtils,
     QgsMapLayerStyle,
@@ -82,9 +83,9 @@ def make_layout(canvas: Any) -> QgsPrintLayout:
     item.zoomToExtent(extent)
     item.setFrameEnabled(True)
     # What lies under the main result, such as a mask or a base map, needs no key.
-    titles = {one: _title(one) for one in layers[: layers.index(results[0]) + 1]}
-    titles |= {} if stations is None else {stations: tr("Stations")}
-    _add_legend(item, titles, QRectF(frame.right() + 2, _HEAD, _LEGEND - 2, frame.height()))
+    keyed = layers[: layers.index(results[0]) + 1]
+    beside = QRectF(frame.right() + 2, _HEAD, _LEGEND - 2, frame.height())
+    _add_legend(item, keyed, stations, beside)
     bar = _place(
         layout, QgsLayoutItemScaleBar(layout), "scale", QRectF(0, frame.bottom() + 3, 60, 10)
     )
@@ -180,10 +181,14 @@ def _stations(run: Run) -> QgsVectorLayer | None:
     return layer if isinstance(layer, QgsVectorLayer) and layer.isSpatial() else None
 
 
+def _dot() -> QgsMarkerSymbol:
+    """The sign of a station. The colours of single readings would be taken for the map's."""
+    return QgsMarkerSymbol.createSimple({"color": "white", "size": "1.6"})
+
+
 def _plain_dots() -> str:
-    """A style for the stations. The colours of single readings would be taken for the map's."""
     plain, style = QgsVectorLayer("Point", "", "memory"), QgsMapLayerStyle()
-    plain.renderer().setSymbol(QgsMarkerSymbol.createSimple({"color": "white", "size": "1.6"}))
+    plain.renderer().setSymbol(_dot())
     style.readFromLayer(plain)
     return str(style.xmlData())
 
@@ -236,21 +241,27 @@ def _add_label(layout: QgsPrintLayout, name: str, text: str, size: int, frame: Q
     label.setText(text)
 
 
-def _add_legend(item: QgsLayoutItemMap, titles: dict[Any, str], frame: QRectF) -> None:
+def _add_legend(item: QgsLayoutItemMap, layers: list[Any], stations: Any, frame: QRectF) -> None:
     legend = _place(item.layout(), QgsLayoutItemLegend(item.layout()), "legend", frame)
     legend.setLinkedMap(item)
     legend.setAutoUpdateModel(False)
     root = legend.model().rootGroup()
     root.clear()
-    for layer, title in titles.items():
+    keys = QgsMapLayerLegendUtils
+    for layer in layers:
         node = root.addLayer(layer)
+        title = tr("Stations") if layer is stations else _title(layer)
         node.setCustomProperty("legend/title-label", "\n".join(textwrap.wrap(title, 26)))
-        if isinstance(layer, QgsRasterLayer):  # its first entry names the first band
-            QgsMapLayerLegendUtils.setLegendNodeOrder(
-                node, list(range(1, len(legend.model().layerOriginalLegendNodes(node))))
-            )
-            QgsMapLayerLegendUtils.setLegendNodeSymbolSize(node, 1, QSizeF(*_RAMP))
-            legend.model().refreshLayerLegend(node)
+        if layer is stations:  # a legend knows nothing of the styles that its map overrides
+            keys.setLegendNodeOrder(node, [0])
+            keys.setLegendNodeCustomSymbol(node, 0, _dot())
+            keys.setLegendNodeUserLabel(node, 0, title)
+            QgsLegendRenderer.setNodeLegendStyle(node, QgsLegendStyle.Style.Hidden)
+        elif isinstance(layer, QgsRasterLayer):  # its first entry names the first band
+            count = len(legend.model().layerOriginalLegendNodes(node))
+            keys.setLegendNodeOrder(node, list(range(1, count)))
+            keys.setLegendNodeSymbolSize(node, 1, QSizeF(*_RAMP))
+        legend.model().refreshLayerLegend(node)
     for part in (QgsLegendStyle.Style.Subgroup, QgsLegendStyle.Style.SymbolLabel):
         style = legend.rstyle(part)
         if hasattr(style, "textFormat"):

@@ -31,7 +31,11 @@ def command(job: Job) -> str:
         if getattr(value, "selectedFeaturesOnly", False):
             remarks.append(f"# Only the selected features of {key} were used.\n")
         items = value if isinstance(value, (list, tuple)) else [value]
-        words += [f"{key}={shlex.quote(_text(job, definition, item))}" for item in items]
+        for text in (_text(job, definition, item) for item in items):
+            if text.startswith("memory://"):
+                remarks.append(f"# {key} was a temporary layer. Save it, and give that file.\n")
+                text = f"{key.lower()}.gpkg"
+            words.append(f"{key}={shlex.quote(text)}")
     start = f"qgis_process run {job.algorithm.id() or job.algorithm.name()} --"
     return "".join(remarks) + " \\\n  ".join([start, *words])
 

@@ -127,7 +127,8 @@ def follow(project: QgsProject, shown: QgsDateTimeRange) -> None:
 def set_controller(project: QgsProject | None, period: Period, is_new: bool = False) -> None:
     """Set the animation to a period, unless the user is already looking at a time within it.
 
-    Even then, a result that ``is_new`` brings its step, so that monthly means do not play by hours.
+    Even then, a result that ``is_new`` brings its own frames. Otherwise monthly means would play by
+    hours, and a frame from January to January would show two of the years that begin in April.
     """
     whole = _range(period.starts[0], period.ends[-1])
     if project is not None and not project.timeSettings().temporalRange().begin().isValid():
@@ -139,7 +140,9 @@ def set_controller(project: QgsProject | None, period: Period, is_new: bool = Fa
     controller = sip.cast(canvas.temporalController(), QgsTemporalNavigationObject)
     shown, step = canvas.temporalRange(), _interval(period)
     is_within = canvas.mapSettings().isTemporal() and shown.overlaps(whole)
-    if is_within and not (is_new and step != controller.frameDuration()):
+    now = shown.begin().toMSecsSinceEpoch() / 1000
+    fits = step == controller.frameDuration() and now in period.starts
+    if is_within and (fits or not is_new):
         return
     _show_controller()
     project.writeEntry(*_SAVED_MODE, _ANIMATED)
@@ -150,7 +153,7 @@ def set_controller(project: QgsProject | None, period: Period, is_new: bool = Fa
     controller.setFrameDuration(step)
     controller.rewindToStart()
     if is_within:
-        band = period.starts.searchsorted(shown.begin().toMSecsSinceEpoch() / 1000, "right") - 1
+        band = period.starts.searchsorted(now, "right") - 1
         controller.setCurrentFrameNumber(max(int(band), 0))
     settings = project.timeSettings()
     settings.setTimeStep(step.originalDuration())

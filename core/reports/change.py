@@ -34,11 +34,13 @@ def change_report(change: Change, notes: Sequence[Note]) -> str:
         page.notes(notes)
         return page.html()
     falls, rises = np.mean(estimate < -Z_95 * stddev), np.mean(estimate > Z_95 * stddev)
-    where, what = "cells" if change.maps else "points", "slope" if question.is_slope else "change"
+    where = "cells" if change.maps else "points"
+    what = question.words if question.is_slope else "change"
+    mean = observations.quantity(format_number(estimate.mean(), 3))
+    error = observations.quantity(format_number(np.median(stddev), 2))
     page.verdict(
         f"The values clearly fall at {falls:.0%} of the {where}, and clearly rise at {rises:.0%}. "
-        f"On average the {what} is {observations.quantity(format_number(estimate.mean(), 3))}, and "
-        f"the error to expect at one place is {format_number(np.median(stddev), 2)}."
+        f"On average the {what} is {mean}, and the error to expect at one place is {error}."
     )
     if question.is_slope:
         page.paragraph("A slope describes its own period. It is no forecast.")

@@ -246,6 +246,16 @@ def layout_and_pages():
     }
 
 
+def shifted_frames():
+    """Where the animation begins after two runs of one step, of which the second starts later."""
+    controller, begins = iface.mapCanvas().temporalController(), []
+    first = controller.temporalExtents().begin().date()
+    for start in (first, first.addDays(1)):
+        interpolation(**QUICK, STEP="3 days", START=str(start.toPyDate())).start().finish()
+        begins.append(first.daysTo(controller.temporalExtents().begin().date()))
+    return begins
+
+
 def five_in_a_row():
     remove_rasters()
     outputs = [str(FOLDER / f"row_{number}.tif") for number in range(5)]
@@ -330,5 +340,6 @@ def modules():
 
 STEPS = [install, disable_and_enable, untouched_dialogs, graphical_model, help_button]
 STEPS += [first_run, reopen, series_at_a_click, slide_and_save, two_dates, layout_and_pages]
-STEPS += [five_in_a_row, two_at_once, cancel, mistake, batch, modules, leave_while_the_panel_works]
+STEPS += [shifted_frames, five_in_a_row, two_at_once, cancel, mistake, batch, modules]
+STEPS += [leave_while_the_panel_works]
 play(STEPS, FOLDER / "record.json")

@@ -160,3 +160,7 @@ def test_a_layout_shows_the_time_of_the_canvas_and_exports_a_page_for_each(sessi
     assert seen["traced"] and seen["pages"] == 14
     assert pd.Timestamp(seen["date"][0]) == pd.Timestamp(seen["date"][1])
     np.testing.assert_allclose(*seen["colours"], atol=6)
+
+
+def test_a_new_stack_brings_its_own_frames_even_if_its_step_is_the_same(session):
+    assert session["shifted_frames"] == [0, 1]
