@@ -103,11 +103,16 @@ def _read_colours(job: Job) -> list[tuple[float, str]]:
         renderer.classificationMax(),
         renderer.shader(),
     )
+    if not low < high:
+        return []
+    # Each stretch between two of the ramp's values gets as many colours, so a log scale stays one.
+    items = [item.value for item in shader.rasterShaderFunction().colorRampItemList()]
+    edges = np.unique(np.clip([low, *items, high], low, high))
     stops = []
-    for value in np.linspace(low, high, COLOURS).tolist() if low < high else ():
+    for value in np.interp(np.linspace(0, 1, COLOURS), np.linspace(0, 1, len(edges)), edges):
         drawn, red, green, blue, opacity = shader.shade(value)
         stops.append(
-            (value, f"#{red:02x}{green:02x}{blue:02x}" if drawn and opacity else "#ffffff")
+            (float(value), f"#{red:02x}{green:02x}{blue:02x}" if drawn and opacity else "#ffffff")
         )
     return stops
 

@@ -32,7 +32,7 @@ class Film:
     """What to show of a stack.
 
     ``start`` and ``end`` are both included. ``rate`` counts frames a second, and ``size`` the
-    pixels along the map's longer side. ``stops`` are `COLOURS` evenly spaced values, each with its
+    pixels along the map's longer side. ``stops`` are `COLOURS` rising values, each with its
     colour as ``#rrggbb``; without them one scale is fitted to all the frames.
     """
 
@@ -69,8 +69,9 @@ def write_film(
     extent, stretch = grid.extent, 1.0
     if in_degrees(grid.crs):
         stretch = math.cos(math.radians((extent.south + extent.north) / 2))
-    scale = ColourScale("estimate", stops[0][0], stops[-1][0]).against(sample.ends)
-    sheet = Sheet(extent, stretch, film.size, film.title or stack.name, scale, dates)
+    levels = np.array([value for value, _ in stops])
+    ends = ColourScale("estimate", levels[0], levels[-1]).against(sample.ends).end_labels()
+    sheet = Sheet(extent, stretch, film.size, film.title or stack.name, levels, ends, dates)
     for overlay in overlays:
         if not sheet.draw(overlay.to(grid.crs)):
             feedback.warn(f"The overlay {overlay.name} adds nothing to the map; check its CRS.")

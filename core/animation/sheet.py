@@ -16,21 +16,22 @@ from matplotlib.ticker import MaxNLocator
 from PIL import Image, ImageDraw, ImageFont
 
 from ..rasters.extent import Extent
-from ..rasters.style import ColourScale
 from .overlays import Overlay
 
 COLOURS = 224  # of the scale; the other 32 places of the palette are greys, from white to black
 _GREYS = 256 - COLOURS
 _FONT = Path(matplotlib.get_data_path(), "fonts", "ttf", "DejaVuSans.ttf")
 _SHORTEST_LEGEND = 12  # lines of text, which a very flat map would not leave
-_TICKS = 8  # at most
+_TICKS = 8  # steps between the numbers of the legend, at most
+_UNEVEN = 2  # how much wider one colour may be than another on a scale that counts as linear
 
 
 class Sheet:
     """A page for a map of ``extent`` whose longer side has ``size`` pixels.
 
-    ``stretch`` is the ground length of a unit of x over that of y. The legend spans the
-    ``scale``, and ``dates`` are all the texts that frames will show.
+    ``stretch`` is the ground length of a unit of x over that of y. ``levels`` are the values of
+    the `COLOURS` colours, and ``end_labels`` replace the numbers at the legend's ends unless they
+    are empty. ``dates`` are all the texts that frames will show.
     """
 
     def __init__(
@@ -39,10 +40,11 @@ class Sheet:
         stretch: float,
         size: int,
         title: str,
-        scale: ColourScale,
+        levels: np.ndarray,
+        end_labels: Sequence[str],
         dates: Sequence[str],
     ) -> None:
-        self.extent, self.low, self.high = extent, scale.low, scale.high
+        self.extent, self._levels = extent, levels
         sides = np.array([(extent.east - extent.west) * stretch, extent.north - extent.south])
         self.width, self.height = (max(round(side), 1) for side in size * sides / sides.max())
         self._em = em = max(size // 40, 11)
@@ -50,9 +52,9 @@ class Sheet:
         self._top = 5 * em
         self._map = np.s_[self._top : self._top + self.height, em : em + self.width]
         ticks = self._ticks()
-        for end, text in zip((self.low, self.high), scale.end_labels()):
+        for end, text in zip((0, COLOURS - 1), end_labels):
             if text:  # it takes the place of any number that it would touch
-                room = (self.high - self.low) / _SHORTEST_LEGEND
+                room = COLOURS / _SHORTEST_LEGEND
                 ticks = {at: own for at, own in ticks.items() if abs(at - end) > room} | {end: text}
         legend = max(self.height, _SHORTEST_LEGEND * em)
         right = self.width + 4 * em + max(self._font.getlength(text) for text in ticks.values())
@@ -61,13 +63,13 @@ class Sheet:
         pen = ImageDraw.Draw(page)
         pen.text((em, 2 * em), title, 255, self._large, anchor="ls")
         bar = self.width + 2 * em
-        for value, text in ticks.items():
-            y = self._top + round((self.high - value) / (self.high - self.low) * (legend - 1))
+        for place, text in ticks.items():
+            y = self._top + round((1 - place / (COLOURS - 1)) * (legend - 1))
             pen.line([bar + em, y, bar + em + em // 3, y], 255)
             pen.text((bar + em + em * 2 // 3, y), text, 255, self._font, anchor="lm")
         self._page = _greys(page)
-        levels = self._indexes(np.linspace(self.high, self.low, legend))
-        self._page[self._top : self._top + legend, bar : bar + em] = levels[:, None]
+        colours = np.rint(np.linspace(COLOURS - 1, 0, legend))
+        self._page[self._top : self._top + legend, bar : bar + em] = colours[:, None]
         self._drawn = Image.new("L", (self.width, self.height))
 
     def pixel_centres(self) -> tuple[np.ndarray, np.ndarray]:
@@ -102,16 +104,27 @@ class Sheet:
         page[self._top - 5 * em // 2 :][: 2 * em] = _greys(strip)
         return page
 
+    def _places(self, values: np.ndarray) -> np.ndarray:
+        """Where values lie among the colours, from 0 to the last."""
+        return np.interp(values, self._levels, np.arange(COLOURS))
+
     def _indexes(self, values: np.ndarray) -> np.ndarray:
-        levels = np.rint((values - self.low) * ((COLOURS - 1) / (self.high - self.low)))
-        return np.where(np.isnan(values), COLOURS, levels.clip(0, COLOURS - 1)).astype(np.uint8)
+        return np.nan_to_num(np.rint(self._places(values)), nan=COLOURS).astype(np.uint8)
 
     def _ticks(self) -> dict[float, str]:
-        ticks = MaxNLocator(_TICKS, steps=[1, 2, 5, 10]).tick_values(self.low, self.high)
-        step = ticks[1] - ticks[0]
-        decimals = max(0, -math.floor(math.log10(step) + 1e-9))
-        inside = ticks[(ticks > self.low - 1e-6 * step) & (ticks < self.high + 1e-6 * step)]
-        return {tick: f"{round(tick, decimals) + 0:,.{decimals}f}" for tick in inside.tolist()}
+        """The numbers of the legend, by their places among the colours."""
+        (low, *_, high), gaps = self._levels, np.diff(self._levels)
+        if gaps.max() > _UNEVEN * gaps.min():  # such as a logarithmic scale: 1, 3, 10, 30
+            picked = self._levels[np.linspace(0, COLOURS - 1, _TICKS + 1).round().astype(int)]
+            digits = 1 if high > 10 * low > 0 else 3
+            ticks = np.array([float(f"{level:.{digits}g}") for level in picked])
+            texts = [f"{tick:,g}" for tick in ticks]
+        else:
+            ticks = MaxNLocator(_TICKS, steps=[1, 2, 5, 10]).tick_values(low, high)
+            decimals = max(0, -math.floor(math.log10(ticks[1] - ticks[0]) + 1e-9))
+            texts = [f"{round(tick, decimals) + 0:,.{decimals}f}" for tick in ticks.tolist()]
+        inside = (ticks > low - 1e-6 * gaps[0]) & (ticks < high + 1e-6 * gaps[-1])
+        return dict(zip(self._places(ticks[inside]).tolist(), np.array(texts)[inside].tolist()))
 
     def _pixels(self, coordinates: np.ndarray) -> np.ndarray:
         area = self.extent

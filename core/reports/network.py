@@ -33,9 +33,8 @@ def network_report(design: Design, notes: Sequence[Note]) -> str:
     for verb, errors in (("Adding", added), ("Removing", removed[np.isfinite(removed)])):
         if len(errors):
             change = 100 * (errors[-1] / design.present - 1)
-            text += (
-                f" {verb} {len(errors)} makes it {format_number(errors[-1], 3)} ({change:+.1f} %)."
-            )
+            then = observations.quantity(format_number(errors[-1], 3))
+            text += f" {verb} {counted(len(errors), 'station')} makes it {then} ({change:+.1f} %)."
     page.verdict(text)
     page.warnings(notes)
     figure, (axes,) = new_figure(height=5.2)

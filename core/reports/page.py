@@ -45,10 +45,10 @@ li.warning { color: #9a4508; }
   body { background: #fff; font-size: 10pt; print-color-adjust: exact; }
   main { padding: 0; }
   h2, caption { break-after: avoid; }
-  tr, dl, .verdict { break-inside: avoid; }
+  table, tr, pre, dl, .verdict { break-inside: avoid; }
   table, pre, dt, figcaption, caption, .origin { font-size: 8.5pt; }
   th { position: static; }
-  th, td { padding: 2px 5px; }
+  th, td { padding: 2px 8px; }
   .scroll { max-height: none; overflow: visible; }
 }
 """

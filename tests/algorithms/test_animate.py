@@ -2,7 +2,8 @@
 
 import numpy as np
 import pytest
-from PIL import Image
+from chronokrige.core.rasters.style import RAMPS, ColourScale, stack_style
+from PIL import Image, ImageSequence
 from qgis.core import QgsProcessingException, QgsProject, QgsRasterLayer, QgsVectorLayer
 from raster_samples import NORTH, WEST, grid, save_stack
 
@@ -27,6 +28,19 @@ def test_a_film_has_the_colours_of_the_layer_and_its_overlays(run, tmp_path, sta
         assert film.n_frames == 2
     assert first[150, 150].tolist() == pytest.approx((255, 0, 0), abs=6)
     assert tuple(first[75, 31]) == (255, 255, 255)
+
+
+def test_a_logarithmic_ramp_tells_small_values_apart(run, tmp_path):
+    values = np.array([3.0, 10.0, 10_000.0])[:, None, None]
+    stack = save_stack(tmp_path / "a.tif", grid(), values)
+    scale = ColourScale("decades", 1.0, 10_000.0)
+    stack.with_suffix(".qml").write_text(stack_style(scale, grid().period))
+    layer = QgsProject.instance().addMapLayer(QgsRasterLayer(str(stack)))
+    run("animate", INPUT=layer, SIZE=280, OUTPUT=tmp_path / "a.gif")
+    with Image.open(tmp_path / "a.gif") as film:
+        seen = [frame.convert("RGB").getpixel((150, 150)) for frame in ImageSequence.Iterator(film)]
+    expected = [list(bytes.fromhex(RAMPS["decades"].split()[stop])) for stop in (1, 2, 8)]
+    np.testing.assert_allclose(seen, expected, atol=3)
 
 
 def test_an_overlay_without_geometry_is_refused(run, tmp_path, stack):

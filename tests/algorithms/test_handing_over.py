@@ -92,7 +92,7 @@ def test_a_design_is_that_of_python_and_shows_its_actions(run, tmp_path):
     assert found.station.tolist() == expected.station.tolist()
     np.testing.assert_allclose(found.mean_stddev, expected.mean_stddev)
     assert [one.value() for one in layer.renderer().categories()] == ["add", "remove"]
-    assert "Adding 2 makes it" in (tmp_path / "a.html").read_text()
+    assert "Adding 2 stations makes it" in (tmp_path / "a.html").read_text()
 
 
 @pytest.mark.parametrize("filled", [False, True])
