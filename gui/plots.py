@@ -56,7 +56,8 @@ def _draw_estimates(axes: Any, series: Series, few: bool) -> None:
     x, columns = time_axis(axes, series.period.clock, series.period.times), series.columns
     kriged = "lower_95" in columns
     name = "Estimate" if kriged else "Value of the cell"
-    axes.plot(x, columns["estimate"], color=BLUE, lw=1, marker="." * few, label=name, zorder=3)
+    marker = "." if few else ""
+    axes.plot(x, columns["estimate"], color=BLUE, lw=1, marker=marker, label=name, zorder=3)
     if kriged:
         limits = columns["lower_95"], columns["upper_95"]
         look = {"color": BLUE, "alpha": 0.25, "label": "95 % interval"}

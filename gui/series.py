@@ -112,7 +112,9 @@ class SeriesTab(Tab):
                 low, high = (format_number(columns[end][0], 3) for end in ("lower_95", "upper_95"))
                 text += tr(", with a 95 % interval from {low} to {high}").format(low=low, high=high)
             text += "."
-        return f"{text} " + tr("A ring marks the nearest station.") * bool(self.series.station)
+        if self.series.station:
+            text += " " + tr("A ring marks the nearest station.")
+        return text
 
     def _mark(self, point: QgsPointXY, icon: Any, colour: str) -> None:
         """A white halo keeps the mark visible on any colour of the map."""

@@ -84,7 +84,9 @@ class Sliders(QWidget):
         """The size of the unit in which a dial is shown, and its name."""
         if dial.unit in ("metre", "speed"):
             size, name = distance_unit(dial.read(self.model))
-            return size, name + f"/{self.model.time_unit or 'unit'}" * (dial.unit == "speed")
+            if dial.unit == "speed":
+                name += f"/{self.model.time_unit or 'unit'}"
+            return size, name
         names = {"time": time_unit_name(self.model.time_unit), "degree": "°"}
         return 1.0, names.get(dial.unit or "", "")
 

@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import re
-from itertools import repeat
+from collections.abc import Iterator
+from itertools import islice, repeat
 from pathlib import Path
 from typing import Any
 
@@ -28,6 +29,7 @@ from ...core.reading.formats.formulas import escape
 from ...core.reading.places.points import coordinate_fields
 from ...core.reading.table import find_name, unused_name
 from ...core.runtime.limits import MAX_POINTS, require_within
+from ...core.runtime.parallel import meanwhile
 from ..framework.job import Job
 from .records import Cells, Records, new_field
 
@@ -142,20 +144,30 @@ def _as_text(cells: Cells) -> Cells:
     return Cells(field, values, cells.index)
 
 
-def _fill(sink: Any, records: Records, destination: object, job: Job) -> None:
-    fields, batch = _fields(records), []
+def _features(records: Records) -> Iterator[QgsFeature]:
+    fields = _fields(records)
     shapes = repeat(None) if records.geometries is None else records.geometries
-    for count, (cells, geometry) in enumerate(zip(records.rows(), shapes), 1):
+    for cells, geometry in zip(records.rows(), shapes):
         feature = QgsFeature(fields)
         feature.setAttributes(list(cells))
         if geometry is not None:
             feature.setGeometry(geometry)
-        batch.append(feature)
-        if len(batch) == _BATCH or count == len(records):
-            job.feedback.check()
+        yield feature
+
+
+def _fill(sink: Any, records: Records, destination: object, job: Job) -> None:
+    features = _features(records)
+
+    def next_batch() -> list[QgsFeature]:
+        return list(islice(features, _BATCH))
+
+    batch = next_batch()
+    while batch:
+        job.feedback.check()
+        with meanwhile(next_batch) as following:  # QGIS writes without the interpreter lock
             if not sink.addFeatures(batch, QgsFeatureSink.Flag.FastInsert):
                 raise _not_written(destination, sink.lastError())
-            batch = []
+            batch = following()
     if not sink.flushBuffer():
         raise _not_written(destination, sink.lastError())
 

@@ -221,7 +221,7 @@ def _number(text: str, word: str, key: str) -> float:
     match = _NUMBER.fullmatch(text.removesuffix("°") if word == "azimuth" else text)
     units = _METRES if word in ("range", "distance") else {"": 1.0}
     if match is None or match[2] not in units:
-        unit = " of metres, or one with km, ft or mi" * (units is _METRES)
+        unit = " of metres, or one with km, ft or mi" if units is _METRES else ""
         raise ChronoKrigeError(f"The {word} '{text}' in {key} cannot be read; give a number{unit}.")
     return float(match[1]) * units[match[2]]
 

@@ -21,8 +21,8 @@ _FEWEST_CLASSES = 3  # for a nugget, a sill and a range
 def usable_classes(sample: SampleVariogram, feedback: Feedback) -> SampleVariogram:
     """The classes that have pairs, as semivariances."""
     if sample.estimator not in ("classical", "cressie-hawkins") or sample.standardised:
-        scaled = "standardised " * sample.standardised
-        assumed = ", as for Gaussian differences" * sample.estimator.endswith("dogram")
+        scaled = "standardised " if sample.standardised else ""
+        assumed = ", as for Gaussian differences" if sample.estimator.endswith("dogram") else ""
         feedback.info(
             f"The {scaled}{sample.estimator} values were turned into semivariances in the units "
             f"of the data{assumed}."

@@ -71,7 +71,8 @@ def review(fit: Fit, sample: SampleVariogram, chosen: tuple[str, ...], feedback:
     """Report the structures that were chosen, and warn of every weakness."""
     for axis in chosen:
         structures = getattr(fit.model, axis).structures
-        found = " and ".join("zonal " * s.zonal + s.type for s in structures) or "a nugget alone"
+        names = (f"zonal {one.type}" if one.zonal else one.type for one in structures)
+        found = " and ".join(names) or "a nugget alone"
         feedback.info(f"The {axis} variogram was fitted best by {found}.")
     for axis in AXES:
         for idle in (s for s in getattr(fit.model, axis).structures if s.sill == 0):

@@ -144,7 +144,9 @@ def krige_change(
             if some is not None:
                 some.cover(grid, feedback)
         name = f"{observations.name} {question.words}"
-        unit = observations.unit and observations.unit + "/year" * (question.words == _PER_YEAR)
+        unit = observations.unit
+        if unit and question.words == _PER_YEAR:
+            unit += "/year"
         chance = f"Chance of {name} above {question.threshold:g}"
         labels = Label(name, unit), Label(f"{name}, standard deviation", unit), chance
         maps = {key: MemoryStack(grid, label) for key, label in zip(_RAMPS, labels)}

@@ -53,7 +53,7 @@ def _row(check: Check, finding: Finding) -> tuple[Any, ...]:
     ends = (clock.label(t) for t in clock.to_instants(observations.time[rows[[0, -1]]]))
     return (
         str(observations.sites.names[observations.site[rows[0]]]),
-        finding.flag + " (gross error)" * bool(check.is_gross[rows].any()),
+        finding.flag + (" (gross error)" if check.is_gross[rows].any() else ""),
         *(end.removesuffix("T00:00:00Z") for end in ends),
         len(rows),
         observations.value[rows].mean(),
@@ -91,7 +91,9 @@ def _draw(axes: Any, check: Check, finding: Finding) -> None:
         observations.value[rows],
     )
     flagged, dot = check.flag[rows] != "", "." if len(rows) < 200 else ""
-    axes.plot(x, check.expected[rows], color=GREY, lw=1, ls=style, label="Expected" * bool(style))
+    axes.plot(
+        x, check.expected[rows], color=GREY, lw=1, ls=style, label="Expected" if style else ""
+    )
     axes.plot(x, value, color=BLUE, lw=0.8, ls=style, marker=dot, ms=3, label="Read")
     size = 6 if flagged.sum() < 20 else 2.5
     axes.plot(x[flagged], value[flagged], "o", color=ORANGE, ms=size, label="Flagged")

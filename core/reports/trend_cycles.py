@@ -100,7 +100,8 @@ def _add_cycle(page: Page, trend: Trend, period: Duration) -> None:
         label(panel, name, f"Departure of {trend.name} from its level", title)
     if panels == 2 and axes[1].get_legend():
         axes[1].legend(frameon=False, fontsize=8, loc="center left", bbox_to_anchor=(1, 0.5))
-    averaged = ", averaged over the segments (left) and over the stations (right)" * (panels == 2)
+    both = ", averaged over the segments (left) and over the stations (right)"
+    averaged = both if panels == 2 else ""
     page.figure(figure, f"The cycle of {period}{averaged}.")
 
 

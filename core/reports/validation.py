@@ -114,7 +114,9 @@ def _add_verdict(page: Page, validation: Validation, scheme: str) -> None:
     sentences = [
         f"Expect an error of about {error} (RMSE) {_SCHEMES[scheme][0]}, "
         f"where the values themselves have a standard deviation of {format_number(spread, 3)}.",
-        "The estimates are thus no closer than the mean of these values would be." * useless,
+        "The estimates are thus no closer than the mean of these values would be."
+        if useless
+        else "",
         _judge_bias(scores.bias, scores.rmse),
         intervals,
     ]

@@ -57,7 +57,9 @@ def zones_report(means: ZoneMeans, names: Sequence[str], notes: Sequence[Note]) 
     )
     page.warnings(notes)
     several = len(request.period) > 1
-    caption = "Each zone's estimate and standard deviation" + ", averaged over the times" * several
+    caption = "Each zone's estimate and standard deviation"
+    if several:
+        caption += ", averaged over the times"
     page.figure(_maps(means, level, error), caption + ". Dots are stations.")
     if several:
         shown = list(dict.fromkeys(order[[0, len(order) // 2, -1]]))
@@ -68,7 +70,9 @@ def zones_report(means: ZoneMeans, names: Sequence[str], notes: Sequence[Note]) 
         (names[z], level[z], np.nanmin(estimate[:, z]), np.nanmax(estimate[:, z]), error[z])
         for z in order[:_MOST_ROWS]
     ]
-    caption = "From the highest down." + f" The first {_MOST_ROWS}." * (len(order) > _MOST_ROWS)
+    caption = "From the highest down."
+    if len(order) > _MOST_ROWS:
+        caption += f" The first {_MOST_ROWS}."
     if several:
         caption += " The standard deviation is that of one time, and not of the average."
         header = ("Zone", "Average", "Lowest", "Highest", "Usual standard deviation")

@@ -15,7 +15,7 @@ from ..kriging.plan import MOST_STATIONS, takes_whole_series
 from ..model.model import Model
 from ..model.settings import Settings
 from ..runtime.feedback import Feedback
-from ..runtime.parallel import single_threaded_blas
+from ..runtime.parallel import meanwhile, single_threaded_blas
 from ..validation.forecasts import rolling_forecasts
 from ..validation.jackknife import jackknife, jackknife_idw
 from ..validation.scores import Scores, Validation
@@ -74,15 +74,16 @@ def select_model(
     observations, model = choice.observations, choice.model
     quick = observations.design.shares_times and count_stations(observations) <= MOST_STATIONS
     scored = even_sample(observations, _FINAL_VALUES[quick])
-    validation = jackknife(observations, model, feedback=feedback.part(0.7, 0.85), chosen=scored)
-    if not validation.scores.count:
-        raise ChronoKrigeError(
-            "No left-out station could be estimated from the others; widen RADIUS or WINDOW, "
-            "lower MIN_NEIGHBOURS, or leave out covariates."
-        )
-    baselines = _baselines(choice, scored, feedback.quiet())
-    has_tasks = takes_whole_series(observations, model, Settings())
-    tasks = score_tasks(observations, model, feedback.quiet()) if has_tasks else {}
+    # The smoother of the tasks keeps only one core busy, so the jack-knives run beside it.
+    with meanwhile(lambda: score_tasks(observations, model, feedback.quiet())) as scored_tasks:
+        part = feedback.part(0.7, 0.85)
+        validation = jackknife(observations, model, feedback=part, chosen=scored)
+        if not validation.scores.count:
+            raise ChronoKrigeError(
+                "No left-out station could be estimated from the others; widen RADIUS or WINDOW, "
+                "lower MIN_NEIGHBOURS, or leave out covariates."
+            )
+        baselines, tasks = _baselines(choice, scored, feedback.quiet()), scored_tasks()
     sample = choice.fitter.sample(choice.candidate) if choice.trials else None
     is_spatial = choice.winner is not None and choice.ranking.finds_pattern(choice.winner)
     if choice.winner and not is_spatial:
@@ -119,7 +120,9 @@ def _baselines(choice: Choice, scored: np.ndarray, feedback: Feedback) -> dict[s
 
 
 def score_tasks(observations: Observations, model: Model, feedback: Feedback) -> dict[str, Task]:
-    """The tasks `gap`, `outage` and `forecast`, for a model that takes the whole series."""
+    """The tasks `gap`, `outage` and `forecast`, if the model takes the whole series."""
+    if not takes_whole_series(observations, model, Settings()):
+        return {}
     hidden = hide(observations, _TASK_READINGS)
     interval, lead = hidden.part.interval, min(_LONGEST_LEAD, hidden.readings)
 

@@ -127,7 +127,8 @@ def _from_gps(points: np.ndarray, columns: tuple[Column, Column], feedback: Feed
 
 def warn_of_no_crs(table: Table, feedback: Feedback) -> None:
     if table.crs is None and table.points is not None:
-        hint = " (EPSG:4326 if they are degrees, as they may be)" * looks_like_degrees(table.points)
+        are_degrees = looks_like_degrees(table.points)
+        hint = " (EPSG:4326 if they are degrees, as they may be)" if are_degrees else ""
         feedback.warn(
             f"There is no CRS for {table.name}, so its coordinates were taken as metres and the "
             f"results have no CRS; set INPUT_CRS{hint}."

@@ -80,7 +80,7 @@ def _name_sites(
     for one, label in zip(site[crowded].tolist(), ids[station[crowded]]):
         labels.setdefault(one, []).append(label)
     for one, found in labels.items():
-        names[one] = " + ".join(found[:3]) + " + ..." * (len(found) > 3)
+        names[one] = " + ".join(found[:3]) + (" + ..." if len(found) > 3 else "")
     if shared := list(labels):
         feedback.info(
             f"Several station ids share one place at {counted(len(shared), 'site')}, such as "
