@@ -25,6 +25,7 @@ _LEAST_LEFT = 1e-9  # of a reading's precision; below it, the drift cannot be fi
 _ORIGINS, _LEAD = 40, 12  # past forecasts and their steps: enough for errors to reach their level
 _RECENT_TIMES = 300  # among which the origins lie
 _FORECASTS = 100  # from each origin; they share most of their error
+_VALUES_AT_ONCE = 1_000_000  # of all folds; solving for them takes about 60 MB
 
 
 class Volatility:
@@ -83,11 +84,13 @@ def of_disagreement(
     )
     squares, counts, own = np.zeros((count, len(values))), np.zeros(count), np.zeros(len(time) + 1)
     systems = Systems(observations, replace(plan, neighbourhood=Neighbourhood()), Cache())
-    for batch in systems.batches(np.arange(count), np.arange(count) + 1, np.zeros(count)):
-        solution = systems.solve(batch, values)
+    runs = np.array_split(np.arange(count), 1 + values.size // _VALUES_AT_ONCE)
+    batches = ((run, one) for run in runs for one in systems.batches(run, run + 1, 0.0 * run))
+    for run, batch in batches:
+        solution, times = systems.solve(batch, values), run[batch.windows]
         terms, diagonals = solution.whitener.any(axis=2).sum(axis=1), solution.diagonals()
-        squares[batch.windows] = np.einsum("wfm,fwm->wf", solution.duals, values[:, batch.members])
-        counts[batch.windows] = (batch.members >= 0).sum(axis=1) - terms
+        squares[times] = np.einsum("wfm,fwm->wf", solution.duals, values[:, batch.members])
+        counts[times] = (batch.members >= 0).sum(axis=1) - terms
         # Without a reading, the sum lacks the square of its standardised jack-knife error.
         duals = np.take_along_axis(solution.duals, fold[batch.members][:, None], axis=1)[:, 0]
         is_needed = diagonals < _LEAST_LEFT * batch.system.inverse.diagonal()
