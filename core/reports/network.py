@@ -14,7 +14,7 @@ from ..rasters.overview import Overview
 from ..rasters.stack import MemoryStack
 from ..reading.table import counted
 from ..runtime.feedback import Note
-from .figures import BLUE, GREEN, INK, ORANGE, label, new_figure
+from .figures import BLUE, GREEN, INK, label, new_figure
 from .opening import draw_overview
 from .page import Page, format_number
 
@@ -43,12 +43,12 @@ def network_report(design: Design, notes: Sequence[Note]) -> str:
     figure, (axes,) = new_figure()
     for sign, errors, colour, name in (
         (1, added, GREEN, "Added"),
-        (-1, removed, ORANGE, "Removed"),
+        (-1, removed, BLUE, "Removed"),
     ):
         if len(errors):
             sizes = count + sign * np.arange(len(errors) + 1)
             axes.plot(sizes, [design.present, *errors], "o-", ms=3, color=colour, label=name)
-    axes.plot(count, design.present, "o", color=BLUE, label="Now")
+    axes.plot(count, design.present, "o", color=INK, label="Now")
     axes.xaxis.set_major_locator(MaxNLocator(integer=True))
     label(axes, "Stations", observations.with_unit("Mean standard deviation"))
     page.figure(figure, "Where the curve flattens, more stations stop paying.")

@@ -130,7 +130,9 @@ def test_volatility_is_a_mean_square_with_fading_weights():
     assert local.overall == pytest.approx(102 / 18)
 
 
-def test_disagreement_is_each_time_s_generalised_sum_of_squares():
+@pytest.mark.parametrize("at_once", [3, 20, 1_000])
+def test_disagreement_is_each_time_s_generalised_sum_of_squares(at_once, monkeypatch):
+    monkeypatch.setattr(volatility, "_VALUES_AT_ONCE", at_once)
     data = network(stations=8, days=6)
     found = volatility.of_disagreement(data, smoother_of(data).plan)
     for column in (0, 3):
