@@ -88,7 +88,7 @@ def test_a_filter_keeps_the_rows_that_qgis_does_or_is_refused(layer):
     source = QgsProcessingFeatureSource(layer, context)
     table = read_features(source, layer.fields().names(), False, "", Feedback())[0]
     pick, compared, differing = random.Random(0).choice, 0, []
-    named = ["s = '100'", "s <> ''", "d >= '2006'"]
+    named = ["s = '100'", "s <> ''", "d >= '2006'", "r = 0.3", "r > 0.3", "r <= 0.3"]
     for text in [*named, *(expression(pick) for _ in range(3000))]:
         if (expected := in_qgis(layer, text)) is None:
             continue

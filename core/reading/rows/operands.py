@@ -20,7 +20,7 @@ from ..table import Column, Table, as_text
 from ..values.numbers import parse_numbers
 
 Test = Callable[[Any, Any], Any]
-_NEAR = 4 * np.finfo(float).eps  # QGIS takes numbers that differ by no more for equal
+_NEAR = 4 * np.finfo(float).eps  # QGIS allows this difference in = and <>, but not in < and >
 _EXACT = 2.0**53  # whole numbers from here on are ids, whose last digits a float would lose
 
 
@@ -83,7 +83,7 @@ def compare(left: Column, test: Test, right: Column) -> np.ndarray:
     else:
         one, other = numbers_of(left), numbers_of(right)
     difference = one - other
-    found = test(np.where(np.abs(difference) <= _NEAR, 0, difference), 0)
+    found = test(difference if is_order else np.abs(difference) > _NEAR, 0)
     worded = np.isnan(difference) | (not is_order and (np.abs(one) >= _EXACT))
     if (worded & ~unknown).any():
         calculated = [one for one in (left, right) if one.name == "FILTER" and len(one.values) > 1]
