@@ -10,6 +10,7 @@ import harness
 import numpy as np
 import pandas as pd
 import samples
+from chronokrige.core.rasters.grid import apply
 from harness import Figure, at_most
 from raster_samples import save_raster
 from rasterio.transform import from_origin
@@ -54,7 +55,7 @@ def _surface(seed: int) -> np.ndarray:
 
 
 def _under(surface: np.ndarray, table: pd.DataFrame) -> np.ndarray:
-    column, row = ~AFFINE * (table.x.to_numpy(), table.y.to_numpy())
+    column, row = apply(~AFFINE, table.x.to_numpy(), table.y.to_numpy())
     return surface[row.astype(int), column.astype(int)]
 
 

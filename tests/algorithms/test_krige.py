@@ -31,7 +31,7 @@ def centres(path, folder):
     """A table of targets at every cell and band of a stack, in the order of its values."""
     with rasterio.open(path) as stack:
         band, row, column = (index.ravel() for index in np.indices((stack.count, *stack.shape)))
-        x, y = stack.transform * (column + 0.5, row + 0.5)
+        x, y = stack.xy(row, column)
         table = pd.DataFrame({"x": x, "y": y, "when": np.array(stack.descriptions)[band]})
     table.to_csv(folder / "centres.csv", index=False)
     return {"TARGETS": folder / "centres.csv", "TARGET_TIME_FIELD": "when"}

@@ -84,7 +84,7 @@ def test_a_covariate_raster_shapes_the_fields_and_its_no_data_is_kept(run, tmp_p
     with rasterio.open(tmp_path / "height.tif", "w", **profile, **place) as raster:
         raster.write(height, 1)
     row, column = np.repeat([random.integers(2, 12, 40), random.permutation(150)[:40]], 4, axis=1)
-    x, y = affine * (column + 0.5, row + 0.5)
+    x, y = rasterio.transform.xy(affine, row, column)
     value = 20 - height[row, column] / 100 + random.normal(0, 0.3, 160)
     readings = pd.DataFrame({"x": x, "y": y, "step": np.tile(range(4), 40), "value": value})
     readings.to_csv(tmp_path / "readings.csv", index=False)

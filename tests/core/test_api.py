@@ -10,6 +10,7 @@ import pytest
 import rasterio
 import samples
 from chronokrige import core
+from chronokrige.core.rasters.grid import apply
 
 MODEL = samples.REFERENCE / "model_product_sum.json"
 # What was released must stay. New names and new optional arguments may be added here.
@@ -92,7 +93,7 @@ def test_an_extent_and_a_period_shape_the_maps(points):
         step="12 hours",
     )
     assert maps.estimate.shape == (3, 2, 3)
-    x, y = maps.transform * (2.5, 1.5)
+    x, y = apply(maps.transform, 2.5, 1.5)
     centre = geoframe(pd.DataFrame({"x": [x], "y": [y], "date": maps.times[1]}))
     found = core.krige_points(points, "pm10", "date", centre, MODEL)
     assert maps.estimate[1, 1, 2] == pytest.approx(found.estimate[0], rel=1e-6)

@@ -8,6 +8,7 @@ import pandas as pd
 import pytest
 import samples
 from chronokrige import core
+from chronokrige.core.rasters.grid import apply
 
 MODEL = samples.REFERENCE / "model_product_sum.json"
 TABLE = pd.read_csv(samples.PM10_FORTNIGHT)
@@ -44,7 +45,7 @@ def test_covariate_rasters_serve_points_and_cross_validation():
 
 def test_idw_maps_agree_with_its_points_and_aggregate_to_their_mean():
     maps = core.idw(*DATA, power=3, **COARSE)
-    x, y = maps.transform * (1.5, 0.5)
+    x, y = apply(maps.transform, 1.5, 0.5)
     points = core.idw(*DATA, pd.DataFrame({"x": [x], "y": [y]}), power=3, **UTM)
     np.testing.assert_allclose(points.estimate, maps.estimate[:, 0, 1], rtol=1e-5)
     np.testing.assert_array_equal(points.time, maps.times)
@@ -54,7 +55,7 @@ def test_idw_maps_agree_with_its_points_and_aggregate_to_their_mean():
 def test_maps_become_a_dataset():
     pytest.importorskip("xarray")
     maps = core.interpolate(*DATA, model=MODEL, layers=["upper_95"], step=timedelta(1), **COARSE)
-    x, y = maps.transform * (1.5, 2.5)
+    x, y = apply(maps.transform, 1.5, 2.5)
     cell = maps.to_xarray().sel(x=x, y=y, time=maps.times[3])
     assert (cell.estimate, cell.stddev) == (maps.estimate[3, 2, 1], maps.stddev[3, 2, 1])
     assert cell.upper_95 == pytest.approx(cell.estimate + 1.96 * cell.stddev, rel=1e-4)

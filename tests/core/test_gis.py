@@ -8,6 +8,7 @@ import pytest
 import rasterio
 from chronokrige.core.gis import GdalError, NoTransformationError, Window, with_rasterio
 from chronokrige.core.rasters import geotiff, netcdf, source
+from chronokrige.core.rasters.grid import apply
 from chronokrige.core.rasters.stack import read_stack
 from raster_samples import NORTH, WEST, grid, noise, save_raster, save_stack
 
@@ -81,7 +82,7 @@ def test_a_packed_raster_with_no_data_is_read_alike(osgeo, tmp_path, monkeypatch
         stack.raster.read([1], Window(1, 1, 3, 2)), expected[1:, 1:3, 1:4]
     )
     np.testing.assert_array_equal(stack.read(), expected)
-    assert stack.grid.affine * (2, 1) == (WEST + 2000, NORTH - 1000)
+    assert apply(stack.grid.affine, 2, 1) == (WEST + 2000, NORTH - 1000)
     assert stack.timed and with_rasterio.same_crs(stack.grid.crs, OWN)
 
 

@@ -7,6 +7,7 @@ import samples
 from chronokrige.core.data.frame import LONLAT, Frame, transform
 from chronokrige.core.errors import ChronoKrigeError
 from chronokrige.core.rasters.extent import Extent, Mask
+from chronokrige.core.rasters.grid import apply
 from chronokrige.core.rasters.planning import GridRequest, plan_grid
 from chronokrige.core.rasters.source import Raster
 from chronokrige.core.runtime.feedback import Feedback
@@ -122,7 +123,7 @@ def test_a_mask_in_another_crs_keeps_the_cells_whose_centres_it_holds():
     mask = Mask([[box(7, 48, 13, 54), box(9, 50, 11, 52)]], LONLAT)
     grid = plan_grid(PM10, GridRequest(mask=mask, pixel_size=5000))
     row, column = np.indices(grid.mask.shape).reshape(2, -1) + 0.5
-    lon, lat = transform(*(grid.affine * (column, row)), UTM, LONLAT)
+    lon, lat = transform(*apply(grid.affine, column, row), UTM, LONLAT)
     ring = np.maximum(abs(lon - 10), abs(lat - 51))
     assert np.array_equal(grid.mask.ravel(), (ring > 1) & (ring < 3))
     assert sum(len(grid.cells(tile, PM10.frame)) for tile in grid.tiles()) == grid.mask.sum()

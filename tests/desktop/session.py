@@ -321,8 +321,8 @@ def batch():
             panel.wrappers[row][column[key]].setParameterValue(value, context)
         cell = panel.tblParameters.cellWidget(row + 1, column["OUTPUT"])
         cell.setValue(str(FOLDER / f"batch_{size}.tif"))
+    window.show()  # QGIS 3.44 deletes a hidden one, and then never ends the batch's task
     window.runAlgorithm()
-    # Newer versions run a batch in the background, and never end its task if its window goes first.
     wait_until(lambda: not QgsApplication.taskManager().countActiveTasks())
     window.close()
 
