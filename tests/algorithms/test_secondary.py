@@ -9,7 +9,7 @@ import samples
 from chronokrige.core.rasters.stack import read_stack
 from qgis.core import QgsProcessingException
 from raster_samples import save_raster
-from rasterio.transform import from_origin
+from rasterio.transform import from_origin, rowcol
 
 DATA = {"VALUE_FIELD": "fine", "TIME_FIELD": "date", "INPUT_CRS": "EPSG:32632"}
 
@@ -48,7 +48,7 @@ def test_a_second_variable_serves_maps_gaps_and_validation_from_either_layer(run
 def test_a_folder_of_daily_rasters_is_one_covariate(run, tmp_path, table):
     (tmp_path / "haze").mkdir()
     affine, haze = from_origin(250_000, 6_150_000, 50_000, 50_000), np.zeros(len(table))
-    row, column = np.array(rasterio.transform.rowcol(affine, table.x, table.y))
+    row, column = np.array(rowcol(affine, table.x, table.y))
     for number, (date, rows) in enumerate(table.groupby("date").indices.items()):
         values = np.random.default_rng(number).uniform(0, 30, (19, 15)).astype("f4")
         haze[rows] = values[row[rows], column[rows]]

@@ -122,7 +122,7 @@ def test_unusual_grids_read_back(tmp_path, name, on):
 
 
 def test_a_rotated_grid_needs_a_geotiff(tmp_path):
-    on = replace(grid(), affine=grid().affine * Affine.rotation(30))
+    on = replace(grid(), affine=Affine(866, -500, grid().affine.c, -500, -866, grid().affine.f))
     assert read_stack(save_stack(tmp_path / "a.tif", on, 1)).grid.affine.almost_equals(on.affine)
     with pytest.raises(ChronoKrigeError, match="rotated"):
         save_stack(tmp_path / "a.nc", on, 1)
